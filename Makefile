@@ -1,6 +1,6 @@
 # `sam build` runs this in a copy without .git, where the version is "dev".
 VERSION ?= $(shell git describe --tags --always --dirty 2>/dev/null || echo dev)
-LDFLAGS := -s -w -X github.com/payhook-dev/payhook/internal/version.stamp=$(VERSION)
+LDFLAGS := -s -w -X github.com/payhook-dev/payhook/internal/platform/version.stamp=$(VERSION)
 LINTER := github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v2.15.0
 
 LAMBDA_OS ?= linux

@@ -12,7 +12,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/payhook-dev/payhook/internal/sample"
+	"github.com/payhook-dev/payhook/internal/operator/sample"
 	"github.com/payhook-dev/payhook/internal/testkit"
 )
 

@@ -11,13 +11,13 @@ import (
 	"path/filepath"
 	"sync"
 
-	"github.com/payhook-dev/payhook/internal/ledger"
-	"github.com/payhook-dev/payhook/internal/local"
+	"github.com/payhook-dev/payhook/internal/operator/local"
+	"github.com/payhook-dev/payhook/internal/platform/web"
+	"github.com/payhook-dev/payhook/internal/service/ledger"
 	"github.com/payhook-dev/payhook/internal/store"
 	"github.com/payhook-dev/payhook/internal/store/embedded"
 	"github.com/payhook-dev/payhook/internal/testkit"
 	"github.com/payhook-dev/payhook/internal/testkit/body"
-	"github.com/payhook-dev/payhook/internal/web"
 )
 
 var defaults, clock = testkit.Settings(), new(testkit.Clock)

@@ -8,7 +8,7 @@ import (
 	"syscall"
 	"time"
 
-	"github.com/payhook-dev/payhook/internal/cli"
+	"github.com/payhook-dev/payhook/internal/operator/cli"
 )
 
 func main() {

@@ -9,11 +9,11 @@ import (
 	"github.com/aws/aws-lambda-go/lambda"
 	"github.com/aws/aws-sdk-go-v2/service/sqs"
 
-	"github.com/payhook-dev/payhook/internal/awsconn"
-	"github.com/payhook-dev/payhook/internal/deliver"
-	"github.com/payhook-dev/payhook/internal/function"
-	"github.com/payhook-dev/payhook/internal/queue"
-	"github.com/payhook-dev/payhook/internal/secret/manager"
+	"github.com/payhook-dev/payhook/internal/aws/awsconn"
+	"github.com/payhook-dev/payhook/internal/aws/function"
+	"github.com/payhook-dev/payhook/internal/aws/queue"
+	"github.com/payhook-dev/payhook/internal/aws/secrets"
+	"github.com/payhook-dev/payhook/internal/service/deliver"
 	"github.com/payhook-dev/payhook/internal/store"
 )
 

@@ -10,14 +10,14 @@ import (
 	"github.com/aws/aws-sdk-go-v2/service/eventbridge"
 	"github.com/aws/aws-sdk-go-v2/service/sqs"
 
-	"github.com/payhook-dev/payhook/internal/awsconn"
-	"github.com/payhook-dev/payhook/internal/bus"
-	"github.com/payhook-dev/payhook/internal/deliver"
-	"github.com/payhook-dev/payhook/internal/function"
-	"github.com/payhook-dev/payhook/internal/notify"
-	"github.com/payhook-dev/payhook/internal/queue"
+	"github.com/payhook-dev/payhook/internal/aws/awsconn"
+	"github.com/payhook-dev/payhook/internal/aws/bus"
+	"github.com/payhook-dev/payhook/internal/aws/function"
+	"github.com/payhook-dev/payhook/internal/aws/queue"
+	"github.com/payhook-dev/payhook/internal/aws/stream"
+	"github.com/payhook-dev/payhook/internal/service/deliver"
+	"github.com/payhook-dev/payhook/internal/service/notify"
 	"github.com/payhook-dev/payhook/internal/store"
-	"github.com/payhook-dev/payhook/internal/stream"
 )
 
 func main() {

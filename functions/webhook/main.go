@@ -8,11 +8,11 @@ import (
 
 	"github.com/aws/aws-lambda-go/lambda"
 
-	"github.com/payhook-dev/payhook/internal/awsconn"
-	"github.com/payhook-dev/payhook/internal/function"
-	"github.com/payhook-dev/payhook/internal/secret/manager"
-	"github.com/payhook-dev/payhook/internal/web"
-	"github.com/payhook-dev/payhook/internal/webhook"
+	"github.com/payhook-dev/payhook/internal/aws/awsconn"
+	"github.com/payhook-dev/payhook/internal/aws/function"
+	"github.com/payhook-dev/payhook/internal/aws/secrets"
+	"github.com/payhook-dev/payhook/internal/platform/web"
+	"github.com/payhook-dev/payhook/internal/service/webhook"
 )
 
 func main() {

@@ -7,9 +7,9 @@ import (
 	"fmt"
 
 	"github.com/payhook-dev/payhook/internal/billing"
-	"github.com/payhook-dev/payhook/internal/payload"
-	"github.com/payhook-dev/payhook/internal/signature"
-	"github.com/payhook-dev/payhook/internal/text"
+	"github.com/payhook-dev/payhook/internal/platform/signature"
+	"github.com/payhook-dev/payhook/internal/platform/text"
+	"github.com/payhook-dev/payhook/internal/provider/payload"
 )
 
 // Provider is one source of webhooks.

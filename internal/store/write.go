@@ -4,7 +4,7 @@ import (
 	"time"
 
 	"github.com/payhook-dev/payhook/internal/billing"
-	"github.com/payhook-dev/payhook/internal/telemetry"
+	"github.com/payhook-dev/payhook/internal/platform/telemetry"
 )
 
 // Write is one atomic change.

@@ -4,7 +4,7 @@ import (
 	"net/http/httptest"
 	"testing"
 
-	"github.com/payhook-dev/payhook/internal/awsconn"
+	"github.com/payhook-dev/payhook/internal/aws/awsconn"
 	"github.com/payhook-dev/payhook/internal/store/dynamo"
 	"github.com/payhook-dev/payhook/internal/testkit/fakeaws"
 )

@@ -7,10 +7,10 @@ import (
 	"testing"
 
 	"github.com/payhook-dev/payhook/internal/billing"
-	"github.com/payhook-dev/payhook/internal/ingest"
+	"github.com/payhook-dev/payhook/internal/platform/settings"
+	"github.com/payhook-dev/payhook/internal/platform/signature"
 	"github.com/payhook-dev/payhook/internal/provider/providers"
-	"github.com/payhook-dev/payhook/internal/settings"
-	"github.com/payhook-dev/payhook/internal/signature"
+	"github.com/payhook-dev/payhook/internal/service/ingest"
 	"github.com/payhook-dev/payhook/internal/store"
 	"github.com/payhook-dev/payhook/internal/testkit/body"
 )

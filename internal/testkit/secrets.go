@@ -3,7 +3,7 @@ package testkit
 import (
 	"context"
 
-	"github.com/payhook-dev/payhook/internal/secret"
+	"github.com/payhook-dev/payhook/internal/platform/secret"
 )
 
 // Secrets is a [secret.Source] of fixed values.

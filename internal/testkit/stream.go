@@ -7,7 +7,7 @@ import (
 
 	"github.com/aws/aws-lambda-go/events"
 
-	"github.com/payhook-dev/payhook/internal/stream/tail"
+	"github.com/payhook-dev/payhook/internal/operator/tail"
 )
 
 // Stream returns a function that reads what is new in the tables' real streams,

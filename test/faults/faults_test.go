@@ -21,16 +21,16 @@ import (
 	"testing"
 	"time"
 
-	"github.com/payhook-dev/payhook/internal/local"
-	"github.com/payhook-dev/payhook/internal/sample"
-	"github.com/payhook-dev/payhook/internal/secret"
+	"github.com/payhook-dev/payhook/internal/operator/local"
+	"github.com/payhook-dev/payhook/internal/operator/sample"
+	"github.com/payhook-dev/payhook/internal/platform/secret"
+	"github.com/payhook-dev/payhook/internal/platform/web"
+	"github.com/payhook-dev/payhook/internal/service/webhook"
 	"github.com/payhook-dev/payhook/internal/testkit"
 	"github.com/payhook-dev/payhook/internal/testkit/body"
 	"github.com/payhook-dev/payhook/internal/testkit/emulator"
 	"github.com/payhook-dev/payhook/internal/testkit/fakeaws"
 	"github.com/payhook-dev/payhook/internal/testkit/model"
-	"github.com/payhook-dev/payhook/internal/web"
-	"github.com/payhook-dev/payhook/internal/webhook"
 )
 
 var (

@@ -20,10 +20,10 @@ import (
 	"strings"
 	"time"
 
-	"github.com/payhook-dev/payhook/internal/local"
+	"github.com/payhook-dev/payhook/internal/operator/local"
+	"github.com/payhook-dev/payhook/internal/operator/sample"
+	"github.com/payhook-dev/payhook/internal/platform/secret"
 	"github.com/payhook-dev/payhook/internal/provider/providers"
-	"github.com/payhook-dev/payhook/internal/sample"
-	"github.com/payhook-dev/payhook/internal/secret"
 	"github.com/payhook-dev/payhook/internal/testkit"
 	"github.com/payhook-dev/payhook/internal/testkit/emulator"
 	"github.com/payhook-dev/payhook/internal/testkit/fakeaws"

@@ -13,10 +13,10 @@ import (
 
 	"go.yaml.in/yaml/v3"
 
-	"github.com/payhook-dev/payhook/internal/deliver"
-	"github.com/payhook-dev/payhook/internal/deployed"
+	"github.com/payhook-dev/payhook/internal/operator/deployed"
+	"github.com/payhook-dev/payhook/internal/platform/settings"
 	"github.com/payhook-dev/payhook/internal/provider/providers"
-	"github.com/payhook-dev/payhook/internal/settings"
+	"github.com/payhook-dev/payhook/internal/service/deliver"
 	"github.com/payhook-dev/payhook/internal/store/dynamo"
 	"github.com/payhook-dev/payhook/internal/testkit"
 )

@@ -6,9 +6,9 @@ import (
 	"net/http"
 
 	"github.com/payhook-dev/payhook/internal/billing"
-	"github.com/payhook-dev/payhook/internal/payload"
+	"github.com/payhook-dev/payhook/internal/platform/signature"
 	"github.com/payhook-dev/payhook/internal/provider"
-	"github.com/payhook-dev/payhook/internal/signature"
+	"github.com/payhook-dev/payhook/internal/provider/payload"
 )
 
 // Provider is any sender that follows the generic format.

@@ -6,7 +6,7 @@ import (
 	"hash/fnv"
 
 	"github.com/payhook-dev/payhook/internal/billing"
-	"github.com/payhook-dev/payhook/internal/payload"
+	"github.com/payhook-dev/payhook/internal/provider/payload"
 )
 
 // chain describes the event as a step from the subscription as it was, by

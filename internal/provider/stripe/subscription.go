@@ -4,7 +4,7 @@ import (
 	"cmp"
 
 	"github.com/payhook-dev/payhook/internal/billing"
-	"github.com/payhook-dev/payhook/internal/payload"
+	"github.com/payhook-dev/payhook/internal/provider/payload"
 )
 
 // ImportedType is the type that wraps an exported subscription object. Its

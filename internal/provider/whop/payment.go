@@ -5,8 +5,8 @@ import (
 	"strings"
 
 	"github.com/payhook-dev/payhook/internal/billing"
-	"github.com/payhook-dev/payhook/internal/payload"
 	"github.com/payhook-dev/payhook/internal/provider"
+	"github.com/payhook-dev/payhook/internal/provider/payload"
 )
 
 // paymentStatuses covers both "substatus" and the coarser "status".

@@ -6,7 +6,7 @@ import (
 	"net/http"
 	"strings"
 
-	"github.com/payhook-dev/payhook/internal/signature"
+	"github.com/payhook-dev/payhook/internal/platform/signature"
 )
 
 const olderHeader = "X-Whop-Signature"

@@ -8,8 +8,8 @@ import (
 	"strings"
 
 	"github.com/payhook-dev/payhook/internal/billing"
-	"github.com/payhook-dev/payhook/internal/payload"
 	"github.com/payhook-dev/payhook/internal/provider"
+	"github.com/payhook-dev/payhook/internal/provider/payload"
 )
 
 // Provider is Whop.

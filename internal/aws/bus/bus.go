@@ -1,0 +1,37 @@
+// Package bus puts notifications on EventBridge.
+package bus
+
+import (
+	"context"
+	"fmt"
+
+	"github.com/aws/aws-sdk-go-v2/aws"
+	"github.com/aws/aws-sdk-go-v2/service/eventbridge"
+	"github.com/aws/aws-sdk-go-v2/service/eventbridge/types"
+
+	"github.com/payhook-dev/payhook/internal/service/notify"
+)
+
+// Source is the source of every event on the bus.
+const Source = "payhook"
+
+// Publisher returns a publisher to the named bus.
+func Publisher(client *eventbridge.Client, name string) notify.Publisher {
+	return func(ctx context.Context, notifications []notify.Notification) error {
+		// One to a call: the size limit is per call, and a change seldom has two.
+		for _, n := range notifications {
+			out, err := client.PutEvents(ctx, &eventbridge.PutEventsInput{Entries: []types.PutEventsRequestEntry{{
+				EventBusName: &name, Source: new(Source), DetailType: new(string(n.Type)), Detail: new(string(n.Body)),
+			}}})
+			if err != nil {
+				return fmt.Errorf("put %s on the bus: %w", n.ID, err)
+			}
+			for _, entry := range out.Entries {
+				if entry.ErrorCode != nil {
+					return fmt.Errorf("put %s on the bus: %s", n.ID, aws.ToString(entry.ErrorCode))
+				}
+			}
+		}
+		return nil
+	}
+}

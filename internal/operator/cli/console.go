@@ -1,0 +1,48 @@
+package cli
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net"
+	"net/http"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/payhook-dev/payhook/internal/operator/console"
+	"github.com/payhook-dev/payhook/internal/operator/ops"
+	"github.com/payhook-dev/payhook/internal/platform/settings"
+)
+
+func (a *app) console() *cobra.Command {
+	var addr string
+	c := &cobra.Command{
+		Use:     "console",
+		Short:   "Serve a read-only page of events, users and deliveries, on loopback",
+		Example: "  payhook console --stack payhook-prod",
+		Args:    cobra.NoArgs,
+		RunE: a.on(func(ctx context.Context, stack *ops.Stack, _ []string) error {
+			if host, _, err := net.SplitHostPort(addr); err != nil || !settings.Loopback(host) {
+				return fmt.Errorf("--addr %q is not a loopback address and port: the console has no login", addr)
+			}
+			listener, err := new(net.ListenConfig).Listen(ctx, "tcp", addr)
+			if err != nil {
+				return fmt.Errorf("%w: choose another address with --addr", err)
+			}
+			stack.Progress = nil
+			server := &http.Server{Handler: console.Handler(stack), ReadTimeout: time.Minute}
+			defer context.AfterFunc(ctx, func() { _ = server.Close() })()
+			url := "http://" + listener.Addr().String() + console.Root
+			if err := a.emit(map[string]string{"url": url}, func() { a.say("The console is at %s", url) }); err != nil {
+				return errors.Join(err, listener.Close())
+			}
+			if err := server.Serve(listener); !errors.Is(err, http.ErrServerClosed) {
+				return err
+			}
+			return nil
+		}),
+	}
+	c.Flags().StringVar(&addr, "addr", "127.0.0.1:4243", "loopback `address` to listen on")
+	return c
+}

@@ -1,0 +1,96 @@
+package cli
+
+import (
+	"context"
+	"errors"
+	"slices"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/payhook-dev/payhook/internal/operator/ops"
+	"github.com/payhook-dev/payhook/internal/store"
+)
+
+func (a *app) deliveries() *cobra.Command {
+	return group("deliveries", "List notifications sent to the app's URL, and send them again", a.deliveriesList(), a.deliveriesRetry())
+}
+
+func statusFlag(c *cobra.Command, status *string) {
+	c.Flags().StringVar(status, "status", "", "only this status: "+strings.Join(ops.DeliveryStatuses, ", "))
+	complete(c, "status", ops.DeliveryStatuses)
+}
+
+func (a *app) deliveriesList() *cobra.Command {
+	var r store.Range
+	var status string
+	var limit uint
+	c := &cobra.Command{
+		Use:     "list",
+		Short:   "List deliveries, newest first",
+		Example: "  payhook deliveries list --status abandoned --since 7d",
+		Args:    cobra.NoArgs,
+		RunE: a.on(func(ctx context.Context, stack *ops.Stack, _ []string) error {
+			page, err := stack.Deliveries(ctx, r, status, int(limit))
+			if err != nil {
+				return err
+			}
+			return a.emit(page, func() {
+				if len(page.Items) == 0 {
+					a.say("No delivery matches.")
+					return
+				}
+				a.table("CREATED,ID,TYPE,RECORD,STATUS,ATTEMPTS,NEXT,LAST ERROR", rows(page.Items, func(d store.Delivery) row {
+					return row{d.CreatedAt, d.ID, d.Type, d.Record, d.Status, d.Attempts, d.NextAttemptAt, d.LastError}
+				})...)
+				a.sayNext(page.Next)
+			})
+		}),
+	}
+	a.rangeFlags(c, &r)
+	statusFlag(c, &status)
+	pageFlags(c, &r, &limit)
+	return c
+}
+
+func (a *app) deliveriesRetry() *cobra.Command {
+	var r store.Range
+	var status string
+	c := &cobra.Command{
+		Use:     "retry [ID]...",
+		Short:   "Send deliveries again, under the same ids",
+		Example: "  payhook deliveries retry ntf_123\n  payhook deliveries retry --status abandoned --since 24h",
+		RunE: a.on(func(ctx context.Context, stack *ops.Stack, ids []string) (err error) {
+			if (len(ids) == 0) == (status == "") {
+				return errors.New("give either delivery ids or --status")
+			}
+			if status != "" {
+				page, err := stack.Deliveries(ctx, r, status, 0)
+				if err != nil {
+					return err
+				}
+				for _, d := range slices.Backward(page.Items) {
+					ids = append(ids, d.ID)
+				}
+			}
+			queued := ops.Page[store.Delivery]{Items: []store.Delivery{}}
+			for i, id := range ids {
+				a.meter.show("deliveries queued", i, len(ids))
+				d, failure := stack.Retry(ctx, id)
+				if err = errors.Join(err, failure); failure == nil {
+					queued.Items = append(queued.Items, d)
+				} else if !errors.Is(failure, store.ErrNotFound) && !errors.Is(failure, store.ErrConflict) {
+					break
+				}
+			}
+			return errors.Join(err, a.emit(queued, func() {
+				if a.say("%s queued to be sent again.", len(queued.Items)); !stack.Deployed && len(queued.Items) > 0 {
+					a.say("payhook dev sends them while it runs.")
+				}
+			}))
+		}),
+	}
+	a.rangeFlags(c, &r)
+	statusFlag(c, &status)
+	return c
+}

@@ -1,0 +1,78 @@
+package cli
+
+import (
+	"fmt"
+	"io"
+	"net/url"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/payhook-dev/payhook/internal/operator/console"
+	"github.com/payhook-dev/payhook/internal/operator/dev"
+	"github.com/payhook-dev/payhook/internal/operator/local"
+	"github.com/payhook-dev/payhook/internal/platform/secret"
+	"github.com/payhook-dev/payhook/internal/platform/settings"
+	"github.com/payhook-dev/payhook/internal/provider/providers"
+)
+
+func (a *app) dev() *cobra.Command {
+	o := dev.Options{LookupEnv: a.LookupEnv, Log: a.Err, Now: a.Now}
+	c := &cobra.Command{
+		Use:   "dev",
+		Short: "Serve every route locally, and print each notification",
+		Long: "Serve every route locally, from the code that the functions run.\n\n" +
+			"Settings and secrets come from the environment. Notifications go to standard\noutput, and the log to standard error.",
+		Example: "  payhook dev\n  PAYHOOK_PLANS=price_a=pro STRIPE_WEBHOOK_SECRET=whsec_... payhook dev\n  payhook dev --dynamodb http://127.0.0.1:8000",
+		Args:    cobra.NoArgs,
+		RunE: func(c *cobra.Command, _ []string) error {
+			o.Dir, o.Notifications = a.dir, a.Out
+			server, err := dev.Start(c.Context(), o)
+			if err != nil {
+				return err
+			}
+			defer server.Close()
+			if _, err := io.WriteString(a.Out, banner(c, server)); err != nil {
+				return err
+			}
+			<-c.Context().Done()
+			return nil
+		},
+	}
+	c.Flags().StringVar(&o.Addr, "addr", local.DefaultAddr, "`address` to listen on")
+	c.Flags().StringVar(&o.DynamoDB, "dynamodb", "", "store in the local DynamoDB at this `URL`, not in the data directory")
+	c.Flags().StringVar(&o.Tables, "tables", local.DefaultTables, "`prefix` of the DynamoDB tables' names")
+	return c
+}
+
+// banner shows a secret only if it is the public default.
+func banner(c *cobra.Command, server *dev.Server) string {
+	var b strings.Builder
+	line := func(label, value string) { fmt.Fprintf(&b, "  %-25s%s\n", label, value) }
+	fmt.Fprintf(&b, "payhook is listening on %s\n\n", server.URL)
+	for _, name := range providers.Names() {
+		line(name+" webhooks", server.URL+"/webhooks/"+name)
+	}
+	line("read API", server.URL+"/users/USER_ID/entitlements")
+	line("console", server.URL+console.Root)
+	b.WriteString("\n")
+	public := false
+	for _, name := range secret.Names() {
+		switch members, err := server.Secrets.Current(c.Context(), name); {
+		case err != nil:
+			line(name.Variable(), "(off)")
+		case members[0] == local.DefaultSecret(name):
+			public = true
+			line(name.Variable(), members[0]+" (development default)")
+		default:
+			line(name.Variable(), "(set)")
+		}
+	}
+	if u, err := url.Parse(server.URL); public && err == nil && !settings.Loopback(u.Hostname()) {
+		b.WriteString("\nWarning: other machines can reach this address, and the development defaults are public.\n")
+	}
+	fmt.Fprintf(&b, "\nSend a sample:\n  payhook send stripe subscription-created\n"+
+		"Forward Stripe's test events, with STRIPE_WEBHOOK_SECRET=$(stripe listen --print-secret):\n"+
+		"  stripe listen --forward-to %s/webhooks/stripe\n\n", server.URL)
+	return b.String()
+}

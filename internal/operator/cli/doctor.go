@@ -1,0 +1,63 @@
+package cli
+
+import (
+	"context"
+	"fmt"
+
+	"github.com/spf13/cobra"
+
+	"github.com/payhook-dev/payhook/internal/operator/ops"
+)
+
+// findingsPerCheck is how many findings of a kind are shown to people.
+const findingsPerCheck = 10
+
+func (a *app) doctor() *cobra.Command {
+	return &cobra.Command{
+		Use:   "doctor",
+		Short: "Look for anything wrong, and say how to repair it",
+		Long: "Look for missing or wrong-looking secrets, unmapped prices, unlinked and ambiguous\n" +
+			"records, failed events and stuck deliveries. It fails on a problem, not on a note.",
+		Example: "  payhook doctor --stack payhook-prod",
+		Args:    cobra.NoArgs,
+		RunE: a.on(func(ctx context.Context, stack *ops.Stack, _ []string) error {
+			findings, err := stack.Doctor(ctx)
+			if err != nil {
+				return err
+			}
+			problems := 0
+			for _, f := range findings {
+				if f.Problem {
+					problems++
+				}
+			}
+			err = a.emit(ops.Page[ops.Finding]{Items: findings}, func() {
+				if a.listFindings(findings); problems == 0 {
+					a.say("No problem found.")
+				}
+			})
+			if problems > 0 {
+				return fmt.Errorf("%d problem(s) found", problems)
+			}
+			return err
+		}),
+	}
+}
+
+func (a *app) listFindings(findings []ops.Finding) {
+	seen, hidden := map[string]int{}, 0
+	for _, f := range findings {
+		label := "note"
+		if f.Problem {
+			label = "PROBLEM"
+		}
+		if seen[label+f.Check]++; seen[label+f.Check] > findingsPerCheck {
+			hidden++
+			continue
+		}
+		a.say("%s  %s %s: %s\n  Remedy: %s\n", label, f.Check, f.Subject, f.Message, f.Remedy)
+	}
+	if hidden > 0 {
+		a.say("%s more of the same kinds are not shown: --json lists all.", hidden)
+	}
+}

@@ -1,0 +1,102 @@
+package cli
+
+import (
+	"context"
+	"fmt"
+	"unicode/utf8"
+
+	"github.com/spf13/cobra"
+
+	"github.com/payhook-dev/payhook/internal/operator/ops"
+	"github.com/payhook-dev/payhook/internal/platform/text"
+	"github.com/payhook-dev/payhook/internal/store"
+)
+
+func (a *app) events() *cobra.Command {
+	return group("events", "List, inspect and dismiss stored events", a.eventsList(), a.eventsShow(), a.eventsDismiss())
+}
+
+func (a *app) eventsList() *cobra.Command {
+	var filter ops.EventFilter
+	var limit uint
+	c := &cobra.Command{
+		Use:     "list",
+		Short:   "List events, newest first",
+		Example: "  payhook events list --outcome failed\n  payhook events list --provider stripe --type 'invoice.*' --since 24h",
+		Args:    cobra.NoArgs,
+		RunE: a.on(func(ctx context.Context, stack *ops.Stack, _ []string) error {
+			page, err := stack.Events(ctx, filter, int(limit))
+			if err != nil {
+				return err
+			}
+			return a.emit(page, func() {
+				if len(page.Items) == 0 {
+					a.say("No event matches.")
+					return
+				}
+				a.table("RECEIVED,PROVIDER,EVENT,TYPE,OUTCOME,RECORD", rows(page.Items, func(e store.Event) row {
+					return row{e.ReceivedAt, e.Provider, e.ID, e.Type, e.Outcome, e.Record}
+				})...)
+				a.sayNext(page.Next)
+			})
+		}),
+	}
+	a.filterFlags(c, &filter)
+	pageFlags(c, &filter.Range, &limit)
+	return c
+}
+
+func (a *app) eventsShow() *cobra.Command {
+	var bodyOnly bool
+	c := &cobra.Command{
+		Use:     "show [PROVIDER/]EVENT_ID",
+		Short:   "Show an event's outcome and its exact body",
+		Example: "  payhook events show evt_123\n  payhook events show stripe/evt_123 --body > event.json",
+		Args:    cobra.ExactArgs(1),
+		RunE: a.on(func(ctx context.Context, stack *ops.Stack, args []string) error {
+			e, err := stack.Event(ctx, args[0])
+			if err != nil {
+				return err
+			}
+			if _, onScreen := terminal(a.Out); bodyOnly && !onScreen {
+				_, err := a.Out.Write(e.Body)
+				return err
+			}
+			shown := struct {
+				store.Event
+				Text   string `json:"body,omitempty"`
+				Base64 []byte `json:"body_base64,omitempty"`
+			}{Event: e, Base64: e.Body}
+			if utf8.Valid(e.Body) {
+				shown.Text, shown.Base64 = string(e.Body), nil
+			}
+			return a.emit(shown, func() {
+				if !bodyOnly {
+					a.table("", row{"Event", e.Key()}, row{"Type", e.Type}, row{"Outcome", e.Outcome}, row{"Why", ops.Explain(e)},
+						row{"Record", e.Record}, row{"Received", e.ReceivedAt}, row{"Processed", e.ProcessedAt},
+						row{"Duration", fmt.Sprint(e.DurationMS, " ms")})
+					a.say("")
+				}
+				fmt.Fprintln(a.Out, text.Block(string(e.Body)))
+			})
+		}),
+	}
+	c.Flags().BoolVar(&bodyOnly, "body", false, "print only the body: byte for byte, unless to a terminal")
+	return c
+}
+
+func (a *app) eventsDismiss() *cobra.Command {
+	return &cobra.Command{
+		Use:     "dismiss [PROVIDER/]EVENT_ID",
+		Short:   "Mark a failed event that can never be read as ignored",
+		Example: "  payhook events dismiss evt_123",
+		Args:    cobra.ExactArgs(1),
+		RunE: a.on(func(ctx context.Context, stack *ops.Stack, args []string) error {
+			e, err := stack.Dismiss(ctx, args[0])
+			if err != nil {
+				return err
+			}
+			return a.emit(e, func() { a.say("%s is now ignored.", e.Key()) })
+		}),
+	}
+}

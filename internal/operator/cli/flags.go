@@ -1,0 +1,66 @@
+package cli
+
+import (
+	"errors"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/payhook-dev/payhook/internal/operator/ops"
+	"github.com/payhook-dev/payhook/internal/provider/providers"
+	"github.com/payhook-dev/payhook/internal/store"
+)
+
+// moment is a flag for a time, given outright or as an age.
+type moment struct {
+	at  *time.Time
+	now func() time.Time
+}
+
+func (m moment) Type() string   { return "time" }
+func (m moment) String() string { return "" }
+
+func (m moment) Set(value string) error {
+	for _, layout := range []string{time.RFC3339, "2006-01-02T15:04:05", "2006-01-02T15:04", time.DateTime, time.DateOnly} {
+		if at, err := time.Parse(layout, value); err == nil {
+			*m.at = at
+			return nil
+		}
+	}
+	age, err := time.ParseDuration(value)
+	if days, bad := strconv.ParseUint(strings.TrimSuffix(value, "d"), 10, 16); bad == nil && strings.HasSuffix(value, "d") {
+		age, err = time.Duration(days)*24*time.Hour, nil
+	}
+	if err != nil || age < 0 {
+		return errors.New("give an age such as 90m, 24h or 7d, or a UTC time such as 2026-01-31 or 2026-01-31T09:00")
+	}
+	*m.at = m.now().Add(-age)
+	return nil
+}
+
+func (a *app) rangeFlags(c *cobra.Command, r *store.Range) {
+	c.Flags().Var(moment{&r.Since, a.Now}, "since", "only from this time or age on, such as 2026-01-31 or 24h")
+	c.Flags().Var(moment{&r.Until, a.Now}, "until", "only before this time or age")
+}
+
+func (a *app) filterFlags(c *cobra.Command, f *ops.EventFilter) {
+	a.rangeFlags(c, &f.Range)
+	c.Flags().StringVar(&f.Provider, "provider", "", "only this provider: "+strings.Join(providers.Names(), ", "))
+	c.Flags().StringVar(&f.Type, "type", "", "only this event type; * is a wildcard")
+	c.Flags().StringVar(&f.Outcome, "outcome", "", "only this outcome: "+strings.Join(ops.Outcomes, ", "))
+	complete(c, "provider", providers.Names())
+	complete(c, "outcome", ops.Outcomes)
+}
+
+func pageFlags(c *cobra.Command, r *store.Range, limit *uint) {
+	c.Flags().UintVar(limit, "limit", 50, "most rows to show; 0 for all")
+	c.Flags().StringVar(&r.After, "after", "", "go on from the `cursor` that the last page gave")
+}
+
+func (a *app) sayNext(cursor string) {
+	if cursor != "" {
+		a.say("\nThere are more: add --after %s", cursor)
+	}
+}

@@ -1,0 +1,106 @@
+package cli
+
+import (
+	"encoding/json"
+	"fmt"
+	"os"
+	"strings"
+	"text/tabwriter"
+	"time"
+
+	"golang.org/x/term"
+
+	"github.com/payhook-dev/payhook/internal/platform/text"
+)
+
+// emit prints value as JSON under --json, and otherwise calls forPeople.
+func (a *app) emit(value any, forPeople func()) error {
+	a.meter.clear()
+	if !a.json {
+		forPeople()
+		return nil
+	}
+	encoder := json.NewEncoder(text.Writer{To: a.Out})
+	encoder.SetEscapeHTML(false)
+	encoder.SetIndent("", "  ")
+	return encoder.Encode(value)
+}
+
+// say prints a line whose arguments may hold senders' text.
+func (a *app) say(format string, args ...any) {
+	for i, arg := range args {
+		args[i] = text.Line(text.Show(arg))
+	}
+	fmt.Fprintf(a.Out, format+"\n", args...)
+}
+
+type row []any
+
+// table prints aligned rows, under a header of comma-separated names if given.
+func (a *app) table(header string, rows ...row) {
+	w := tabwriter.NewWriter(a.Out, 0, 0, 2, ' ', 0)
+	if header != "" {
+		fmt.Fprintln(w, strings.ReplaceAll(header, ",", "\t"))
+	}
+	for _, r := range rows {
+		cells := make([]string, len(r))
+		for i, value := range r {
+			cells[i] = text.Line(text.Show(value))
+		}
+		fmt.Fprintln(w, strings.Join(cells, "\t"))
+	}
+	_ = w.Flush() // the reader has gone, as after | head
+}
+
+func rows[T any](items []T, cells func(T) row) []row {
+	all := make([]row, len(items))
+	for i, item := range items {
+		all[i] = cells(item)
+	}
+	return all
+}
+
+// terminal returns the descriptor of a stream that is a terminal.
+func terminal(stream any) (int, bool) {
+	file, ok := stream.(*os.File)
+	if !ok {
+		return 0, false
+	}
+	return int(file.Fd()), term.IsTerminal(int(file.Fd()))
+}
+
+// meter reports long work on standard error, and stays silent about short work.
+type meter struct {
+	env     Env
+	inPlace bool
+	last    time.Time
+	drawn   bool
+}
+
+func newMeter(env Env) *meter {
+	_, inPlace := terminal(env.Err)
+	return &meter{env: env, inPlace: inPlace, last: env.Now()}
+}
+
+func (m *meter) show(what string, done, total int) {
+	if m.env.Now().Sub(m.last) < time.Second {
+		return
+	}
+	m.last = m.env.Now()
+	line := fmt.Sprintf("%d %s", done, what)
+	if total > 0 {
+		line = fmt.Sprintf("%d of %d %s", done, total, what)
+	}
+	if m.drawn = m.inPlace; m.inPlace {
+		fmt.Fprint(m.env.Err, "\r\x1b[K", line)
+	} else {
+		fmt.Fprintln(m.env.Err, line)
+	}
+}
+
+func (m *meter) clear() {
+	if m.drawn {
+		m.drawn = false
+		fmt.Fprint(m.env.Err, "\r\x1b[K")
+	}
+}

@@ -1,0 +1,87 @@
+// Package cli is the payhook command.
+package cli
+
+import (
+	"context"
+	"fmt"
+	"io"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/payhook-dev/payhook/internal/operator/local"
+	"github.com/payhook-dev/payhook/internal/platform/text"
+	"github.com/payhook-dev/payhook/internal/platform/version"
+)
+
+// Env is the process around a command.
+type Env struct {
+	In        io.Reader
+	Out, Err  io.Writer
+	LookupEnv func(string) (string, bool)
+	Now       func() time.Time
+}
+
+// app is a command's environment and the flags that commands share.
+type app struct {
+	Env
+	stack, profile, region string
+	dir, dynamodb, tables  string
+	json                   bool
+	meter                  *meter
+}
+
+// Run runs a command line, and returns its exit status.
+func Run(ctx context.Context, env Env, args []string) int {
+	a := &app{Env: env, meter: newMeter(env)}
+	root := &cobra.Command{
+		Use:   "payhook",
+		Short: "Run payhook locally, and find, explain and repair its events",
+		Long: "Run payhook locally, and find, explain and repair its events.\n\n" +
+			"Commands work on the local stack, or on a deployed one with --stack NAME.",
+		Example: "  payhook dev\n  payhook send stripe subscription-created --user alice\n  payhook user alice\n  payhook doctor --stack payhook-prod",
+		Version: version.String(), SilenceErrors: true, SilenceUsage: true,
+	}
+	root.PersistentFlags().StringVar(&a.dir, "data", local.DefaultDir, "the local stack's `directory`")
+	root.AddCommand(a.dev(), a.demo(), a.send())
+	for _, command := range []*cobra.Command{a.events(), a.user(), a.link(), a.replay(), a.deliveries(), a.stats(), a.secret(), a.doctor(), a.console()} {
+		a.stackFlags(command)
+		root.AddCommand(command)
+	}
+	root.InitDefaultHelpFlag() // or --help would swallow the next flag as its value
+	root.SetArgs(args)
+	root.SetIn(env.In)
+	root.SetOut(env.Out)
+	root.SetErr(env.Err)
+	root.SetFlagErrorFunc(func(c *cobra.Command, err error) error { return fmt.Errorf("%w (see %s --help)", err, c.CommandPath()) })
+
+	err := root.ExecuteContext(ctx)
+	a.meter.clear()
+	if err != nil {
+		fmt.Fprintln(env.Err, "payhook:", text.Block(err.Error()))
+		return 1
+	}
+	return 0
+}
+
+// group returns a command that only holds others, and fails on an unknown one.
+func group(use, short string, commands ...*cobra.Command) *cobra.Command {
+	parent := &cobra.Command{Use: use, Short: short, RunE: func(c *cobra.Command, args []string) error {
+		if len(args) > 0 {
+			return fmt.Errorf("unknown subcommand (see %s --help)", c.CommandPath())
+		}
+		return c.Help()
+	}}
+	for _, command := range commands {
+		parent.Example += "\n" + command.Example
+		parent.AddCommand(command)
+	}
+	parent.Example = parent.Example[1:]
+	return parent
+}
+
+// complete offers fixed values for a flag.
+func complete(c *cobra.Command, flag string, values []string) {
+	// Fails only for a flag that does not exist.
+	cobra.CheckErr(c.RegisterFlagCompletionFunc(flag, cobra.FixedCompletions(values, cobra.ShellCompDirectiveNoFileComp)))
+}

@@ -1,0 +1,157 @@
+package cli
+
+import (
+	"context"
+	"crypto/rand"
+	"encoding/base64"
+	"errors"
+	"fmt"
+	"io"
+	"slices"
+	"strings"
+
+	"github.com/spf13/cobra"
+	"golang.org/x/term"
+
+	"github.com/payhook-dev/payhook/internal/operator/eventfile"
+	"github.com/payhook-dev/payhook/internal/operator/ops"
+	"github.com/payhook-dev/payhook/internal/platform/secret"
+)
+
+// secretVerb is one of the ways to change a secret.
+type secretVerb struct {
+	name, short, prompt, example string
+	change                       func(*ops.Stack, context.Context, secret.Name, string) (int, error)
+	// next is what the operator should know afterwards.
+	next string
+}
+
+func (a *app) secret() *cobra.Command {
+	parent := group("secret", "Set, rotate and retire secrets",
+		a.secretCommand(secretVerb{
+			name: "set", short: "Replace a secret", prompt: "Value", change: (*ops.Stack).SetSecret,
+			example: "  payhook secret set stripe --stack payhook-prod\n  payhook secret set api-token --generate",
+			next:    "A deployed function takes a new value within 10 seconds, and may honour the old for 5 minutes.",
+		}),
+		a.secretCommand(secretVerb{
+			name: "rotate", short: "Add a new value to a secret, and keep the old", prompt: "New value", change: (*ops.Stack).RotateSecret,
+			example: "  payhook secret rotate stripe < new-secret.txt",
+			next:    "Wait 10 seconds (5 minutes for notify), switch the other side over, then run `payhook secret retire`.",
+		}),
+		a.secretCommand(secretVerb{
+			name: "retire", short: "Remove the given value from a secret, or with none, all but the newest",
+			prompt: "Value to retire (empty for all but the newest)", change: (*ops.Stack).RetireSecret,
+			example: "  payhook secret retire stripe",
+			next:    "A deployed function may honour a retired value for 5 more minutes.",
+		}))
+	// A flag's error quotes the argument, which here may be a secret.
+	parent.SetFlagErrorFunc(func(c *cobra.Command, _ error) error {
+		return fmt.Errorf("a flag is wrong; values come from standard input or a prompt (see %s --help)", c.CommandPath())
+	})
+	return parent
+}
+
+func (a *app) secretCommand(verb secretVerb) *cobra.Command {
+	var names []string
+	for _, name := range secret.Names() {
+		names = append(names, string(name))
+	}
+	var generate bool
+	c := &cobra.Command{
+		Use: verb.name + " " + strings.Join(names, "|"), Short: verb.short, Example: verb.example, ValidArgs: names,
+		Long: verb.short + ".\n\nThe value comes from standard input or a prompt, never from an argument.",
+		Args: func(_ *cobra.Command, args []string) error {
+			if len(args) != 1 || !slices.Contains(names, args[0]) {
+				return fmt.Errorf("give only the secret's name (%s): its value comes from standard input or a prompt", strings.Join(names, ", "))
+			}
+			return nil
+		},
+		RunE: func(c *cobra.Command, args []string) error {
+			return a.do(c, args, true, func(ctx context.Context, stack *ops.Stack, args []string) error {
+				return a.changeSecret(ctx, stack, verb, secret.Name(args[0]), generate)
+			})
+		},
+	}
+	if verb.name != "retire" {
+		c.Flags().BoolVar(&generate, "generate", false, "make up a value, and print it once")
+	}
+	return c
+}
+
+func (a *app) changeSecret(ctx context.Context, stack *ops.Stack, verb secretVerb, name secret.Name, generate bool) (err error) {
+	var value, generated string
+	if generate {
+		generated, err = generateSecret(name)
+		value = generated
+	} else {
+		value, err = a.readSecret(ctx, verb.prompt)
+	}
+	if err != nil {
+		return err
+	}
+	count, err := verb.change(stack, ctx, name, value)
+	if err != nil {
+		return err
+	}
+	if slices.Contains(stack.FromEnvironment, name) {
+		fmt.Fprintf(a.Err, "payhook dev also honours %s from its environment, until it restarts without it.\n", name.Variable())
+	}
+	result := struct {
+		Secret    secret.Name `json:"secret"`
+		Values    int         `json:"values"`
+		Generated string      `json:"generated,omitempty"`
+	}{name, count, generated}
+	return a.emit(result, func() {
+		if stack.Deployed {
+			fmt.Fprintf(a.Err, "The %s secret of stack %s now has %d value(s).\n%s\n", name, stack.Name, count, verb.next)
+		} else {
+			fmt.Fprintf(a.Err, "The %s secret of the local stack in %s now has %d value(s). For a deployed stack, add --stack NAME.\n", name, stack.Name, count)
+		}
+		if generate {
+			a.say("%s", generated)
+		}
+	})
+}
+
+func generateSecret(name secret.Name) (string, error) {
+	switch name {
+	case "stripe", "whop":
+		return "", errors.New("this provider makes its own secret: copy it from the dashboard")
+	case secret.Notify:
+		key := make([]byte, 33)
+		_, err := rand.Read(key)
+		return "whsec_" + base64.StdEncoding.EncodeToString(key), err
+	}
+	return rand.Text() + rand.Text(), nil
+}
+
+// readSecret prompts without echo on a terminal. It gives up when ctx ends, as
+// after Ctrl-C, and leaves the terminal as it was.
+func (a *app) readSecret(ctx context.Context, prompt string) (string, error) {
+	read := func() ([]byte, error) { return io.ReadAll(io.LimitReader(a.In, 64<<10)) }
+	if fd, interactive := terminal(a.In); interactive {
+		state, err := term.GetState(fd)
+		if err != nil {
+			return "", err
+		}
+		fmt.Fprint(a.Err, prompt, ": ")
+		defer func() {
+			_ = term.Restore(fd, state) // nothing more can be done for it
+			fmt.Fprintln(a.Err)
+		}()
+		read = func() ([]byte, error) { return term.ReadPassword(fd) }
+	}
+	var value []byte
+	done := make(chan error, 1)
+	go func() {
+		var err error
+		value, err = read()
+		done <- err
+	}()
+	select {
+	case err := <-done:
+		return string(eventfile.Text(value)), err
+	case <-ctx.Done():
+		return "", errors.New("interrupted: nothing was changed")
+	}
+}

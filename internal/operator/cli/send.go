@@ -1,0 +1,121 @@
+package cli
+
+import (
+	"bytes"
+	"cmp"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"maps"
+	"net/http"
+	"os"
+	"slices"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/payhook-dev/payhook/internal/operator/eventfile"
+	"github.com/payhook-dev/payhook/internal/operator/local"
+	"github.com/payhook-dev/payhook/internal/operator/sample"
+	"github.com/payhook-dev/payhook/internal/platform/secret"
+	"github.com/payhook-dev/payhook/internal/platform/signature"
+	"github.com/payhook-dev/payhook/internal/provider/providers"
+	"github.com/payhook-dev/payhook/internal/provider/whop"
+	"github.com/payhook-dev/payhook/internal/service/webhook"
+	"github.com/payhook-dev/payhook/internal/store"
+)
+
+var whopSchemes = map[string]signature.Scheme{"standard": signature.Standard{}, "timed": whop.TimedScheme, "plain": whop.PlainScheme}
+
+type sendFlags struct {
+	url, scheme string
+	fill        sample.Fill
+}
+
+func (a *app) send() *cobra.Command {
+	var f sendFlags
+	samples := ""
+	for _, name := range providers.Names() {
+		samples += "\n  " + name + ": " + strings.Join(sample.Names(name), ", ")
+	}
+	c := &cobra.Command{
+		Use:   "send PROVIDER SAMPLE|FILE",
+		Short: "Sign an event as a provider would, and post it",
+		Long: "Sign a sample or a file (- for standard input) as a provider would, and post it.\n" +
+			"The secret comes from the variable that payhook dev reads, else from the local stack.\n\nSamples:" + samples,
+		Example: "  payhook send stripe subscription-created --user alice\n  payhook send whop event.json --scheme plain",
+		Args:    cobra.ExactArgs(2),
+		ValidArgsFunction: func(_ *cobra.Command, args []string, _ string) ([]string, cobra.ShellCompDirective) {
+			if len(args) == 0 {
+				return providers.Names(), cobra.ShellCompDirectiveNoFileComp
+			}
+			return sample.Names(args[0]), cobra.ShellCompDirectiveDefault
+		},
+		RunE: func(c *cobra.Command, args []string) error { return a.post(c, args[0], args[1], f) },
+	}
+	c.Flags().StringVar(&f.url, "url", "", "the server's base `URL` (default: where payhook dev last listened)")
+	c.Flags().StringVar(&f.scheme, "scheme", "", "Whop's signature scheme: standard (the default), timed or plain")
+	c.Flags().StringVar(&f.fill.User, "user", "user_42", "the app's user `id` in a sample")
+	c.Flags().StringVar(&f.fill.ID, "id", "", "the `ending` of a sample's object ids (default: the user id)")
+	complete(c, "scheme", slices.Sorted(maps.Keys(whopSchemes)))
+	return c
+}
+
+func (a *app) post(c *cobra.Command, providerName, what string, f sendFlags) error {
+	p, known := providers.Named(providerName)
+	if !known {
+		return fmt.Errorf("%q is not a known provider: use %s", providerName, strings.Join(providers.Names(), ", "))
+	}
+	scheme := p.Scheme
+	if f.scheme != "" {
+		if scheme = whopSchemes[f.scheme]; scheme == nil || p.Name != whop.Provider.Name {
+			return errors.New("--scheme is for whop, and is standard, timed or plain")
+		}
+	}
+	f.fill.ID, f.fill.At = cmp.Or(f.fill.ID, f.fill.User), a.Now()
+	body, isSample := sample.Body(p.Name, what, f.fill)
+	if !isSample {
+		saved, err := a.read(what)
+		if err != nil {
+			return fmt.Errorf("%w; the samples for %s are %s", err, p.Name, strings.Join(sample.Names(p.Name), ", "))
+		}
+		body = eventfile.Text(saved)
+	}
+
+	config, err := local.LoadConfig(a.dir)
+	secrets, secretsErr := local.NewSecrets(a.dir, a.LookupEnv)
+	if err = errors.Join(err, secretsErr); err != nil {
+		return err
+	}
+	name := secret.Name(p.Name)
+	members, err := secrets.Current(c.Context(), name)
+	if err != nil {
+		return err
+	}
+	url := strings.TrimSuffix(strings.TrimRight(cmp.Or(f.url, "http://"+cmp.Or(config.Addr, local.DefaultAddr)), "/"), "/webhooks/"+p.Name)
+	status, text, err := sample.Call(c.Context(), http.MethodPost, url+"/webhooks/"+p.Name, sample.Sign(scheme, body, members[0], a.Now()), body)
+	if err != nil {
+		return fmt.Errorf("%w (is `payhook dev` running?)", err)
+	}
+
+	a.say("%s %s", status, string(bytes.TrimSpace(text)))
+	var answer webhook.Answer
+	switch _ = json.Unmarshal(text, &answer); {
+	case status == p.RefusalStatus:
+		return fmt.Errorf("the signature was refused: set %s to the server's secret", name.Variable())
+	case !answer.Received:
+		return errors.New("the event was not accepted")
+	case answer.Reason == store.Failed:
+		return errors.New("the event was stored, but could not be read")
+	}
+	return nil
+}
+
+// read returns a file, or standard input for "-".
+func (a *app) read(path string) ([]byte, error) {
+	if path == "-" {
+		return io.ReadAll(a.In)
+	}
+	return os.ReadFile(path)
+}

@@ -1,0 +1,45 @@
+package cli
+
+import (
+	"cmp"
+	"context"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/payhook-dev/payhook/internal/operator/ops"
+)
+
+func (a *app) stats() *cobra.Command {
+	var filter ops.EventFilter
+	c := &cobra.Command{
+		Use:   "stats",
+		Short: "Count events and failures, by type and by hour",
+		Long: "Count stored events and failures, by type and by hour, over 24 hours unless --since\nsays otherwise. " +
+			"A duration runs until the event's write is sent; the Duration metric\nalso covers that write.",
+		Example: "  payhook stats\n  payhook stats --since 7d --provider stripe --json",
+		Args:    cobra.NoArgs,
+		RunE: a.on(func(ctx context.Context, stack *ops.Stack, _ []string) error {
+			if filter.Since.IsZero() {
+				filter.Since = cmp.Or(filter.Until, a.Now()).Add(-24 * time.Hour)
+			}
+			stats, err := stack.Stats(ctx, filter)
+			if err != nil {
+				return err
+			}
+			return a.emit(stats, func() {
+				const columns = "COUNT,FAILURES,AVERAGE MS,MAX MS"
+				figures := func(t ops.Tally, labels ...any) row { return append(labels, t.Count, t.Failures, t.AverageMS, t.MaxMS) }
+				a.say("Since %s: %s stored, %s failed.", filter.Since, stats.Total.Count, stats.Total.Failures)
+				if stats.Total.Count > 0 {
+					a.say("")
+					a.table("PROVIDER,TYPE,"+columns, rows(stats.ByType, func(t ops.Tally) row { return figures(t, t.Provider, t.Type) })...)
+					a.say("")
+					a.table("HOUR,"+columns, rows(stats.ByHour, func(t ops.Tally) row { return figures(t, t.Hour) })...)
+				}
+			})
+		}),
+	}
+	a.filterFlags(c, &filter)
+	return c
+}

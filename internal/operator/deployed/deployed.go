@@ -1,0 +1,87 @@
+// Package deployed finds the parts of a stack in AWS, from its outputs.
+package deployed
+
+import (
+	"context"
+	"fmt"
+	"strings"
+	"time"
+
+	"github.com/aws/aws-sdk-go-v2/aws"
+	"github.com/aws/aws-sdk-go-v2/config"
+	"github.com/aws/aws-sdk-go-v2/service/cloudformation"
+	"github.com/aws/aws-sdk-go-v2/service/dynamodb"
+	"github.com/aws/aws-sdk-go-v2/service/secretsmanager"
+	"github.com/aws/aws-sdk-go-v2/service/sqs"
+
+	"github.com/payhook-dev/payhook/internal/aws/queue"
+	"github.com/payhook-dev/payhook/internal/aws/secrets"
+	"github.com/payhook-dev/payhook/internal/operator/ops"
+	"github.com/payhook-dev/payhook/internal/platform/secret"
+	"github.com/payhook-dev/payhook/internal/platform/settings"
+	"github.com/payhook-dev/payhook/internal/store"
+	"github.com/payhook-dev/payhook/internal/store/dynamo"
+)
+
+// Outputs returns the names of the template's outputs that [Open] needs.
+func Outputs() []string {
+	names := []string{"StateTable", "EventsTable", "DeliveriesTable", "DeliveryQueueUrl"}
+	for _, name := range secret.Names() {
+		names = append(names, SecretOutput(name))
+	}
+	return names
+}
+
+// SecretOutput returns the output that holds a secret's ARN, such as ApiTokenSecretArn.
+func SecretOutput(name secret.Name) (output string) {
+	for word := range strings.SplitSeq(string(name), "-") {
+		output += strings.ToUpper(word[:1]) + word[1:]
+	}
+	return output + "SecretArn"
+}
+
+// Open returns the named stack, with the settings that it was deployed with.
+// An empty profile or region means the SDK's usual choice.
+func Open(ctx context.Context, name, profile, region string, now func() time.Time) (*ops.Stack, error) {
+	cfg, err := config.LoadDefaultConfig(ctx, config.WithSharedConfigProfile(profile), config.WithRegion(region))
+	if err != nil {
+		return nil, fmt.Errorf("load the AWS configuration: %w", err)
+	}
+	if cfg.Region == "" {
+		return nil, fmt.Errorf("no AWS region to look for stack %s in: pass --region, or set one in the profile", name)
+	}
+	out, err := cloudformation.NewFromConfig(cfg).DescribeStacks(ctx, &cloudformation.DescribeStacksInput{StackName: &name})
+	if err != nil {
+		return nil, fmt.Errorf("find stack %s in %s: %w", name, cfg.Region, err)
+	}
+	outputs, parameters := map[string]string{}, map[string]string{}
+	for _, stack := range out.Stacks {
+		for _, output := range stack.Outputs {
+			outputs[aws.ToString(output.OutputKey)] = aws.ToString(output.OutputValue)
+		}
+		for _, parameter := range stack.Parameters {
+			parameters[aws.ToString(parameter.ParameterKey)] = aws.ToString(parameter.ParameterValue)
+		}
+	}
+	for _, output := range Outputs() {
+		if outputs[output] == "" {
+			return nil, fmt.Errorf("stack %s has no %s output: it is not a finished payhook stack", name, output)
+		}
+	}
+	values := map[string]string{}
+	for _, v := range settings.Variables {
+		values[v.Name] = parameters[v.Parameter]
+	}
+	s, err := settings.FromMap(values)
+	if err != nil {
+		return nil, fmt.Errorf("stack %s has a parameter that stops its functions from starting: %w", name, err)
+	}
+
+	tables := dynamo.Tables{State: outputs["StateTable"], Events: outputs["EventsTable"], Deliveries: outputs["DeliveriesTable"]}
+	return &ops.Stack{
+		Name: name, Deployed: true, Settings: s, Now: now,
+		Store: store.Store{Backend: &dynamo.DB{Client: dynamodb.NewFromConfig(cfg), Tables: tables}},
+		Vault: manager.Vault{Client: secretsmanager.NewFromConfig(cfg), ID: func(n secret.Name) string { return outputs[SecretOutput(n)] }},
+		Queue: queue.Sender(sqs.NewFromConfig(cfg), outputs["DeliveryQueueUrl"]),
+	}, nil
+}

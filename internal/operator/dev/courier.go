@@ -1,0 +1,69 @@
+package dev
+
+import (
+	"context"
+	"log/slog"
+	"sync"
+	"time"
+
+	"github.com/payhook-dev/payhook/internal/service/deliver"
+	"github.com/payhook-dev/payhook/internal/store"
+)
+
+const (
+	maxAttemptsAtOnce = 16
+	// A waiting delivery looks at the log this often, in case an operator moved it up.
+	recheckEvery = 2 * time.Second
+)
+
+// courier stands in for SQS: it sees each pending delivery through in a
+// goroutine. It keeps nothing that the delivery log lacks, so a restart loses nothing.
+type courier struct {
+	ctx       context.Context
+	workers   *sync.WaitGroup
+	deliverer *deliver.Deliverer
+	slots     chan struct{}
+	carrying  sync.Map // id → true
+}
+
+func newCourier(ctx context.Context, workers *sync.WaitGroup, deliverer *deliver.Deliverer) *courier {
+	return &courier{ctx: ctx, workers: workers, deliverer: deliverer, slots: make(chan struct{}, maxAttemptsAtOnce)}
+}
+
+// queue is a [deliver.Queue].
+func (c *courier) queue(_ context.Context, delay time.Duration, ids ...string) error {
+	for _, id := range ids {
+		if _, already := c.carrying.LoadOrStore(id, true); !already {
+			c.workers.Go(func() {
+				defer c.carrying.Delete(id)
+				c.carry(id, delay)
+			})
+		}
+	}
+	return nil
+}
+
+func (c *courier) carry(id string, wait time.Duration) {
+	for pending := true; pending && sleep(c.ctx, min(wait, recheckEvery)); {
+		var err error
+		c.slots <- struct{}{}
+		wait, pending, err = c.deliverer.Attempt(c.ctx, id)
+		<-c.slots
+		if err != nil && c.ctx.Err() == nil {
+			c.deliverer.Log.Error(c.ctx, "delivery not handled", err, slog.String("event_id", id))
+		}
+	}
+}
+
+// resume picks up what an earlier run, an error or an operator left pending.
+func (c *courier) resume(ctx context.Context) error {
+	for d, err := range c.deliverer.Store.Deliveries(ctx, store.Range{Trouble: true}) {
+		if err == nil && d.Status == store.DeliveryPending {
+			err = c.queue(ctx, 0, d.ID)
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}

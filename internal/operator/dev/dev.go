@@ -1,0 +1,168 @@
+// Package dev runs the four functions' code in one local process.
+package dev
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"net"
+	"net/http"
+	"strings"
+	"sync"
+	"time"
+
+	"github.com/payhook-dev/payhook/internal/operator/console"
+	"github.com/payhook-dev/payhook/internal/operator/local"
+	"github.com/payhook-dev/payhook/internal/operator/ops"
+	"github.com/payhook-dev/payhook/internal/platform/settings"
+	"github.com/payhook-dev/payhook/internal/platform/telemetry"
+	"github.com/payhook-dev/payhook/internal/platform/text"
+	"github.com/payhook-dev/payhook/internal/platform/web"
+	"github.com/payhook-dev/payhook/internal/service/api"
+	"github.com/payhook-dev/payhook/internal/service/deliver"
+	"github.com/payhook-dev/payhook/internal/service/ledger"
+	"github.com/payhook-dev/payhook/internal/service/notify"
+	"github.com/payhook-dev/payhook/internal/service/webhook"
+)
+
+// Options says how to run.
+type Options struct {
+	Dir, Addr string
+	// DynamoDB is an endpoint, or "" for the embedded store.
+	DynamoDB, Tables string
+	LookupEnv        func(string) (string, bool)
+	// Notifications gets each notification's JSON, and Log the log.
+	Notifications, Log io.Writer
+	Now                func() time.Time
+}
+
+// Server is a running local stack.
+type Server struct {
+	// URL is where it listens, such as http://127.0.0.1:4242.
+	URL     string
+	Secrets local.Secrets
+
+	http    *http.Server
+	stop    context.CancelFunc
+	workers sync.WaitGroup
+}
+
+// Start checks the settings, opens the store and begins to serve.
+func Start(ctx context.Context, o Options) (*Server, error) {
+	config := local.Config{DynamoDB: o.DynamoDB, Tables: o.Tables, Settings: map[string]string{}}
+	for _, v := range settings.Variables {
+		config.Settings[v.Name], _ = o.LookupEnv(v.Name)
+	}
+	chosen, err := settings.FromMap(config.Settings)
+	secrets, secretsErr := local.NewSecrets(o.Dir, o.LookupEnv)
+	if err = errors.Join(err, secretsErr); err != nil {
+		return nil, err
+	}
+	log := telemetry.New(o.Log, "", o.Now)
+	db, err := open(ctx, o.Dir, config, log)
+	if err != nil {
+		return nil, err
+	}
+	listener, err := new(net.ListenConfig).Listen(ctx, "tcp", o.Addr)
+	if err != nil {
+		return nil, fmt.Errorf("%w: choose another address with --addr", err)
+	}
+	config.Addr, config.FromEnvironment = listener.Addr().String(), secrets.NoDefault
+	if err := config.Save(o.Dir); err != nil {
+		return nil, errors.Join(err, listener.Close())
+	}
+
+	receiver := &webhook.Receiver{Store: db.store, Secrets: secrets, Settings: chosen, Log: log, Now: o.Now}
+	reads := &api.API{Ledger: ledger.Ledger{Store: db.store, Policy: chosen.Policy, Now: o.Now}, Secrets: secrets, Log: log}
+	pages := console.Handler(&ops.Stack{Name: o.Dir, Store: db.store, Settings: chosen, Now: o.Now})
+	s := &Server{URL: "http://" + config.Addr, Secrets: secrets, http: &http.Server{
+		ReadTimeout: time.Minute, Handler: route(receiver.Handle, reads.Handle, pages),
+	}}
+	ctx, s.stop = context.WithCancel(context.WithoutCancel(ctx))
+
+	notifier := &notify.Notifier{Store: db.store, Policy: chosen.Policy, Log: log, Now: o.Now}
+	if chosen.NotifyURL != "" {
+		c := newCourier(ctx, &s.workers, &deliver.Deliverer{
+			Store: db.store, Secrets: secrets, Settings: chosen, Client: deliver.NewClient(), Log: log, Now: o.Now,
+		})
+		notifier.Publishers = append(notifier.Publishers, deliver.Publisher(db.store, c.queue, chosen.Retention, o.Now))
+		s.every(ctx, time.Second, log, "pending deliveries not read", c.resume)
+	}
+	notifier.Publishers = append(notifier.Publishers, printer(o.Notifications))
+	s.every(ctx, 100*time.Millisecond, log, "change not announced", func(ctx context.Context) error { return db.drain(ctx, notifier.Handle) })
+	if db.expire != nil {
+		s.every(ctx, time.Hour, log, "old entries not removed", func(ctx context.Context) error { return db.expire(ctx, o.Now()) })
+	}
+	s.workers.Go(func() {
+		if err := s.http.Serve(listener); !errors.Is(err, http.ErrServerClosed) {
+			log.Error(ctx, "server stopped", err)
+		}
+	})
+	return s, nil
+}
+
+// Close finishes the requests under way, and stops.
+func (s *Server) Close() {
+	ctx, cancel := context.WithTimeout(context.Background(), web.Budget)
+	defer cancel()
+	if s.http.Shutdown(ctx) != nil {
+		_ = s.http.Close() // what is cut off was not acknowledged
+	}
+	s.stop()
+	s.workers.Wait()
+}
+
+// route does what the HTTP API does. http.ServeMux would redirect paths that
+// are not clean, and a user id may hold anything.
+func route(receive, read web.Handler, pages http.Handler) http.HandlerFunc {
+	return func(w http.ResponseWriter, r *http.Request) {
+		switch _, isWebhook := webhook.Route(r.URL.Path); {
+		case isWebhook:
+			receive.ServeHTTP(w, r)
+		case strings.HasPrefix(r.URL.Path+"/", console.Root):
+			pages.ServeHTTP(w, r)
+		default:
+			read.ServeHTTP(w, r)
+		}
+	}
+}
+
+// every runs work now and then at each interval, until ctx ends.
+func (s *Server) every(ctx context.Context, interval time.Duration, log *telemetry.Logger, failure string, work func(context.Context) error) {
+	s.workers.Go(func() {
+		for wait := time.Duration(0); sleep(ctx, wait); {
+			wait = interval
+			if err := work(ctx); err != nil && ctx.Err() == nil {
+				log.Error(ctx, failure, err)
+				wait = max(interval, time.Second)
+			}
+		}
+	})
+}
+
+// sleep reports whether the time passed before ctx ended.
+func sleep(ctx context.Context, d time.Duration) bool {
+	select {
+	case <-time.After(d):
+		return ctx.Err() == nil
+	case <-ctx.Done():
+		return false
+	}
+}
+
+// printer stands in for EventBridge. A forwarded body stays off the terminal.
+func printer(w io.Writer) notify.Publisher {
+	return func(_ context.Context, notifications []notify.Notification) error {
+		for _, n := range notifications {
+			line := string(n.Body)
+			if n.Type == notify.EventReceived {
+				line = fmt.Sprintf(`{"event_id":%q,"event_type":%q}`, n.ID, n.Type)
+			}
+			if _, err := io.WriteString(w, text.Line(line)+"\n"); err != nil {
+				return err
+			}
+		}
+		return nil
+	}
+}

@@ -1,0 +1,97 @@
+package local
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"path/filepath"
+	"slices"
+
+	"github.com/payhook-dev/payhook/internal/platform/secret"
+)
+
+// DefaultSecret returns a secret's public development value. No function links
+// this package, so none can fall back to it.
+func DefaultSecret(name secret.Name) string {
+	switch name {
+	case "stripe":
+		return "whsec_payhook_dev"
+	case "whop":
+		return "ws_payhook_dev"
+	case secret.Notify:
+		return "whsec_cGF5aG9vay1kZXZlbG9wbWVudC1vbmx5"
+	}
+	return "payhook-dev-" + string(name)
+}
+
+// Vault is the secrets that `payhook secret` keeps in a data directory.
+type Vault struct {
+	Dir string
+	// NoDefault lists the secrets that the server's environment sets.
+	NoDefault []secret.Name
+}
+
+func (v Vault) path() string { return filepath.Join(v.Dir, "secrets.json") }
+
+// Read returns the kept value, else the development default.
+func (v Vault) Read(_ context.Context, name secret.Name) (string, error) {
+	var kept map[secret.Name]json.RawMessage
+	if err := readJSON(v.path(), &kept); err != nil || kept[name] != nil || slices.Contains(v.NoDefault, name) {
+		return string(kept[name]), err
+	}
+	return DefaultSecret(name), nil
+}
+
+// Write replaces a secret's members.
+func (v Vault) Write(_ context.Context, name secret.Name, members []string) error {
+	kept := map[secret.Name][]string{}
+	if err := readJSON(v.path(), &kept); err != nil {
+		return err
+	}
+	kept[name] = members
+	return writeJSON(v.path(), kept)
+}
+
+// Secrets is a [secret.Source] of the environment's members, then the vault's.
+// It reads the vault each time, so a rotation needs no restart.
+type Secrets struct {
+	Vault
+	environment map[secret.Name][]string
+}
+
+// NewSecrets reads the environment. A variable that is set but empty switches
+// its secret's default off.
+func NewSecrets(dir string, lookupEnv func(string) (string, bool)) (Secrets, error) {
+	s := Secrets{Vault: Vault{Dir: dir}, environment: map[secret.Name][]string{}}
+	for _, name := range secret.Names() {
+		value, set := lookupEnv(name.Variable())
+		if !set {
+			continue
+		}
+		members, err := secret.Parse(name, value)
+		if err != nil && !errors.Is(err, secret.ErrUnset) {
+			return s, fmt.Errorf("%s: %w", name.Variable(), err)
+		}
+		s.NoDefault, s.environment[name] = append(s.NoDefault, name), members
+	}
+	return s, nil
+}
+
+// Current implements [secret.Source].
+func (s Secrets) Current(ctx context.Context, name secret.Name) ([]string, error) {
+	value, err := s.Read(ctx, name)
+	if err != nil {
+		return nil, err
+	}
+	kept, err := secret.Parse(name, value)
+	if members := slices.Concat(s.environment[name], kept); len(members) > 0 {
+		return members, nil
+	}
+	return nil, err
+}
+
+// Recheck implements [secret.Source].
+func (s Secrets) Recheck(ctx context.Context, name secret.Name) ([]string, error) {
+	return s.Current(ctx, name)
+}

@@ -1,0 +1,88 @@
+// Package sample has example events, and posts events as their provider would.
+// The bodies are model-written in the providers' shapes, not captured.
+package sample
+
+import (
+	"bytes"
+	"context"
+	"crypto/rand"
+	"embed"
+	"encoding/json"
+	"fmt"
+	"io"
+	"net/http"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/payhook-dev/payhook/internal/platform/signature"
+)
+
+//go:embed bodies
+var bodies embed.FS
+
+// Names returns the names of a provider's samples.
+func Names(provider string) (names []string) {
+	entries, _ := bodies.ReadDir("bodies/" + provider) // an unknown provider has none
+	for _, entry := range entries {
+		names = append(names, strings.TrimSuffix(entry.Name(), ".json"))
+	}
+	return names
+}
+
+// Fill is what varies in a sample.
+type Fill struct {
+	User string
+	// ID ends the id of every object, as in sub_ID and cus_ID.
+	ID string
+	// Event ends the event's id. If it is empty, the id is a new one.
+	Event string
+	At    time.Time
+}
+
+// Body returns a sample, and false if the provider has none of that name.
+func Body(provider, name string, f Fill) ([]byte, bool) {
+	template, err := bodies.ReadFile("bodies/" + provider + "/" + name + ".json")
+	if f.Event == "" {
+		f.Event = rand.Text()
+	}
+	inString := func(s string) string {
+		quoted, _ := json.Marshal(s)
+		return string(quoted[1 : len(quoted)-1])
+	}
+	at := f.At.UTC().Truncate(time.Millisecond)
+	end := at.AddDate(0, 1, 0)
+	return []byte(strings.NewReplacer(
+		"{{user}}", inString(f.User), "{{id}}", inString(f.ID), "{{event}}", inString(f.Event),
+		"{{now}}", strconv.FormatInt(at.Unix(), 10), "{{now_iso}}", at.Format(time.RFC3339Nano),
+		"{{end}}", strconv.FormatInt(end.Unix(), 10), "{{end_iso}}", end.Format(time.RFC3339Nano),
+	).Replace(string(template))), err == nil
+}
+
+// Sign returns the headers of a body signed at the given time.
+func Sign(scheme signature.Scheme, body []byte, secret string, at time.Time) http.Header {
+	header := http.Header{"Content-Type": {"application/json"}}
+	scheme.Sign(header, body, "msg_"+rand.Text(), at, secret)
+	return header
+}
+
+var client = &http.Client{Timeout: 15 * time.Second}
+
+// Call makes a request, and returns the status and the answer.
+func Call(ctx context.Context, method, url string, header http.Header, body []byte) (int, []byte, error) {
+	request, err := http.NewRequestWithContext(ctx, method, url, bytes.NewReader(body))
+	if err != nil {
+		return 0, nil, err
+	}
+	request.Header = header
+	response, err := client.Do(request)
+	if err != nil {
+		return 0, nil, err
+	}
+	defer response.Body.Close()
+	answer, err := io.ReadAll(io.LimitReader(response.Body, 8<<20))
+	if err != nil {
+		return 0, nil, fmt.Errorf("read the answer: %w", err)
+	}
+	return response.StatusCode, answer, nil
+}
