@@ -8,7 +8,6 @@ import (
 	"github.com/aws/aws-lambda-go/lambda"
 
 	"github.com/payhook-dev/payhook/internal/aws/awsconn"
-	"github.com/payhook-dev/payhook/internal/aws/function"
 	"github.com/payhook-dev/payhook/internal/aws/secrets"
 	"github.com/payhook-dev/payhook/internal/platform/web"
 	"github.com/payhook-dev/payhook/internal/service/api"
@@ -16,10 +15,10 @@ import (
 )
 
 func main() {
-	env := function.Start([]awsconn.Service{awsconn.SecretsManager, awsconn.DynamoDB}, "PAYHOOK_STATE_TABLE")
+	env := awsconn.Start([]awsconn.Service{awsconn.SecretsManager, awsconn.DynamoDB}, "PAYHOOK_STATE_TABLE")
 	reads := &api.API{
 		Ledger:  ledger.Ledger{Store: env.DB, Policy: env.Settings.Policy, Now: time.Now},
-		Secrets: manager.Cached(env.AWS, os.Getenv, time.Now), Log: env.Log,
+		Secrets: secrets.Cached(env.AWS, os.Getenv, time.Now), Log: env.Log,
 	}
 	lambda.Start(web.Handler(reads.Handle))
 }

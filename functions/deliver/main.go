@@ -10,7 +10,6 @@ import (
 	"github.com/aws/aws-sdk-go-v2/service/sqs"
 
 	"github.com/payhook-dev/payhook/internal/aws/awsconn"
-	"github.com/payhook-dev/payhook/internal/aws/function"
 	"github.com/payhook-dev/payhook/internal/aws/queue"
 	"github.com/payhook-dev/payhook/internal/aws/secrets"
 	"github.com/payhook-dev/payhook/internal/service/deliver"
@@ -18,9 +17,9 @@ import (
 )
 
 func main() {
-	env := function.Start(nil, "PAYHOOK_DELIVERIES_TABLE", "PAYHOOK_QUEUE_URL")
+	env := awsconn.Start(nil, "PAYHOOK_DELIVERIES_TABLE", "PAYHOOK_QUEUE_URL")
 	deliverer := &deliver.Deliverer{
-		Store: store.Store{Backend: env.DB}, Secrets: manager.Cached(env.AWS, os.Getenv, time.Now),
+		Store: store.Store{Backend: env.DB}, Secrets: secrets.Cached(env.AWS, os.Getenv, time.Now),
 		Settings: env.Settings, Client: deliver.NewClient(), Log: env.Log, Now: time.Now,
 	}
 	lambda.Start(queue.Handler(deliverer, queue.Sender(sqs.NewFromConfig(env.AWS.Config(awsconn.SQS)), os.Getenv("PAYHOOK_QUEUE_URL"))))

@@ -11,8 +11,6 @@ import (
 	"github.com/aws/aws-sdk-go-v2/service/sqs"
 
 	"github.com/payhook-dev/payhook/internal/aws/awsconn"
-	"github.com/payhook-dev/payhook/internal/aws/bus"
-	"github.com/payhook-dev/payhook/internal/aws/function"
 	"github.com/payhook-dev/payhook/internal/aws/queue"
 	"github.com/payhook-dev/payhook/internal/aws/stream"
 	"github.com/payhook-dev/payhook/internal/service/deliver"
@@ -21,12 +19,12 @@ import (
 )
 
 func main() {
-	env := function.Start(nil, "PAYHOOK_STATE_TABLE", "PAYHOOK_EVENTS_TABLE", "PAYHOOK_DELIVERIES_TABLE", "PAYHOOK_BUS", "PAYHOOK_QUEUE_URL")
+	env := awsconn.Start(nil, "PAYHOOK_STATE_TABLE", "PAYHOOK_EVENTS_TABLE", "PAYHOOK_DELIVERIES_TABLE", "PAYHOOK_BUS", "PAYHOOK_QUEUE_URL")
 	n := &notify.Notifier{Store: store.Store{Backend: env.DB}, Policy: env.Settings.Policy, Log: env.Log, Now: time.Now}
 	if env.Settings.NotifyURL != "" {
 		send := queue.Sender(sqs.NewFromConfig(env.AWS.Config(awsconn.SQS)), os.Getenv("PAYHOOK_QUEUE_URL"))
 		n.Publishers = append(n.Publishers, deliver.Publisher(n.Store, send, env.Settings.Retention, time.Now))
 	}
-	n.Publishers = append(n.Publishers, bus.Publisher(eventbridge.NewFromConfig(env.AWS.Config(awsconn.EventBridge)), os.Getenv("PAYHOOK_BUS")))
+	n.Publishers = append(n.Publishers, stream.Bus(eventbridge.NewFromConfig(env.AWS.Config(awsconn.EventBridge)), os.Getenv("PAYHOOK_BUS")))
 	lambda.Start(stream.Handler(n))
 }

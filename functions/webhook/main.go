@@ -9,7 +9,6 @@ import (
 	"github.com/aws/aws-lambda-go/lambda"
 
 	"github.com/payhook-dev/payhook/internal/aws/awsconn"
-	"github.com/payhook-dev/payhook/internal/aws/function"
 	"github.com/payhook-dev/payhook/internal/aws/secrets"
 	"github.com/payhook-dev/payhook/internal/platform/web"
 	"github.com/payhook-dev/payhook/internal/service/webhook"
@@ -19,9 +18,9 @@ func main() {
 	// A function has one request at a time and a fraction of a core. A second
 	// scheduler thread would spend an eighth of that looking for work.
 	runtime.GOMAXPROCS(1)
-	env := function.Start([]awsconn.Service{awsconn.SecretsManager, awsconn.DynamoDB}, "PAYHOOK_STATE_TABLE", "PAYHOOK_EVENTS_TABLE")
+	env := awsconn.Start([]awsconn.Service{awsconn.SecretsManager, awsconn.DynamoDB}, "PAYHOOK_STATE_TABLE", "PAYHOOK_EVENTS_TABLE")
 	receiver := &webhook.Receiver{
-		Store: env.DB, Secrets: manager.Cached(env.AWS, os.Getenv, time.Now),
+		Store: env.DB, Secrets: secrets.Cached(env.AWS, os.Getenv, time.Now),
 		Settings: env.Settings, Log: env.Log, Now: time.Now,
 	}
 	lambda.Start(web.Handler(receiver.Handle))

@@ -38,8 +38,8 @@ func Holdings(user string, records []Record) []Holding {
 	}
 	var held []Holding
 	for _, r := range records {
-		guardian, _ := r.Guardian()
-		if h := (Holding{r, customers[guardian]}); user != "" && h.User().ID == user {
+		customerKey, _ := r.CustomerKey()
+		if h := (Holding{r, customers[customerKey]}); user != "" && h.User().ID == user {
 			held = append(held, h)
 		}
 	}

@@ -44,9 +44,9 @@ func (r Record) parties() (customer, account string) {
 	return "", account
 }
 
-// Guardian returns the customer record that decides r's user. There is none
+// CustomerKey returns the customer record that decides r's user. There is none
 // if r names its own user, has no customer or belongs to a connected account.
-func (r Record) Guardian() (Key, bool) {
+func (r Record) CustomerKey() (Key, bool) {
 	if r.OwnUser().ID != "" {
 		return Key{}, false
 	}
@@ -54,14 +54,14 @@ func (r Record) Guardian() (Key, bool) {
 	return Key{KindCustomer, r.Key.Provider, customer}, customer != "" && account == ""
 }
 
-// Owner is what stores index a record under: its own user, else its guardian,
+// Owner is what stores index a record under: its own user, else its customerKey,
 // else "". The index may list too much, so readers check each record's user.
 func (r Record) Owner() string {
 	if user := r.OwnUser(); user.ID != "" {
 		return UserPrefix + user.ID
 	}
-	if guardian, ok := r.Guardian(); ok {
-		return guardian.String()
+	if customerKey, ok := r.CustomerKey(); ok {
+		return customerKey.String()
 	}
 	return ""
 }

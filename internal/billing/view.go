@@ -40,7 +40,7 @@ func (h Header) Unlinked() bool { return h.UserID == nil && h.Account == nil }
 
 // View returns what r shows at the given time, or nil if it shows nothing: a
 // customer, or an object that no event has described yet. inherited is the
-// user of r's [Record.Guardian].
+// user of r's [Record.CustomerKey].
 func (p Policy) View(r Record, inherited User, now time.Time) View {
 	_, hasState := r.Facts[SlotState]
 	_, hasSession := r.Facts[SlotSession]
@@ -73,7 +73,7 @@ func (r Record) header(inherited User, at Time, ambiguous bool, metadata ...Meta
 }
 
 func (r Record) userOr(inherited User) User {
-	if _, inherits := r.Guardian(); inherits {
+	if _, inherits := r.CustomerKey(); inherits {
 		return inherited
 	}
 	return r.OwnUser()

@@ -14,9 +14,9 @@ func (e *Event) PaymentRank(status billing.Status) billing.Rank {
 	return rank
 }
 
-// Sidelight ranks what a refund or dispute shows of its payment, which counts
+// FallbackRank ranks what a refund or dispute shows of its payment, which counts
 // only where the payment's own events are silent.
-func (e *Event) Sidelight() billing.Rank { return billing.Rank{Tier: -1, At: e.At} }
+func (e *Event) FallbackRank() billing.Rank { return billing.Rank{Tier: -1, At: e.At} }
 
 // DisputeRank ranks a dispute's status by time. On a tie, the outcome wins.
 func (e *Event) DisputeRank(status billing.Status) billing.Rank {

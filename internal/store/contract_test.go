@@ -81,7 +81,7 @@ func redelivery(t *testing.T, s store.Store) {
 	broken := body.Subscription("updated", 0, "novel")
 	mended := body.Subscription("updated", 0, "active").With(m{"id": broken.Body["id"]})
 	equal(t, testkit.Ingest(t, s, new(testkit.Clock), broken, broken, mended, broken), []store.Outcome{store.Failed, store.Failed, store.Applied, store.Duplicate})
-	equal(t, len(testkit.Must(store.Collect(s.Events(t.Context(), store.Range{Trouble: true})))), 0)
+	equal(t, len(testkit.Must(store.Collect(s.Events(t.Context(), store.Range{Unresolved: true})))), 0)
 	equal(t, len(testkit.Must(store.Collect(s.Events(t.Context(), store.Range{})))), 1)
 }
 
@@ -234,7 +234,7 @@ func listing(t *testing.T, s store.Store) {
 	equal(t, ids(store.Range{Since: testkit.Epoch.Add(10 * time.Second), Until: testkit.Epoch.Add(13 * time.Second)}), newestFirst[count-13:count-10])
 	equal(t, ids(store.Range{After: testkit.Must(s.Event(t.Context(), "stripe/"+newestFirst[count-3])).Position}), newestFirst[count-2:])
 	equal(t, len(ids(store.Range{Since: clock.Now(), Until: testkit.Epoch})), 0)
-	equal(t, len(ids(store.Range{Trouble: true})), 6)
+	equal(t, len(ids(store.Range{Unresolved: true})), 6)
 	equal(t, len(ids(store.Range{Subject: sub1.String()})), count/2)
 	equal(t, len(testkit.Must(store.Collect(s.AllRecords(t.Context())))), 2)
 }
@@ -252,7 +252,7 @@ func deliveries(t *testing.T, s store.Store) {
 	fresh := store.Delivery{ID: "ntf_1", Status: store.DeliveryPending, CreatedAt: testkit.Epoch, Body: []byte("{}")}
 	testkit.OK(t, s.SaveDelivery(t.Context(), fresh))
 	read := testkit.Must(s.Delivery(t.Context(), "ntf_1"))
-	equal(t, len(testkit.Must(store.Collect(s.Deliveries(t.Context(), store.Range{Trouble: true})))), 1)
+	equal(t, len(testkit.Must(store.Collect(s.Deliveries(t.Context(), store.Range{Unresolved: true})))), 1)
 	read.Status = store.DeliveryDelivered
 	testkit.OK(t, s.SaveDelivery(t.Context(), read))
 	for _, outdated := range []store.Delivery{fresh, read} {
@@ -260,6 +260,6 @@ func deliveries(t *testing.T, s store.Store) {
 			t.Errorf("saving revision %d again gave %v", outdated.Revision, err)
 		}
 	}
-	equal(t, len(testkit.Must(store.Collect(s.Deliveries(t.Context(), store.Range{Trouble: true})))), 0)
+	equal(t, len(testkit.Must(store.Collect(s.Deliveries(t.Context(), store.Range{Unresolved: true})))), 0)
 	equal(t, testkit.Must(s.Delivery(t.Context(), "ntf_1")).Body, fresh.Body)
 }

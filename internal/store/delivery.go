@@ -52,7 +52,7 @@ func deliveryOf(entry Entry) (Delivery, error) {
 // longer the one that d was read from.
 func (s Store) SaveDelivery(ctx context.Context, d Delivery) error {
 	entry := newEntry(d.ID, d.CreatedAt, d.ExpiresAt, d, d.Body)
-	entry.Revision, entry.Trouble = d.Revision+1, d.Status != DeliveryDelivered
+	entry.Revision, entry.Unresolved = d.Revision+1, d.Status != DeliveryDelivered
 	return s.PutDelivery(ctx, entry)
 }
 

@@ -63,7 +63,7 @@ func (e Event) Entry() Entry {
 		info.Record = billing.Key{}
 	}
 	entry := newEntry(e.Key(), e.ReceivedAt, e.ExpiresAt, info, e.Body)
-	entry.Subject, entry.Trouble, entry.Forward = subject, e.Outcome == Failed, e.Forward
+	entry.Subject, entry.Unresolved, entry.Forward = subject, e.Outcome == Failed, e.Forward
 	return entry
 }
 

@@ -64,7 +64,7 @@ func everything(t *testing.T, s store.Store) m {
 		"entitlements": testkit.Must(ledgerOf(s).Entitlements(t.Context(), "u1")),
 		"holdings":     len(testkit.Must(ledgerOf(s).Holdings(t.Context(), "u1", true))),
 		"about sub_1":  len(testkit.Must(store.Collect(s.Events(t.Context(), store.Range{Subject: sub1.String()})))),
-		"deliveries":   testkit.Must(store.Collect(s.Deliveries(t.Context(), store.Range{Trouble: true}))),
+		"deliveries":   testkit.Must(store.Collect(s.Deliveries(t.Context(), store.Range{Unresolved: true}))),
 		"delivery":     string(testkit.Must(s.Delivery(t.Context(), "ntf_1")).Body),
 		"claim won":    testkit.Must(s.Claim(t.Context(), "subscription.started", sub1, 2)),
 	}

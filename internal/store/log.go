@@ -24,9 +24,9 @@ type Entry struct {
 	Position string `json:"position"`
 	// Subject is the record or user that an event is found under.
 	Subject string `json:"subject,omitempty"`
-	// Trouble marks a failed event or a delivery that is not delivered. These
+	// Unresolved marks a failed event or a delivery that is not delivered. These
 	// can be listed without reading the rest.
-	Trouble bool `json:"trouble,omitempty"`
+	Unresolved bool `json:"trouble,omitempty"`
 	// Forward puts a new event on the change feed.
 	Forward  bool  `json:"forward,omitempty"`
 	Revision int64 `json:"revision,omitempty"`
@@ -44,8 +44,8 @@ type Range struct {
 	After string
 	// Subject selects the entries under one record or user.
 	Subject string
-	// Trouble selects only the entries that are marked so.
-	Trouble bool
+	// Unresolved selects only the entries that are marked so.
+	Unresolved bool
 }
 
 // Bounds returns the positions that the range lies between: low is included

@@ -4,7 +4,6 @@ import (
 	"time"
 
 	"github.com/payhook-dev/payhook/internal/billing"
-	"github.com/payhook-dev/payhook/internal/platform/telemetry"
 )
 
 // Write is one atomic change.
@@ -40,7 +39,8 @@ func (w Write) Stamp(patch billing.Record) billing.Record {
 // the patches change anything. If they do not, first is the first one's record.
 func (w Write) Settle(changed bool, first billing.Record) Entry {
 	e, now := *w.Event, w.Now()
-	e.ProcessedAt, e.DurationMS = now.UTC().Truncate(time.Millisecond), telemetry.Millis(now.Sub(w.Started))
+	e.ProcessedAt = now.UTC().Truncate(time.Millisecond)
+	e.DurationMS = float64(now.Sub(w.Started).Microseconds()) / 1000
 	if changed {
 		e.Outcome = Applied
 	} else if e.Outcome == Stale {

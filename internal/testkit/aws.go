@@ -29,7 +29,7 @@ func NewAWS(t testing.TB) *AWS {
 	t.Cleanup(server.Close)
 	a.URL = server.URL
 	a.Conn = awsconn.Local(a.URL)
-	a.DB = dynamo.New(a.Conn, a.Direct.Tables)
+	a.DB = dynamo.New(a.Conn.Config(awsconn.DynamoDB), a.Direct.Tables)
 	return a
 }
 

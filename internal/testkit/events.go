@@ -71,8 +71,8 @@ func (w World) Read(policy billing.Policy, what string) any {
 		}
 		return policy.Entitlements(user, billing.Holdings(user, records), Epoch)
 	}
-	guardian, _ := w[key].Guardian()
-	return policy.View(w[key], w[guardian].OwnUser(), Epoch)
+	customerKey, _ := w[key].CustomerKey()
+	return policy.View(w[key], w[customerKey].OwnUser(), Epoch)
 }
 
 // Generic returns a value as its JSON reads back.

@@ -7,13 +7,13 @@ import (
 
 	"github.com/aws/aws-lambda-go/events"
 
-	"github.com/payhook-dev/payhook/internal/operator/tail"
+	"github.com/payhook-dev/payhook/internal/operator/local"
 )
 
 // Stream returns a function that reads what is new in the tables' real streams,
 // as a batch that has been through Lambda's JSON.
 func (d Dynamo) Stream(t testing.TB) func() events.DynamoDBEvent {
-	streams := Must(tail.New(t.Context(), d.Conn, d.DB))
+	streams := Must(local.NewTail(t.Context(), d.Conn, d.DB))
 	return func() (batch events.DynamoDBEvent) {
 		var records []events.DynamoDBEventRecord
 		OK(t, streams.Drain(t.Context(), func(_ context.Context, record events.DynamoDBEventRecord) error {

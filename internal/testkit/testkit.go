@@ -74,7 +74,7 @@ func NewDynamo(t testing.TB) Dynamo {
 	t.Helper()
 	d := Dynamo{Endpoint: Need(t, DynamoDBVariable), Prefix: "test-" + rand.Text()[:12]}
 	d.Conn = awsconn.Local(d.Endpoint)
-	d.DB = dynamo.New(d.Conn, dynamo.TablesWithPrefix(d.Prefix))
+	d.DB = dynamo.New(d.Conn.Config(awsconn.DynamoDB), dynamo.TablesWithPrefix(d.Prefix))
 	OK(t, d.CreateTables(t.Context()))
 	t.Cleanup(func() {
 		for _, table := range d.Tables.Definitions() {

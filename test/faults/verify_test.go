@@ -131,8 +131,8 @@ func verify(t *testing.T, db testkit.Dynamo, deliveries []body.Event, app *app) 
 		if key.Kind != billing.KindCustomer && (versions > touches[key] || exact && versions != applied[key]) {
 			t.Errorf("%s has %d versions from %d events, %d of them applied", key, versions, touches[key], applied[key])
 		}
-		guardian, _ := r.Guardian()
-		user := billing.Holding{Record: r, Inherited: clean[guardian].OwnUser()}.User().ID
+		customerKey, _ := r.CustomerKey()
+		user := billing.Holding{Record: r, Inherited: clean[customerKey].OwnUser()}.User().ID
 		if users[user] == nil {
 			users[user] = testkit.World{}
 		}

@@ -6,7 +6,6 @@ package awsconn
 import (
 	"cmp"
 	"context"
-	"math/rand/v2"
 	"net/http"
 	"strings"
 	"time"
@@ -14,6 +13,8 @@ import (
 	"github.com/aws/aws-sdk-go-v2/aws"
 	"github.com/aws/aws-sdk-go-v2/aws/ratelimit"
 	"github.com/aws/aws-sdk-go-v2/aws/retry"
+
+	"github.com/payhook-dev/payhook/internal/store/dynamo"
 )
 
 // attemptTimeout is how long one call may stay unanswered before the next try.
@@ -91,12 +92,8 @@ func (c *Conn) Warm(service Service) {
 func retryer() aws.Retryer {
 	return retry.NewStandard(func(o *retry.StandardOptions) {
 		o.MaxAttempts, o.RateLimiter = 10, ratelimit.None
-		o.Backoff = retry.BackoffDelayerFunc(func(attempt int, _ error) (time.Duration, error) { return Backoff(attempt), nil })
+		o.Backoff = retry.BackoffDelayerFunc(func(attempt int, _ error) (time.Duration, error) {
+			return dynamo.Backoff(attempt), nil
+		})
 	})
-}
-
-// Backoff returns a random wait before a retry: up to 10 ms before the first,
-// doubling to at most 320 ms.
-func Backoff(retry int) time.Duration {
-	return rand.N(10 * time.Millisecond << min(max(retry-1, 0), 5))
 }

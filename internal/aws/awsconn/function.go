@@ -1,5 +1,4 @@
-// Package function is the wiring that the Lambda functions share.
-package function
+package awsconn
 
 import (
 	"context"
@@ -8,7 +7,6 @@ import (
 	"os"
 	"time"
 
-	"github.com/payhook-dev/payhook/internal/aws/awsconn"
 	"github.com/payhook-dev/payhook/internal/platform/settings"
 	"github.com/payhook-dev/payhook/internal/platform/telemetry"
 	"github.com/payhook-dev/payhook/internal/store/dynamo"
@@ -17,15 +15,15 @@ import (
 // Env is what every function starts with.
 type Env struct {
 	Settings settings.Settings
-	AWS      *awsconn.Conn
+	AWS      *Conn
 	DB       *dynamo.DB
 	Log      *telemetry.Logger
 }
 
 // Start reads the environment and begins to connect to the services in warm. It
 // ends the process if a setting is wrong or a required variable is empty.
-func Start(warm []awsconn.Service, required ...string) Env {
-	env := Env{AWS: awsconn.New(os.Getenv), Log: telemetry.New(os.Stdout, os.Getenv("PAYHOOK_STACK"), time.Now)}
+func Start(warm []Service, required ...string) Env {
+	env := Env{AWS: New(os.Getenv), Log: telemetry.New(os.Stdout, os.Getenv("PAYHOOK_STACK"), time.Now)}
 	for _, service := range warm {
 		env.AWS.Warm(service)
 	}
@@ -40,6 +38,6 @@ func Start(warm []awsconn.Service, required ...string) Env {
 		env.Log.Error(context.Background(), "cannot start", err)
 		os.Exit(1)
 	}
-	env.DB = dynamo.New(env.AWS, dynamo.TablesFrom(os.Getenv))
+	env.DB = dynamo.New(env.AWS.Config(DynamoDB), dynamo.TablesFrom(os.Getenv))
 	return env
 }

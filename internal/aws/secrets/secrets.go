@@ -1,5 +1,5 @@
-// Package manager keeps secrets in AWS Secrets Manager.
-package manager
+// Package secrets keeps secrets in AWS Secrets Manager.
+package secrets
 
 import (
 	"context"

@@ -1,5 +1,4 @@
-// Package bus puts notifications on EventBridge.
-package bus
+package stream
 
 import (
 	"context"
@@ -15,8 +14,8 @@ import (
 // Source is the source of every event on the bus.
 const Source = "payhook"
 
-// Publisher returns a publisher to the named bus.
-func Publisher(client *eventbridge.Client, name string) notify.Publisher {
+// Bus returns a publisher to the named bus.
+func Bus(client *eventbridge.Client, name string) notify.Publisher {
 	return func(ctx context.Context, notifications []notify.Notification) error {
 		// One to a call: the size limit is per call, and a change seldom has two.
 		for _, n := range notifications {

@@ -1,4 +1,5 @@
-// Package stream reads DynamoDB stream records as Lambda hands them over.
+// Package stream is the notifier's two AWS ends: DynamoDB stream records come in,
+// and notifications go out to EventBridge.
 package stream
 
 import (

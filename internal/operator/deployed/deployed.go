@@ -81,7 +81,7 @@ func Open(ctx context.Context, name, profile, region string, now func() time.Tim
 	return &ops.Stack{
 		Name: name, Deployed: true, Settings: s, Now: now,
 		Store: store.Store{Backend: &dynamo.DB{Client: dynamodb.NewFromConfig(cfg), Tables: tables}},
-		Vault: manager.Vault{Client: secretsmanager.NewFromConfig(cfg), ID: func(n secret.Name) string { return outputs[SecretOutput(n)] }},
+		Vault: secrets.Vault{Client: secretsmanager.NewFromConfig(cfg), ID: func(n secret.Name) string { return outputs[SecretOutput(n)] }},
 		Queue: queue.Sender(sqs.NewFromConfig(cfg), outputs["DeliveryQueueUrl"]),
 	}, nil
 }

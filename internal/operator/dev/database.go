@@ -8,7 +8,6 @@ import (
 
 	"github.com/payhook-dev/payhook/internal/aws/stream"
 	"github.com/payhook-dev/payhook/internal/operator/local"
-	"github.com/payhook-dev/payhook/internal/operator/tail"
 	"github.com/payhook-dev/payhook/internal/platform/telemetry"
 	"github.com/payhook-dev/payhook/internal/store"
 	"github.com/payhook-dev/payhook/internal/store/embedded"
@@ -31,7 +30,7 @@ func open(ctx context.Context, dir string, config local.Config, log *telemetry.L
 	if err != nil {
 		return database{}, err
 	}
-	streams, err := tail.New(ctx, conn, db)
+	streams, err := local.NewTail(ctx, conn, db)
 	return database{store: store.Store{Backend: db}, drain: func(ctx context.Context, handle func(context.Context, store.Change) error) error {
 		return streams.Drain(ctx, func(ctx context.Context, record events.DynamoDBEventRecord) error {
 			change, relevant, err := stream.Decode(record)

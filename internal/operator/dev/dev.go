@@ -83,7 +83,7 @@ func Start(ctx context.Context, o Options) (*Server, error) {
 
 	notifier := &notify.Notifier{Store: db.store, Policy: chosen.Policy, Log: log, Now: o.Now}
 	if chosen.NotifyURL != "" {
-		c := newCourier(ctx, &s.workers, &deliver.Deliverer{
+		c := newDeliveryQueue(ctx, &s.workers, &deliver.Deliverer{
 			Store: db.store, Secrets: secrets, Settings: chosen, Client: deliver.NewClient(), Log: log, Now: o.Now,
 		})
 		notifier.Publishers = append(notifier.Publishers, deliver.Publisher(db.store, c.queue, chosen.Retention, o.Now))

@@ -16,34 +16,34 @@ const (
 	recheckEvery = 2 * time.Second
 )
 
-// courier stands in for SQS: it sees each pending delivery through in a
+// deliveryQueue stands in for SQS: it sees each pending delivery through in a
 // goroutine. It keeps nothing that the delivery log lacks, so a restart loses nothing.
-type courier struct {
+type deliveryQueue struct {
 	ctx       context.Context
 	workers   *sync.WaitGroup
 	deliverer *deliver.Deliverer
 	slots     chan struct{}
-	carrying  sync.Map // id → true
+	running  sync.Map // id → true
 }
 
-func newCourier(ctx context.Context, workers *sync.WaitGroup, deliverer *deliver.Deliverer) *courier {
-	return &courier{ctx: ctx, workers: workers, deliverer: deliverer, slots: make(chan struct{}, maxAttemptsAtOnce)}
+func newDeliveryQueue(ctx context.Context, workers *sync.WaitGroup, deliverer *deliver.Deliverer) *deliveryQueue {
+	return &deliveryQueue{ctx: ctx, workers: workers, deliverer: deliverer, slots: make(chan struct{}, maxAttemptsAtOnce)}
 }
 
 // queue is a [deliver.Queue].
-func (c *courier) queue(_ context.Context, delay time.Duration, ids ...string) error {
+func (c *deliveryQueue) queue(_ context.Context, delay time.Duration, ids ...string) error {
 	for _, id := range ids {
-		if _, already := c.carrying.LoadOrStore(id, true); !already {
+		if _, already := c.running.LoadOrStore(id, true); !already {
 			c.workers.Go(func() {
-				defer c.carrying.Delete(id)
-				c.carry(id, delay)
+				defer c.running.Delete(id)
+				c.deliver(id, delay)
 			})
 		}
 	}
 	return nil
 }
 
-func (c *courier) carry(id string, wait time.Duration) {
+func (c *deliveryQueue) deliver(id string, wait time.Duration) {
 	for pending := true; pending && sleep(c.ctx, min(wait, recheckEvery)); {
 		var err error
 		c.slots <- struct{}{}
@@ -56,8 +56,8 @@ func (c *courier) carry(id string, wait time.Duration) {
 }
 
 // resume picks up what an earlier run, an error or an operator left pending.
-func (c *courier) resume(ctx context.Context) error {
-	for d, err := range c.deliverer.Store.Deliveries(ctx, store.Range{Trouble: true}) {
+func (c *deliveryQueue) resume(ctx context.Context) error {
+	for d, err := range c.deliverer.Store.Deliveries(ctx, store.Range{Unresolved: true}) {
 		if err == nil && d.Status == store.DeliveryPending {
 			err = c.queue(ctx, 0, d.ID)
 		}

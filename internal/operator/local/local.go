@@ -50,7 +50,7 @@ func (c Config) Save(dir string) error { return writeJSON(filepath.Join(dir, con
 // Dynamo returns the DynamoDB store, with its tables created.
 func (c Config) Dynamo(ctx context.Context) (*awsconn.Conn, *dynamo.DB, error) {
 	conn := awsconn.Local(c.DynamoDB)
-	db := dynamo.New(conn, dynamo.TablesWithPrefix(c.Tables))
+	db := dynamo.New(conn.Config(awsconn.DynamoDB), dynamo.TablesWithPrefix(c.Tables))
 	if err := db.CreateTables(ctx); err != nil {
 		return nil, nil, fmt.Errorf("DynamoDB at %s: %w", c.DynamoDB, err)
 	}

@@ -1,6 +1,4 @@
-// Package tail follows the streams of local tables, which is what Lambda does
-// for a deployed stack.
-package tail
+package local
 
 import (
 	"context"
@@ -19,7 +17,8 @@ import (
 	"github.com/payhook-dev/payhook/internal/store/dynamo"
 )
 
-// Tail reads the state and events streams. It keeps its place in the deliveries
+// Tail follows the streams of local tables, which is what Lambda does for a
+// deployed stack. It keeps its place in the deliveries
 // table, which has no stream, so a restart neither skips nor starts over.
 type Tail struct {
 	db      *dynamo.DB
@@ -29,8 +28,8 @@ type Tail struct {
 	places map[string]string
 }
 
-// New finds the streams of db's tables.
-func New(ctx context.Context, conn *awsconn.Conn, db *dynamo.DB) (*Tail, error) {
+// NewTail finds the streams of db's tables.
+func NewTail(ctx context.Context, conn *awsconn.Conn, db *dynamo.DB) (*Tail, error) {
 	t := &Tail{db: db, streams: dynamodbstreams.NewFromConfig(conn.Config(awsconn.DynamoDB)), places: map[string]string{}}
 	for _, table := range []string{db.Tables.State, db.Tables.Events} {
 		out, err := db.Client.DescribeTable(ctx, &dynamodb.DescribeTableInput{TableName: &table})

@@ -20,7 +20,7 @@ func (s *Stack) Deliveries(ctx context.Context, r store.Range, status string, li
 	if err := oneOf("status", status, DeliveryStatuses); err != nil {
 		return Page[store.Delivery]{}, err
 	}
-	r.Trouble = r.Trouble || status != "" && status != string(store.DeliveryDelivered)
+	r.Unresolved = r.Unresolved || status != "" && status != string(store.DeliveryDelivered)
 	match := func(d store.Delivery) bool { return status == "" || status == string(d.Status) }
 	return page(s, "deliveries read", s.Store.Deliveries(ctx, r), match, func(d store.Delivery) string { return d.Position }, limit)
 }

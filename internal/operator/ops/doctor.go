@@ -129,7 +129,7 @@ func (s *Stack) examineEvents(ctx context.Context) (findings []Finding, err erro
 }
 
 func (s *Stack) examineDeliveries(ctx context.Context) (findings []Finding, err error) {
-	undelivered, err := s.Deliveries(ctx, store.Range{Trouble: true}, "", 0)
+	undelivered, err := s.Deliveries(ctx, store.Range{Unresolved: true}, "", 0)
 	for _, d := range undelivered.Items {
 		message := fmt.Sprintf("%s is %s after %d attempts: %s", d.Type, d.Status, d.Attempts, d.LastError)
 		if overdue := s.Now().Sub(d.NextAttemptAt); d.Status == store.DeliveryPending {

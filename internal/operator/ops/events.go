@@ -51,7 +51,7 @@ func (s *Stack) Events(ctx context.Context, f EventFilter, limit int) (Page[stor
 	if err := f.Check(); err != nil {
 		return Page[store.Event]{}, err
 	}
-	f.Trouble = f.Outcome == string(store.Failed)
+	f.Unresolved = f.Outcome == string(store.Failed)
 	return page(s, "events read", s.Store.Events(ctx, f.Range), f.match, func(e store.Event) string { return e.Position }, limit)
 }
 

@@ -45,8 +45,8 @@ func (s *Stack) survey(ctx context.Context) ([]Shown, error) {
 	}
 	shown := []Shown{}
 	for _, r := range records {
-		guardian, _ := r.Guardian()
-		if view := s.Settings.Policy.View(r, customers[guardian], s.Now()); view != nil {
+		customerKey, _ := r.CustomerKey()
+		if view := s.Settings.Policy.View(r, customers[customerKey], s.Now()); view != nil {
 			shown = append(shown, Shown{r.Key, view})
 		}
 	}

@@ -25,7 +25,7 @@ const (
 
 func (c Code) Error() string { return string(c) }
 
-// Scheme is one way of carrying a signature in headers.
+// Scheme is one way of running a signature in headers.
 type Scheme interface {
 	// Parse reads the headers. It trusts nothing: see [Claim.Verify].
 	Parse(header http.Header, body []byte) (Claim, error)

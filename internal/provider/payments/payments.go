@@ -53,12 +53,12 @@ func (e event) outcome(status billing.Status) {
 }
 
 func (e event) refund() {
-	patch, v := e.start(e.Sidelight())
+	patch, v := e.start(e.FallbackRank())
 	amount := e.data.Get("refund_amount_cents").Minor()
 	if amount == nil {
 		e.data.Fail("the refund has no refund_amount_cents")
 	}
 	id := cmp.Or(e.data.Get("gateway_response", "refund_id").ID(), e.ID)
-	patch.Say(billing.SlotCharge, e.Sidelight(), v)
+	patch.Say(billing.SlotCharge, e.FallbackRank(), v)
 	patch.Say(billing.Refunds.Of(id), e.Rank(), billing.Value{Status: billing.Succeeded, Refunded: provider.OrZero(amount)})
 }

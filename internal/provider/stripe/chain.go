@@ -29,11 +29,11 @@ func (e event) chain(state billing.Value) billing.Chain {
 	}
 	before, after := shownBefore+3*ownKeysBefore, shown+3*ownKeys
 	chain := billing.Chain{Steps: []billing.Step{
-		{spell(before + scalarsBefore), spell(after + scalars)},
-		{spell(before), spell(after)},
+		{encodeDigest(before + scalarsBefore), encodeDigest(after + scalars)},
+		{encodeDigest(before), encodeDigest(after)},
 	}}
 	if fine := chain.Steps[0]; fine[0] != fine[1] {
-		chain.Event = spell(digest([]byte(e.ID)))
+		chain.Event = encodeDigest(digest([]byte(e.ID)))
 	}
 	return chain
 }
@@ -85,6 +85,6 @@ func digest(text []byte) uint64 {
 	return sum ^ sum>>29
 }
 
-func spell(sum uint64) string {
+func encodeDigest(sum uint64) string {
 	return base64.RawURLEncoding.EncodeToString(binary.BigEndian.AppendUint64(make([]byte, 0, 8), sum)[:6])
 }

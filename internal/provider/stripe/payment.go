@@ -85,7 +85,7 @@ func dispute(e event) {
 		rank.Tier = 1
 	}
 	patch.Say(billing.Disputes.Of(id), rank, billing.Value{Status: status})
-	patch.Say(billing.SlotCharge, e.Sidelight(), billing.Value{
+	patch.Say(billing.SlotCharge, e.FallbackRank(), billing.Value{
 		Account: e.account, Currency: e.object.Get("currency").Currency(), ExternalID: e.object.Get("charge").ID(),
 	})
 }

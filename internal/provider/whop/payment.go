@@ -70,22 +70,22 @@ func paymentValue(payment payload.Node) billing.Value {
 	return v
 }
 
-// aside starts the patch of the payment that a refund or dispute names, with
+// relatedPayment starts the patch of the payment that a refund or dispute names, with
 // whatever it shows of that payment, and returns the currency of its amount.
-func (e event) aside() (billing.Record, string) {
+func (e event) relatedPayment() (billing.Record, string) {
 	patch := e.Patch(billing.KindPayment, e.object.First("payment_id", "payment").RequiredID("payment"))
 	payment := e.object.Get("payment").Quiet()
-	e.name(patch, payment, e.Sidelight())
+	e.name(patch, payment, e.FallbackRank())
 	v := paymentValue(payment)
 	currency := cmp.Or(e.object.Get("currency").Currency(), e.object.Get("amount", "currency").Currency(), v.Currency)
 	v.Currency = cmp.Or(v.Currency, currency)
-	patch.Say(billing.SlotCharge, e.Sidelight(), v)
+	patch.Say(billing.SlotCharge, e.FallbackRank(), v)
 	return patch, currency
 }
 
 func refund(e event) {
 	id := e.object.Get("id").RequiredID("refund")
-	patch, currency := e.aside()
+	patch, currency := e.relatedPayment()
 	status, amount := e.object.Get("status").Status(refundStatuses), e.object.Get("amount").Major(currency)
 	if amount == nil {
 		e.object.Fail("the refund has no amount")
@@ -96,7 +96,7 @@ func refund(e event) {
 
 func dispute(e event) {
 	id := e.object.Get("id").RequiredID("dispute")
-	patch, _ := e.aside()
+	patch, _ := e.relatedPayment()
 	status := e.object.Get("status").Status(provider.DisputeStatuses)
 	patch.Say(billing.Disputes.Of(id), e.DisputeRank(status), billing.Value{Status: status})
 }

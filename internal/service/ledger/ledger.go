@@ -27,11 +27,11 @@ func (l Ledger) Record(ctx context.Context, key billing.Key) (billing.Record, er
 
 // Inherited returns the user that r has through its customer, if any.
 func (l Ledger) Inherited(ctx context.Context, r billing.Record) (billing.User, error) {
-	guardian, ok := r.Guardian()
+	customerKey, ok := r.CustomerKey()
 	if !ok {
 		return billing.User{}, nil
 	}
-	customer, err := l.Record(ctx, guardian)
+	customer, err := l.Record(ctx, customerKey)
 	return customer.OwnUser(), err
 }
 

@@ -17,20 +17,20 @@ import (
 // owner index would find it too, but may lag, and subscription.started must
 // never be missed.
 func (n *Notifier) inherit(ctx context.Context, r billing.Record) (billing.User, error) {
-	guardian, inherits := r.Guardian()
+	customerKey, inherits := r.CustomerKey()
 	if !inherits {
 		return billing.User{}, nil
 	}
-	customer, err := n.ledger().Record(ctx, guardian)
+	customer, err := n.ledger().Record(ctx, customerKey)
 	user, slot := customer.OwnUser(), billing.Waiting.Of(r.Key.ID)
 	if _, listed := customer.Facts[slot]; err == nil && user.ID == "" && r.Key.Kind == billing.KindSubscription && !listed {
-		err = n.write(ctx, billing.NewPatch(guardian).Say(slot, billing.Rank{}, billing.Value{}))
+		err = n.write(ctx, billing.NewPatch(customerKey).Say(slot, billing.Rank{}, billing.Value{}))
 	}
 	return user, err
 }
 
-// bequeath notes a customer's new user on the records that inherit it.
-func (n *Notifier) bequeath(ctx context.Context, change store.Change) error {
+// propagateUser notes a customer's new user on the records that inherit it.
+func (n *Notifier) propagateUser(ctx context.Context, change store.Change) error {
 	customer, user := change.After, change.After.OwnUser().ID
 	waiting := customer.Members(billing.Waiting)
 	if user == "" || user == change.Before.OwnUser().ID && len(waiting) == len(change.Before.Members(billing.Waiting)) {
@@ -43,15 +43,15 @@ func (n *Notifier) bequeath(ctx context.Context, change store.Change) error {
 	for id := range waiting {
 		keys = append(keys, billing.Key{Kind: billing.KindSubscription, Provider: customer.Key.Provider, ID: id})
 	}
-	heirs, err := n.Store.Records(ctx, keys...)
+	dependents, err := n.Store.Records(ctx, keys...)
 	if err != nil {
 		return err
 	}
-	for _, heir := range heirs {
-		if guardian, inherits := heir.Guardian(); !inherits || guardian != customer.Key || heir.Named(billing.SlotInherited) == user {
+	for _, dependent := range dependents {
+		if customerKey, inherits := dependent.CustomerKey(); !inherits || customerKey != customer.Key || dependent.Named(billing.SlotInherited) == user {
 			continue
 		}
-		if err := n.write(ctx, billing.NewPatch(heir.Key).Name(billing.SlotInherited, billing.Rank{Tier: customer.Version}, user)); err != nil {
+		if err := n.write(ctx, billing.NewPatch(dependent.Key).Name(billing.SlotInherited, billing.Rank{Tier: customer.Version}, user)); err != nil {
 			return err
 		}
 	}
@@ -62,7 +62,7 @@ func (n *Notifier) bequeath(ctx context.Context, change store.Change) error {
 // before a change, given the one that the record has now.
 func inheritedBefore(change store.Change, current billing.User) billing.User {
 	noted := change.Before.Named(billing.SlotInherited)
-	if _, inherits := change.After.Guardian(); inherits && noted == change.After.Named(billing.SlotInherited) {
+	if _, inherits := change.After.CustomerKey(); inherits && noted == change.After.Named(billing.SlotInherited) {
 		return current
 	}
 	return billing.User{ID: noted}

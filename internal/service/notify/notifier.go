@@ -34,7 +34,7 @@ func (n *Notifier) Handle(ctx context.Context, change store.Change) (err error) 
 	case change.Forward != "":
 		notifications, err = n.forward(ctx, change.Forward)
 	case change.After.Key.Kind == billing.KindCustomer:
-		err = n.bequeath(ctx, change)
+		err = n.propagateUser(ctx, change)
 	default:
 		notifications, err = n.announce(ctx, change)
 	}

@@ -16,7 +16,6 @@ import (
 	"github.com/aws/aws-sdk-go-v2/service/sqs"
 
 	"github.com/payhook-dev/payhook/internal/aws/awsconn"
-	"github.com/payhook-dev/payhook/internal/aws/bus"
 	"github.com/payhook-dev/payhook/internal/aws/queue"
 	"github.com/payhook-dev/payhook/internal/aws/stream"
 	"github.com/payhook-dev/payhook/internal/billing"
@@ -53,7 +52,7 @@ func newRig(t *testing.T) *rig {
 	r.next = r.aws.Direct.Stream(t)
 	r.notifier = &notify.Notifier{Store: s, Policy: testkit.Settings().Policy, Log: telemetry.New(r.log, "stack", r.clock.Now), Now: r.clock.Now, Publishers: []notify.Publisher{
 		deliver.Publisher(s, queue.Sender(sqs.NewFromConfig(r.aws.Conn.Config(awsconn.SQS)), "queue"), time.Hour, r.clock.Now),
-		bus.Publisher(eventbridge.NewFromConfig(r.aws.Conn.Config(awsconn.EventBridge)), "bus"),
+		stream.Bus(eventbridge.NewFromConfig(r.aws.Conn.Config(awsconn.EventBridge)), "bus"),
 	}}
 	return r
 }

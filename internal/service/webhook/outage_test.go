@@ -18,7 +18,7 @@ import (
 func onAWS(t *testing.T) (*rig, *testkit.AWS) {
 	r, aws := newRig(t), testkit.NewAWS(t)
 	aws.SetSecret(secret.Name("payments").IDVariable(), key)
-	r.Store, r.Secrets = aws.DB, manager.Cached(aws.Conn, func(name string) string { return name }, r.Now)
+	r.Store, r.Secrets = aws.DB, secrets.Cached(aws.Conn, func(name string) string { return name }, r.Now)
 	return r, aws
 }
 

@@ -36,9 +36,9 @@ func (db *DB) blindUpdate(patch billing.Record) *types.Update {
 		sets, values[":event_id"] = append(sets, "event_id = :event_id"), str(patch.EventID)
 	}
 	if patch.BearsOnAccess() {
-		sets, values[":shelf"] = append(sets, "shelf = :shelf"), str(shelfAccess)
+		sets, values[":shelf"] = append(sets, "shelf = :shelf"), str(scopeAccess)
 	} else {
-		sets, values[":shelf"] = append(sets, "shelf = if_not_exists(shelf, :shelf)"), str(shelfHistory)
+		sets, values[":shelf"] = append(sets, "shelf = if_not_exists(shelf, :shelf)"), str(scopeHistory)
 	}
 
 	for i, slot := range slices.Sorted(maps.Keys(patch.Facts)) {

@@ -112,7 +112,7 @@ func (db *DB) eventActions(entry store.Entry, body [][]byte, replace bool) []typ
 	}
 	if !replace {
 		actions[0].Put.ConditionExpression = new("attribute_not_exists(event_id) OR begins_with(lane, :failed)")
-		actions[0].Put.ExpressionAttributeValues = Item{":failed": str(troubleLanes)}
+		actions[0].Put.ExpressionAttributeValues = Item{":failed": str(unresolvedShards)}
 	}
 	return actions
 }

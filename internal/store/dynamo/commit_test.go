@@ -98,7 +98,7 @@ func TestACallThatHangsIsTriedAgain(t *testing.T) {
 			return next()
 		}
 	})
-	deployed := dynamo.New(awsconn.New(func(name string) string { return aws.Env()[name] }), aws.DB.Tables)
+	deployed := dynamo.New(awsconn.New(func(name string) string { return aws.Env()[name] }).Config(awsconn.DynamoDB), aws.DB.Tables)
 	testkit.Has(t, testkit.Ingest(t, deployed, new(testkit.Clock), body.Subscription("created", 0, "active")), []store.Outcome{store.Applied})
 }
 

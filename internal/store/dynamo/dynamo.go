@@ -3,13 +3,14 @@ package dynamo
 
 import (
 	"context"
+	"math/rand/v2"
 	"strconv"
 	"time"
 
+	"github.com/aws/aws-sdk-go-v2/aws"
 	"github.com/aws/aws-sdk-go-v2/service/dynamodb"
 	"github.com/aws/aws-sdk-go-v2/service/dynamodb/types"
 
-	"github.com/payhook-dev/payhook/internal/aws/awsconn"
 	"github.com/payhook-dev/payhook/internal/store"
 )
 
@@ -34,9 +35,9 @@ type DB struct {
 	Tables Tables
 }
 
-// New returns the tables as conn reaches them.
-func New(conn *awsconn.Conn, tables Tables) *DB {
-	return &DB{Client: dynamodb.NewFromConfig(conn.Config(awsconn.DynamoDB)), Tables: tables}
+// New returns the tables as config reaches them.
+func New(config aws.Config, tables Tables) *DB {
+	return &DB{Client: dynamodb.NewFromConfig(config), Tables: tables}
 }
 
 func (db *DB) table(log store.Log) *string {
@@ -82,9 +83,15 @@ func bytesOf(v types.AttributeValue) []byte {
 // maxRetries ends the loops of callers that have no deadline.
 const maxRetries = 40
 
+// Backoff returns a random wait before a retry: up to 10 ms before the first,
+// doubling to at most 320 ms.
+func Backoff(retry int) time.Duration {
+	return rand.N(10 * time.Millisecond << min(max(retry-1, 0), 5))
+}
+
 func pause(ctx context.Context, retry int) error {
 	select {
-	case <-time.After(awsconn.Backoff(retry)):
+	case <-time.After(Backoff(retry)):
 		return nil
 	case <-ctx.Done():
 		return ctx.Err()

@@ -21,10 +21,10 @@ import (
 
 const (
 	// The time index spreads entries over this many partition keys, each good
-	// for 1,000 writes a second, and those in trouble over as many again.
-	lanes        = 16
-	normalLanes  = "ok/"
-	troubleLanes = "trouble/"
+	// for 1,000 writes a second, and the unresolved ones over as many again.
+	shards        = 16
+	resolvedShards  = "ok/"
+	unresolvedShards = "trouble/"
 
 	// partBytes leaves room in a 400 KB item for the other attributes.
 	partBytes = 360 << 10
@@ -63,12 +63,12 @@ func encodeEntry(e store.Entry, body [][]byte) []Item {
 		items[n]["format"], items[n]["expires_at"] = num(store.Format), num(e.ExpiresAt)
 		items[n]["body"] = &types.AttributeValueMemberB{Value: part}
 	}
-	item, group := items[0], normalLanes
-	if e.Trouble {
-		group = troubleLanes
+	item, group := items[0], resolvedShards
+	if e.Unresolved {
+		group = unresolvedShards
 	}
 	item["event_id"], item["position"], item["info"] = str(e.ID), str(e.Position), str(string(e.Info))
-	item["lane"] = str(group + strconv.Itoa(int(crc32.ChecksumIEEE([]byte(e.ID))%lanes)))
+	item["lane"] = str(group + strconv.Itoa(int(crc32.ChecksumIEEE([]byte(e.ID))%shards)))
 	if e.Subject != "" {
 		item["subject"] = str(e.Subject)
 	}
@@ -87,7 +87,7 @@ func encodeEntry(e store.Entry, body [][]byte) []Item {
 func decodeEntry(item Item) (store.Entry, error) {
 	e := store.Entry{
 		ID: strOf(item["event_id"]), Position: strOf(item["position"]), Subject: strOf(item["subject"]),
-		Trouble: strings.HasPrefix(strOf(item["lane"]), troubleLanes), Forward: item["forward"] != nil,
+		Unresolved: strings.HasPrefix(strOf(item["lane"]), unresolvedShards), Forward: item["forward"] != nil,
 		Revision: numOf(item["revision"]), ExpiresAt: numOf(item["expires_at"]), Info: []byte(strOf(item["info"])),
 	}
 	return e, store.CheckFormat(numOf(item["format"]))

@@ -17,7 +17,7 @@ const (
 	timeIndex    = "by_time"
 	subjectIndex = "by_subject"
 
-	// A lane's pages start small, for a short listing, and grow for a long one.
+	// A shard's pages start small, for a short listing, and grow for a long one.
 	firstPageItems = 16
 	lastPageItems  = 2048
 )
@@ -41,7 +41,7 @@ func (c *cursor) fill(ctx context.Context, client *dynamodb.Client) error {
 	return nil
 }
 
-// Entries implements [store.Backend] by merging the lanes.
+// Entries implements [store.Backend] by merging the shards.
 func (db *DB) Entries(ctx context.Context, log store.Log, r store.Range) iter.Seq2[store.Entry, error] {
 	return func(yield func(store.Entry, error) bool) {
 		low, high := r.Bounds()
@@ -63,7 +63,7 @@ func (db *DB) Entries(ctx context.Context, log store.Log, r store.Range) iter.Se
 			})
 			entry, bad := decodeEntry(newest.items[0])
 			// BETWEEN includes its upper bound, and the range does not.
-			if entry.Position < high && (entry.Trouble || !r.Trouble) && !yield(entry, bad) {
+			if entry.Position < high && (entry.Unresolved || !r.Unresolved) && !yield(entry, bad) {
 				return
 			}
 			newest.items = newest.items[1:]
@@ -77,9 +77,9 @@ func (db *DB) cursors(log store.Log, r store.Range) []*cursor {
 	index, attribute, partitions := subjectIndex, "subject", []string{r.Subject}
 	if r.Subject == "" {
 		index, attribute, partitions = timeIndex, "lane", nil
-		for n := range lanes {
-			if partitions = append(partitions, troubleLanes+strconv.Itoa(n)); !r.Trouble {
-				partitions = append(partitions, normalLanes+strconv.Itoa(n))
+		for n := range shards {
+			if partitions = append(partitions, unresolvedShards+strconv.Itoa(n)); !r.Unresolved {
+				partitions = append(partitions, resolvedShards+strconv.Itoa(n))
 			}
 		}
 	}

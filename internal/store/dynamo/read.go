@@ -54,7 +54,7 @@ func (db *DB) Records(ctx context.Context, keys ...billing.Key) ([]billing.Recor
 func (db *DB) Owned(ctx context.Context, owner string, all bool) ([]billing.Key, error) {
 	condition, values := "#owner = :owner", Item{":owner": str(owner)}
 	if !all {
-		condition, values[":shelf"] = condition+" AND shelf = :shelf", str(shelfAccess)
+		condition, values[":shelf"] = condition+" AND shelf = :shelf", str(scopeAccess)
 	}
 	var keys []billing.Key
 	for pages := dynamodb.NewQueryPaginator(db.Client, &dynamodb.QueryInput{

@@ -15,8 +15,8 @@ import (
 const (
 	ownerIndex = "by_owner"
 	// The owner index's sort key, which lets a user's read skip the history.
-	shelfAccess  = "access"
-	shelfHistory = "history"
+	scopeAccess  = "access"
+	scopeHistory = "history"
 
 	factPrefix = "fact:"
 )
@@ -26,9 +26,9 @@ func recordKey(key billing.Key) Item { return Item{"pk": str(key.String())} }
 func encodeRecord(r billing.Record) Item {
 	item := recordKey(r.Key)
 	item["format"], item["version"], item["written_at"] = num(store.Format), num(r.Version), num(int64(r.WrittenAt))
-	item["shelf"] = str(shelfHistory)
+	item["shelf"] = str(scopeHistory)
 	if r.BearsOnAccess() {
-		item["shelf"] = str(shelfAccess)
+		item["shelf"] = str(scopeAccess)
 	}
 	if r.EventID != "" {
 		item["event_id"] = str(r.EventID)

@@ -20,7 +20,7 @@ type logBuckets struct{ entries, bodies, index bucket }
 // The index's groups, besides each entry's subject.
 const (
 	groupAll     = "all"
-	groupTrouble = "trouble"
+	groupUnresolved = "trouble"
 )
 
 func bucketsOf(log store.Log) logBuckets {
@@ -31,8 +31,8 @@ func (l logBuckets) all() []bucket { return []bucket{l.entries, l.bodies, l.inde
 
 func indexKeys(e store.Entry) [][]byte {
 	keys := [][]byte{under(groupAll, e.Position)}
-	if e.Trouble {
-		keys = append(keys, under(groupTrouble, e.Position))
+	if e.Unresolved {
+		keys = append(keys, under(groupUnresolved, e.Position))
 	}
 	if e.Subject != "" {
 		keys = append(keys, under(e.Subject, e.Position))
@@ -100,8 +100,8 @@ func (db *DB) Entries(ctx context.Context, log store.Log, r store.Range) iter.Se
 	l, group := bucketsOf(log), groupAll
 	if r.Subject != "" {
 		group = r.Subject
-	} else if r.Trouble {
-		group = groupTrouble
+	} else if r.Unresolved {
+		group = groupUnresolved
 	}
 	low, high := r.Bounds()
 	return paged(ctx, db, func(tx *bbolt.Tx, before []byte) (page []store.Entry, next []byte, err error) {
@@ -118,7 +118,7 @@ func (db *DB) Entries(ctx context.Context, log store.Log, r store.Range) iter.Se
 			if err != nil {
 				return nil, nil, err
 			}
-			if e.Trouble || !r.Trouble {
+			if e.Unresolved || !r.Unresolved {
 				page = append(page, e)
 			}
 			if len(page) == pageSize {

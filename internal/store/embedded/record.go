@@ -17,8 +17,8 @@ import (
 
 // The values of the owners bucket.
 const (
-	shelfAccess  = "access"
-	shelfHistory = "history"
+	scopeAccess  = "access"
+	scopeHistory = "history"
 )
 
 var errDuplicate = errors.New("duplicate")
@@ -32,7 +32,7 @@ func (db *DB) Commit(ctx context.Context, w store.Write) (result store.Result, e
 			if previous, err = events.get(tx, w.Event.Key()); err != nil {
 				return err
 			}
-			if previous.ID != "" && !previous.Trouble && !w.Replace {
+			if previous.ID != "" && !previous.Unresolved && !w.Replace {
 				return errDuplicate // rolls back, which spares a sync
 			}
 		}
@@ -77,11 +77,11 @@ func apply(tx *bbolt.Tx, patch billing.Record) (before billing.Record, changed b
 		owners.in(tx).Delete(under(before.Owner(), key)),
 		feed(tx, store.Change{Before: before, After: after}),
 	)
-	if owner, shelf := after.Owner(), shelfHistory; err == nil && owner != "" {
+	if owner, scope := after.Owner(), scopeHistory; err == nil && owner != "" {
 		if after.BearsOnAccess() {
-			shelf = shelfAccess
+			scope = scopeAccess
 		}
-		err = owners.in(tx).Put(under(owner, key), []byte(shelf))
+		err = owners.in(tx).Put(under(owner, key), []byte(scope))
 	}
 	return before, true, err
 }
@@ -119,8 +119,8 @@ func (db *DB) Records(ctx context.Context, keys ...billing.Key) (found []billing
 func (db *DB) Owned(ctx context.Context, owner string, all bool) (keys []billing.Key, err error) {
 	err = db.view(ctx, func(tx *bbolt.Tx) error {
 		prefix, cursor := under(owner, ""), owners.in(tx).Cursor()
-		for k, shelf := cursor.Seek(prefix); bytes.HasPrefix(k, prefix); k, shelf = cursor.Next() {
-			if !all && string(shelf) != shelfAccess {
+		for k, scope := cursor.Seek(prefix); bytes.HasPrefix(k, prefix); k, scope = cursor.Next() {
+			if !all && string(scope) != scopeAccess {
 				continue
 			}
 			key, err := billing.ParseKey(string(k[len(prefix):]))
