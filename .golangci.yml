@@ -1,7 +1,71 @@
 version: "2"
 linters:
   default: standard
-  enable: [bodyclose, errorlint, gocritic, misspell, nilerr, noctx, revive, unconvert, unparam, usestdlibvars]
+  enable:
+    [bodyclose, depguard, errorlint, gocritic, misspell, nilerr, noctx, revive, unconvert, unparam, usestdlibvars]
+  settings:
+    # Each group of packages imports only from the groups before it.
+    depguard:
+      rules:
+        billing:
+          list-mode: lax
+          files: ["**/internal/billing/**", "!$test"]
+          deny: [{pkg: github.com/payhook-dev/payhook/internal/, desc: "see the map in CONTRIBUTING.md"}]
+          allow:
+            - github.com/payhook-dev/payhook/internal/billing
+        platform:
+          list-mode: lax
+          files: ["**/internal/platform/**", "!$test"]
+          deny: [{pkg: github.com/payhook-dev/payhook/internal/, desc: "see the map in CONTRIBUTING.md"}]
+          allow:
+            - github.com/payhook-dev/payhook/internal/billing
+            - github.com/payhook-dev/payhook/internal/platform
+        provider:
+          list-mode: lax
+          files: ["**/internal/provider/**", "!$test"]
+          deny: [{pkg: github.com/payhook-dev/payhook/internal/, desc: "see the map in CONTRIBUTING.md"}]
+          allow:
+            - github.com/payhook-dev/payhook/internal/billing
+            - github.com/payhook-dev/payhook/internal/platform
+            - github.com/payhook-dev/payhook/internal/provider
+        store:
+          list-mode: lax
+          files: ["**/internal/store/**", "!$test"]
+          deny: [{pkg: github.com/payhook-dev/payhook/internal/, desc: "see the map in CONTRIBUTING.md"}]
+          allow:
+            - github.com/payhook-dev/payhook/internal/billing
+            - github.com/payhook-dev/payhook/internal/platform
+            - github.com/payhook-dev/payhook/internal/provider
+            - github.com/payhook-dev/payhook/internal/store
+        service:
+          list-mode: lax
+          files: ["**/internal/service/**", "!$test"]
+          deny: [{pkg: github.com/payhook-dev/payhook/internal/, desc: "see the map in CONTRIBUTING.md"}]
+          allow:
+            - github.com/payhook-dev/payhook/internal/billing
+            - github.com/payhook-dev/payhook/internal/platform
+            - github.com/payhook-dev/payhook/internal/provider
+            - github.com/payhook-dev/payhook/internal/store
+            - github.com/payhook-dev/payhook/internal/service
+        aws:
+          list-mode: lax
+          files: ["**/internal/aws/**", "**/functions/**", "!$test"]
+          deny: [{pkg: github.com/payhook-dev/payhook/internal/, desc: "see the map in CONTRIBUTING.md"}]
+          allow:
+            - github.com/payhook-dev/payhook/internal/billing
+            - github.com/payhook-dev/payhook/internal/platform
+            - github.com/payhook-dev/payhook/internal/provider
+            - github.com/payhook-dev/payhook/internal/store
+            - github.com/payhook-dev/payhook/internal/service
+            - github.com/payhook-dev/payhook/internal/aws
+        operator:
+          list-mode: lax
+          files: ["**/internal/operator/**", "**/cmd/**", "!$test"]
+          deny: [{pkg: github.com/payhook-dev/payhook/internal/testkit, desc: "is for tests alone"}]
+        ops:
+          list-mode: lax
+          files: ["**/internal/operator/ops/**", "!$test"]
+          deny: [{pkg: github.com/payhook-dev/payhook/internal/operator/local, desc: "ops serves any stack"}]
   exclusions:
     presets: [std-error-handling]
 formatters:

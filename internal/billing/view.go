@@ -78,3 +78,13 @@ func (r Record) userOr(inherited User) User {
 	}
 	return r.OwnUser()
 }
+
+// Mode is which of a provider's live and test events count.
+type Mode string
+
+// The modes.
+const (
+	ModeAny  Mode = "any"
+	ModeLive Mode = "live"
+	ModeTest Mode = "test"
+)

@@ -7,6 +7,8 @@ import (
 	"fmt"
 
 	"github.com/payhook-dev/payhook/internal/billing"
+	"github.com/payhook-dev/payhook/internal/platform/secret"
+	"github.com/payhook-dev/payhook/internal/platform/settings"
 	"github.com/payhook-dev/payhook/internal/platform/signature"
 	"github.com/payhook-dev/payhook/internal/platform/text"
 	"github.com/payhook-dev/payhook/internal/provider/payload"
@@ -17,32 +19,19 @@ type Provider struct {
 	// Name is the last segment of the webhook URL, and scopes every id.
 	Name   string
 	Scheme signature.Scheme
+	// Secret describes its signing secret, which has the provider's name.
+	Secret secret.Spec
+	// Settings lists the variables that only this provider has.
+	Settings []settings.Variable
 	// RefusalStatus is the HTTP status for a refused signature.
 	RefusalStatus int
 	// Read fills in the event from a verified body.
 	Read func(root payload.Node, event *Event)
 }
 
-// Mode is which of a provider's live and test events count.
-type Mode string
-
-// The modes.
-const (
-	ModeAny  Mode = "any"
-	ModeLive Mode = "live"
-	ModeTest Mode = "test"
-)
-
-// Rules is the settings that decoding depends on.
-type Rules struct {
-	// UserKeys lists the metadata keys that hold the app's user id.
-	UserKeys []string
-	Mode     Mode
-}
-
 // Event is a decoded webhook.
 type Event struct {
-	Rules
+	settings.Rules
 	Provider string
 	// ID is empty if the body has none.
 	ID   string
@@ -69,7 +58,7 @@ const (
 )
 
 // Decode reads a verified body. digest supplies the id of an event that has none.
-func (p Provider) Decode(body []byte, rules Rules, at billing.Time, digest func() string) Event {
+func (p Provider) Decode(body []byte, rules settings.Rules, at billing.Time, digest func() string) Event {
 	event := Event{Rules: rules, Provider: p.Name, At: at, digest: digest}
 	event.Err = payload.Read(body, func(root payload.Node) { p.Read(root, &event) })
 	if event.ID == "" {

@@ -24,7 +24,7 @@ func Settings(pairs ...string) settings.Settings {
 	for i := 0; i < len(pairs); i += 2 {
 		values[pairs[i]] = pairs[i+1]
 	}
-	return Must(settings.FromMap(values))
+	return Must(providers.Settings.FromMap(values))
 }
 
 // Write returns the write for an event that arrives now.

@@ -10,11 +10,11 @@ import (
 type Secrets map[secret.Name]string
 
 // Current implements [secret.Source].
-func (s Secrets) Current(_ context.Context, name secret.Name) ([]string, error) {
-	return secret.Parse(name, s[name])
+func (s Secrets) Current(_ context.Context, spec secret.Spec) ([]string, error) {
+	return secret.Parse(spec, s[spec.Name])
 }
 
 // Recheck implements [secret.Source].
-func (s Secrets) Recheck(ctx context.Context, name secret.Name) ([]string, error) {
-	return s.Current(ctx, name)
+func (s Secrets) Recheck(ctx context.Context, spec secret.Spec) ([]string, error) {
+	return s.Current(ctx, spec)
 }

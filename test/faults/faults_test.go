@@ -21,7 +21,6 @@ import (
 	"testing"
 	"time"
 
-	"github.com/payhook-dev/payhook/internal/operator/local"
 	"github.com/payhook-dev/payhook/internal/operator/sample"
 	"github.com/payhook-dev/payhook/internal/platform/secret"
 	"github.com/payhook-dev/payhook/internal/platform/web"
@@ -128,7 +127,7 @@ func (s *server) restart() {
 func send(t *testing.T, url string, e body.Event, answers *tally) (answer webhook.Answer) {
 	text := e.Bytes()
 	for range 3000 {
-		header := testkit.Sign(e.Provider, text, local.DefaultSecret(secret.Name(e.Provider)), time.Now())
+		header := testkit.Sign(e.Provider, text, sample.Secret(secret.Name(e.Provider)), time.Now())
 		status, reply, err := sample.Call(t.Context(), http.MethodPost, url+"/webhooks/"+e.Provider, header, text)
 		answers.add(fmt.Sprint(status))
 		if err == nil && status != http.StatusServiceUnavailable {

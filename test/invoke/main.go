@@ -56,7 +56,7 @@ func run(ctx context.Context, file string, sam bool) error {
 		return err
 	}
 	name, aws := secret.Name(p.Name), &fakeaws.AWS{DynamoDB: config.DynamoDB}
-	aws.SetSecret(p.Name, local.DefaultSecret(name))
+	aws.SetSecret(p.Name, sample.Secret(name))
 	server := httptest.NewServer(aws)
 	defer server.Close()
 
@@ -71,7 +71,7 @@ func run(ctx context.Context, file string, sam bool) error {
 	})
 	// Signed only after the build, which may outlast the tolerance.
 	signed := func() []byte {
-		return fixture.Event(sample.Sign(p.Scheme, fixture.Body, local.DefaultSecret(name), time.Now()))
+		return fixture.Event(sample.Sign(p.Scheme, fixture.Body, sample.Secret(name), time.Now()))
 	}
 	if sam {
 		return withSAM(ctx, dir, env, signed)

@@ -14,7 +14,6 @@ import (
 	"go.yaml.in/yaml/v3"
 
 	"github.com/payhook-dev/payhook/internal/operator/deployed"
-	"github.com/payhook-dev/payhook/internal/platform/settings"
 	"github.com/payhook-dev/payhook/internal/provider/providers"
 	"github.com/payhook-dev/payhook/internal/service/deliver"
 	"github.com/payhook-dev/payhook/internal/store/dynamo"
@@ -92,7 +91,7 @@ func TestTablesAreTheOnesThatTestsCreate(t *testing.T) {
 }
 
 func TestEverySettingIsAParameterThatReachesAFunction(t *testing.T) {
-	for _, v := range settings.Variables {
+	for _, v := range providers.Settings {
 		// A stack that was given no mode must not let test events grant access.
 		want := map[bool]string{true: "live", false: v.Default}[v.Parameter == "Mode"]
 		if got := fmt.Sprint(template.Parameters[v.Parameter]["Default"]); got != want {

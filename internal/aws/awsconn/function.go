@@ -9,6 +9,7 @@ import (
 
 	"github.com/payhook-dev/payhook/internal/platform/settings"
 	"github.com/payhook-dev/payhook/internal/platform/telemetry"
+	"github.com/payhook-dev/payhook/internal/provider/providers"
 	"github.com/payhook-dev/payhook/internal/store/dynamo"
 )
 
@@ -28,7 +29,7 @@ func Start(warm []Service, required ...string) Env {
 		env.AWS.Warm(service)
 	}
 	var err error
-	env.Settings, err = settings.Load(os.Getenv)
+	env.Settings, err = providers.Settings.Load(os.Getenv)
 	for _, name := range append(required, "AWS_REGION") {
 		if os.Getenv(name) == "" {
 			err = errors.Join(err, fmt.Errorf("%s: is not set", name))

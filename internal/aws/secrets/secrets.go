@@ -45,7 +45,7 @@ func (v Vault) Read(ctx context.Context, name secret.Name) (string, error) {
 func (v Vault) Write(ctx context.Context, name secret.Name, members []string) error {
 	value := members[0]
 	// A lone member stays plain text, ready to copy from the AWS console.
-	if parsed, err := secret.Parse(name, value); len(members) > 1 || err != nil || parsed[0] != value {
+	if parsed, err := secret.Parse(secret.Spec{Name: name}, value); len(members) > 1 || err != nil || parsed[0] != value {
 		list, _ := json.Marshal(members)
 		value = string(list)
 	}

@@ -17,7 +17,6 @@ import (
 
 	"github.com/payhook-dev/payhook/internal/billing"
 	"github.com/payhook-dev/payhook/internal/operator/dev"
-	"github.com/payhook-dev/payhook/internal/operator/local"
 	"github.com/payhook-dev/payhook/internal/operator/sample"
 	"github.com/payhook-dev/payhook/internal/platform/secret"
 	"github.com/payhook-dev/payhook/internal/provider/stripe"
@@ -61,7 +60,7 @@ func (a *app) play(ctx context.Context, url string) error {
 		body, _ := sample.Body("stripe", name, sample.Fill{User: "user_42", ID: "demo", At: a.Now().Add(-ago)})
 		return delivery{label, secret, body}
 	}
-	genuine := local.DefaultSecret("stripe")
+	genuine := sample.Secret("stripe")
 	deliveries := []delivery{
 		event("1. subscribes to pro", "subscription-created", genuine, time.Hour),
 		event("2. completes checkout", "checkout-completed", genuine, time.Hour),
@@ -90,7 +89,7 @@ func (a *app) play(ctx context.Context, url string) error {
 	a.table("EVENT,STATUS,ANSWER", answers...)
 
 	const path = "/users/user_42/entitlements"
-	_, body, err := sample.Call(ctx, http.MethodGet, url+path, http.Header{"Authorization": {"Bearer " + local.DefaultSecret(secret.APIToken)}}, nil)
+	_, body, err := sample.Call(ctx, http.MethodGet, url+path, http.Header{"Authorization": {"Bearer " + sample.Secret(secret.APIToken.Name)}}, nil)
 	var access billing.Entitlements
 	var pretty bytes.Buffer
 	if err = errors.Join(err, json.Unmarshal(body, &access), json.Indent(&pretty, body, "", "  ")); err != nil {

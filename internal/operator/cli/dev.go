@@ -11,7 +11,7 @@ import (
 	"github.com/payhook-dev/payhook/internal/operator/console"
 	"github.com/payhook-dev/payhook/internal/operator/dev"
 	"github.com/payhook-dev/payhook/internal/operator/local"
-	"github.com/payhook-dev/payhook/internal/platform/secret"
+	"github.com/payhook-dev/payhook/internal/operator/sample"
 	"github.com/payhook-dev/payhook/internal/platform/settings"
 	"github.com/payhook-dev/payhook/internal/provider/providers"
 )
@@ -57,11 +57,12 @@ func banner(c *cobra.Command, server *dev.Server) string {
 	line("console", server.URL+console.Root)
 	b.WriteString("\n")
 	public := false
-	for _, name := range secret.Names() {
-		switch members, err := server.Secrets.Current(c.Context(), name); {
+	for _, spec := range providers.Secrets() {
+		name := spec.Name
+		switch members, err := server.Secrets.Current(c.Context(), spec); {
 		case err != nil:
 			line(name.Variable(), "(off)")
-		case members[0] == local.DefaultSecret(name):
+		case members[0] == sample.Secret(name):
 			public = true
 			line(name.Variable(), members[0]+" (development default)")
 		default:

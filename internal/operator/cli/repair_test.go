@@ -10,7 +10,7 @@ import (
 
 	"golang.org/x/text/encoding/unicode"
 
-	"github.com/payhook-dev/payhook/internal/operator/local"
+	"github.com/payhook-dev/payhook/internal/operator/sample"
 	"github.com/payhook-dev/payhook/internal/testkit"
 	"github.com/payhook-dev/payhook/internal/testkit/body"
 )
@@ -165,7 +165,7 @@ func TestARotationDropsNoWebhook(t *testing.T) {
 		const first, second = "whsec_first_first_first", "whsec_second_second_second"
 		statuses := func() []int {
 			e := body.Stripe("ping", 0, m{})
-			return []int{r.post(e, local.DefaultSecret("stripe")), r.post(e, first), r.post(e, second)}
+			return []int{r.post(e, sample.Secret("stripe")), r.post(e, first), r.post(e, second)}
 		}
 		r.pipe(first+"\r\n", "secret", "set", "stripe")
 		testkit.Has(t, statuses(), []int{400, 200, 400})

@@ -15,7 +15,6 @@ import (
 	"time"
 
 	"github.com/payhook-dev/payhook/internal/operator/cli"
-	"github.com/payhook-dev/payhook/internal/operator/local"
 	"github.com/payhook-dev/payhook/internal/operator/sample"
 	"github.com/payhook-dev/payhook/internal/platform/secret"
 	"github.com/payhook-dev/payhook/internal/testkit"
@@ -141,13 +140,13 @@ func (r *rig) post(e body.Event, key string) int {
 func (r *rig) deliver(events ...body.Event) {
 	r.t.Helper()
 	for _, e := range events {
-		testkit.Has(r.t, r.post(e, local.DefaultSecret(secret.Name(e.Provider))), http.StatusOK)
+		testkit.Has(r.t, r.post(e, sample.Secret(secret.Name(e.Provider))), http.StatusOK)
 	}
 }
 
 // access asks the running server.
 func (r *rig) access(user string) []byte {
-	_, answer, err := sample.Call(r.t.Context(), http.MethodGet, r.url+"/users/"+user+"/entitlements", http.Header{"Authorization": {"Bearer " + local.DefaultSecret(secret.APIToken)}}, nil)
+	_, answer, err := sample.Call(r.t.Context(), http.MethodGet, r.url+"/users/"+user+"/entitlements", http.Header{"Authorization": {"Bearer " + sample.Secret(secret.APIToken.Name)}}, nil)
 	testkit.OK(r.t, err)
 	return answer
 }

@@ -16,12 +16,13 @@ import (
 	"github.com/payhook-dev/payhook/internal/operator/eventfile"
 	"github.com/payhook-dev/payhook/internal/operator/ops"
 	"github.com/payhook-dev/payhook/internal/platform/secret"
+	"github.com/payhook-dev/payhook/internal/provider/providers"
 )
 
 // secretVerb is one of the ways to change a secret.
 type secretVerb struct {
 	name, short, prompt, example string
-	change                       func(*ops.Stack, context.Context, secret.Name, string) (int, error)
+	change                       func(*ops.Stack, context.Context, secret.Spec, string) (int, error)
 	// next is what the operator should know afterwards.
 	next string
 }
@@ -53,8 +54,8 @@ func (a *app) secret() *cobra.Command {
 
 func (a *app) secretCommand(verb secretVerb) *cobra.Command {
 	var names []string
-	for _, name := range secret.Names() {
-		names = append(names, string(name))
+	for _, spec := range providers.Secrets() {
+		names = append(names, string(spec.Name))
 	}
 	var generate bool
 	c := &cobra.Command{
@@ -68,7 +69,8 @@ func (a *app) secretCommand(verb secretVerb) *cobra.Command {
 		},
 		RunE: func(c *cobra.Command, args []string) error {
 			return a.do(c, args, true, func(ctx context.Context, stack *ops.Stack, args []string) error {
-				return a.changeSecret(ctx, stack, verb, secret.Name(args[0]), generate)
+				spec, _ := providers.Secret(secret.Name(args[0]))
+				return a.changeSecret(ctx, stack, verb, spec, generate)
 			})
 		},
 	}
@@ -78,10 +80,11 @@ func (a *app) secretCommand(verb secretVerb) *cobra.Command {
 	return c
 }
 
-func (a *app) changeSecret(ctx context.Context, stack *ops.Stack, verb secretVerb, name secret.Name, generate bool) (err error) {
+func (a *app) changeSecret(ctx context.Context, stack *ops.Stack, verb secretVerb, spec secret.Spec, generate bool) (err error) {
+	name := spec.Name
 	var value, generated string
 	if generate {
-		generated, err = generateSecret(name)
+		generated, err = generateSecret(spec)
 		value = generated
 	} else {
 		value, err = a.readSecret(ctx, verb.prompt)
@@ -89,7 +92,7 @@ func (a *app) changeSecret(ctx context.Context, stack *ops.Stack, verb secretVer
 	if err != nil {
 		return err
 	}
-	count, err := verb.change(stack, ctx, name, value)
+	count, err := verb.change(stack, ctx, spec, value)
 	if err != nil {
 		return err
 	}
@@ -113,11 +116,11 @@ func (a *app) changeSecret(ctx context.Context, stack *ops.Stack, verb secretVer
 	})
 }
 
-func generateSecret(name secret.Name) (string, error) {
-	switch name {
-	case "stripe", "whop":
+func generateSecret(spec secret.Spec) (string, error) {
+	switch {
+	case spec.Issued:
 		return "", errors.New("this provider makes its own secret: copy it from the dashboard")
-	case secret.Notify:
+	case spec.Name == secret.Notify.Name:
 		key := make([]byte, 33)
 		_, err := rand.Read(key)
 		return "whsec_" + base64.StdEncoding.EncodeToString(key), err

@@ -18,7 +18,6 @@ import (
 	"github.com/payhook-dev/payhook/internal/operator/eventfile"
 	"github.com/payhook-dev/payhook/internal/operator/local"
 	"github.com/payhook-dev/payhook/internal/operator/sample"
-	"github.com/payhook-dev/payhook/internal/platform/secret"
 	"github.com/payhook-dev/payhook/internal/platform/signature"
 	"github.com/payhook-dev/payhook/internal/provider/providers"
 	"github.com/payhook-dev/payhook/internal/provider/whop"
@@ -88,8 +87,7 @@ func (a *app) post(c *cobra.Command, providerName, what string, f sendFlags) err
 	if err = errors.Join(err, secretsErr); err != nil {
 		return err
 	}
-	name := secret.Name(p.Name)
-	members, err := secrets.Current(c.Context(), name)
+	members, err := secrets.Current(c.Context(), p.Secret)
 	if err != nil {
 		return err
 	}
@@ -103,7 +101,7 @@ func (a *app) post(c *cobra.Command, providerName, what string, f sendFlags) err
 	var answer webhook.Answer
 	switch _ = json.Unmarshal(text, &answer); {
 	case status == p.RefusalStatus:
-		return fmt.Errorf("the signature was refused: set %s to the server's secret", name.Variable())
+		return fmt.Errorf("the signature was refused: set %s to the server's secret", p.Secret.Variable())
 	case !answer.Received:
 		return errors.New("the event was not accepted")
 	case answer.Reason == store.Failed:

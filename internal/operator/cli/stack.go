@@ -13,7 +13,7 @@ import (
 	"github.com/payhook-dev/payhook/internal/operator/deployed"
 	"github.com/payhook-dev/payhook/internal/operator/local"
 	"github.com/payhook-dev/payhook/internal/operator/ops"
-	"github.com/payhook-dev/payhook/internal/platform/settings"
+	"github.com/payhook-dev/payhook/internal/provider/providers"
 	"github.com/payhook-dev/payhook/internal/store"
 	"github.com/payhook-dev/payhook/internal/store/embedded"
 )
@@ -69,7 +69,7 @@ func (a *app) open(ctx context.Context, create bool) (*ops.Stack, error) {
 		Name: a.dir, Now: a.Now, FromEnvironment: config.FromEnvironment,
 		Vault: local.Vault{Dir: a.dir, NoDefault: config.FromEnvironment},
 	}
-	if stack.Settings, err = settings.Load(func(name string) string {
+	if stack.Settings, err = providers.Settings.Load(func(name string) string {
 		value, _ := a.LookupEnv(name)
 		return cmp.Or(value, config.Settings[name])
 	}); err != nil {

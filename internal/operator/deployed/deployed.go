@@ -18,7 +18,7 @@ import (
 	"github.com/payhook-dev/payhook/internal/aws/secrets"
 	"github.com/payhook-dev/payhook/internal/operator/ops"
 	"github.com/payhook-dev/payhook/internal/platform/secret"
-	"github.com/payhook-dev/payhook/internal/platform/settings"
+	"github.com/payhook-dev/payhook/internal/provider/providers"
 	"github.com/payhook-dev/payhook/internal/store"
 	"github.com/payhook-dev/payhook/internal/store/dynamo"
 )
@@ -26,8 +26,8 @@ import (
 // Outputs returns the names of the template's outputs that [Open] needs.
 func Outputs() []string {
 	names := []string{"StateTable", "EventsTable", "DeliveriesTable", "DeliveryQueueUrl"}
-	for _, name := range secret.Names() {
-		names = append(names, SecretOutput(name))
+	for _, spec := range providers.Secrets() {
+		names = append(names, SecretOutput(spec.Name))
 	}
 	return names
 }
@@ -69,10 +69,10 @@ func Open(ctx context.Context, name, profile, region string, now func() time.Tim
 		}
 	}
 	values := map[string]string{}
-	for _, v := range settings.Variables {
+	for _, v := range providers.Settings {
 		values[v.Name] = parameters[v.Parameter]
 	}
-	s, err := settings.FromMap(values)
+	s, err := providers.Settings.FromMap(values)
 	if err != nil {
 		return nil, fmt.Errorf("stack %s has a parameter that stops its functions from starting: %w", name, err)
 	}

@@ -15,10 +15,10 @@ import (
 	"github.com/payhook-dev/payhook/internal/operator/console"
 	"github.com/payhook-dev/payhook/internal/operator/local"
 	"github.com/payhook-dev/payhook/internal/operator/ops"
-	"github.com/payhook-dev/payhook/internal/platform/settings"
 	"github.com/payhook-dev/payhook/internal/platform/telemetry"
 	"github.com/payhook-dev/payhook/internal/platform/text"
 	"github.com/payhook-dev/payhook/internal/platform/web"
+	"github.com/payhook-dev/payhook/internal/provider/providers"
 	"github.com/payhook-dev/payhook/internal/service/api"
 	"github.com/payhook-dev/payhook/internal/service/deliver"
 	"github.com/payhook-dev/payhook/internal/service/ledger"
@@ -51,10 +51,10 @@ type Server struct {
 // Start checks the settings, opens the store and begins to serve.
 func Start(ctx context.Context, o Options) (*Server, error) {
 	config := local.Config{DynamoDB: o.DynamoDB, Tables: o.Tables, Settings: map[string]string{}}
-	for _, v := range settings.Variables {
+	for _, v := range providers.Settings {
 		config.Settings[v.Name], _ = o.LookupEnv(v.Name)
 	}
-	chosen, err := settings.FromMap(config.Settings)
+	chosen, err := providers.Settings.FromMap(config.Settings)
 	secrets, secretsErr := local.NewSecrets(o.Dir, o.LookupEnv)
 	if err = errors.Join(err, secretsErr); err != nil {
 		return nil, err

@@ -8,22 +8,10 @@ import (
 	"path/filepath"
 	"slices"
 
+	"github.com/payhook-dev/payhook/internal/operator/sample"
 	"github.com/payhook-dev/payhook/internal/platform/secret"
+	"github.com/payhook-dev/payhook/internal/provider/providers"
 )
-
-// DefaultSecret returns a secret's public development value. No function links
-// this package, so none can fall back to it.
-func DefaultSecret(name secret.Name) string {
-	switch name {
-	case "stripe":
-		return "whsec_payhook_dev"
-	case "whop":
-		return "ws_payhook_dev"
-	case secret.Notify:
-		return "whsec_cGF5aG9vay1kZXZlbG9wbWVudC1vbmx5"
-	}
-	return "payhook-dev-" + string(name)
-}
 
 // Vault is the secrets that `payhook secret` keeps in a data directory.
 type Vault struct {
@@ -40,7 +28,7 @@ func (v Vault) Read(_ context.Context, name secret.Name) (string, error) {
 	if err := readJSON(v.path(), &kept); err != nil || kept[name] != nil || slices.Contains(v.NoDefault, name) {
 		return string(kept[name]), err
 	}
-	return DefaultSecret(name), nil
+	return sample.Secret(name), nil
 }
 
 // Write replaces a secret's members.
@@ -64,12 +52,13 @@ type Secrets struct {
 // its secret's default off.
 func NewSecrets(dir string, lookupEnv func(string) (string, bool)) (Secrets, error) {
 	s := Secrets{Vault: Vault{Dir: dir}, environment: map[secret.Name][]string{}}
-	for _, name := range secret.Names() {
+	for _, spec := range providers.Secrets() {
+		name := spec.Name
 		value, set := lookupEnv(name.Variable())
 		if !set {
 			continue
 		}
-		members, err := secret.Parse(name, value)
+		members, err := secret.Parse(spec, value)
 		if err != nil && !errors.Is(err, secret.ErrUnset) {
 			return s, fmt.Errorf("%s: %w", name.Variable(), err)
 		}
@@ -79,19 +68,19 @@ func NewSecrets(dir string, lookupEnv func(string) (string, bool)) (Secrets, err
 }
 
 // Current implements [secret.Source].
-func (s Secrets) Current(ctx context.Context, name secret.Name) ([]string, error) {
-	value, err := s.Read(ctx, name)
+func (s Secrets) Current(ctx context.Context, spec secret.Spec) ([]string, error) {
+	value, err := s.Read(ctx, spec.Name)
 	if err != nil {
 		return nil, err
 	}
-	kept, err := secret.Parse(name, value)
-	if members := slices.Concat(s.environment[name], kept); len(members) > 0 {
+	kept, err := secret.Parse(spec, value)
+	if members := slices.Concat(s.environment[spec.Name], kept); len(members) > 0 {
 		return members, nil
 	}
 	return nil, err
 }
 
 // Recheck implements [secret.Source].
-func (s Secrets) Recheck(ctx context.Context, name secret.Name) ([]string, error) {
-	return s.Current(ctx, name)
+func (s Secrets) Recheck(ctx context.Context, spec secret.Spec) ([]string, error) {
+	return s.Current(ctx, spec)
 }

@@ -9,7 +9,7 @@ import (
 	"time"
 
 	"github.com/payhook-dev/payhook/internal/billing"
-	"github.com/payhook-dev/payhook/internal/operator/local"
+	"github.com/payhook-dev/payhook/internal/operator/sample"
 	"github.com/payhook-dev/payhook/internal/platform/secret"
 	"github.com/payhook-dev/payhook/internal/provider/providers"
 	"github.com/payhook-dev/payhook/internal/store"
@@ -55,11 +55,10 @@ func (s *Stack) command(words ...string) string {
 	return line
 }
 
-var secretPrefixes = map[secret.Name]string{"stripe": "whsec_", "whop": "ws_"}
-
 func (s *Stack) examineSecrets(ctx context.Context) (findings []Finding, err error) {
 	off := 0
-	for _, name := range secret.Names() {
+	for _, spec := range providers.Secrets() {
+		name := spec.Name
 		if slices.Contains(s.FromEnvironment, name) {
 			continue // the server checked it when it started
 		}
@@ -67,21 +66,21 @@ func (s *Stack) examineSecrets(ctx context.Context) (findings []Finding, err err
 			findings = append(findings, Finding{problem, "secret", string(name), message, s.command("secret", verb, string(name))})
 		}
 		_, isProvider := providers.Named(string(name))
-		members, err := s.members(ctx, name)
+		members, err := s.members(ctx, spec)
 		switch {
 		case errors.Is(err, secret.ErrUnset) && isProvider:
 			off++
 			add(off == len(providers.All), "has no value, so this provider's webhooks get 503", "set")
 		case errors.Is(err, secret.ErrUnset):
-			add(name == secret.APIToken || s.Settings.NotifyURL != "", "has no value", "set")
+			add(name == secret.APIToken.Name || s.Settings.NotifyURL != "", "has no value", "set")
 		case errors.Is(err, secret.ErrUnusable):
 			add(true, err.Error(), "set")
 		case err != nil:
 			return nil, err
-		case slices.Contains(members, local.DefaultSecret(name)):
+		case slices.Contains(members, sample.Secret(name)):
 			add(s.Deployed, "is the public development default, which anybody can sign with", "set")
-		case slices.ContainsFunc(members, func(m string) bool { return !strings.HasPrefix(m, secretPrefixes[name]) }):
-			add(name == "stripe", "does not start with "+secretPrefixes[name]+", as this provider's signing secrets do", "set")
+		case slices.ContainsFunc(members, func(m string) bool { return !strings.HasPrefix(m, spec.Prefix) }):
+			add(name == "stripe", "does not start with "+spec.Prefix+", as this provider's signing secrets do", "set")
 		case slices.ContainsFunc(members, func(m string) bool { return len(m) < 16 || strings.ContainsAny(m, " \t\"'") }):
 			add(true, "is under 16 characters, or has spaces or quotes in it", "set")
 		case len(members) > 1:

@@ -44,8 +44,8 @@ type entry struct {
 func NewCache(vault Vault, now func() time.Time) *Cache { return &Cache{vault: vault, now: now} }
 
 // Current implements [Source].
-func (c *Cache) Current(ctx context.Context, name Name) ([]string, error) {
-	members, err := c.get(ctx, name, Lifetime)
+func (c *Cache) Current(ctx context.Context, spec Spec) ([]string, error) {
+	members, err := c.get(ctx, spec, Lifetime)
 	if members != nil {
 		return members, nil
 	}
@@ -53,13 +53,13 @@ func (c *Cache) Current(ctx context.Context, name Name) ([]string, error) {
 }
 
 // Recheck implements [Source].
-func (c *Cache) Recheck(ctx context.Context, name Name) ([]string, error) {
-	return c.get(ctx, name, HoldOff)
+func (c *Cache) Recheck(ctx context.Context, spec Spec) ([]string, error) {
+	return c.get(ctx, spec, HoldOff)
 }
 
 // get returns the last good value and the error of the last read.
-func (c *Cache) get(ctx context.Context, name Name, maxAge time.Duration) ([]string, error) {
-	stored, _ := c.entries.LoadOrStore(name, &entry{})
+func (c *Cache) get(ctx context.Context, spec Spec, maxAge time.Duration) ([]string, error) {
+	stored, _ := c.entries.LoadOrStore(spec.Name, &entry{})
 	e := stored.(*entry)
 	e.Lock()
 	defer e.Unlock()
@@ -74,16 +74,16 @@ func (c *Cache) get(ctx context.Context, name Name, maxAge time.Duration) ([]str
 	}
 	ctx, cancel := context.WithTimeout(ctx, timeout)
 	defer cancel()
-	value, err := c.vault.Read(ctx, name)
+	value, err := c.vault.Read(ctx, spec.Name)
 	if err != nil {
-		e.err = fmt.Errorf("read the %s secret: %w", name, err)
+		e.err = fmt.Errorf("read the %s secret: %w", spec.Name, err)
 		// With nothing to fall back on, every request must get its own try.
 		if e.members != nil {
 			e.triedAt = now
 		}
 		return e.members, e.err
 	}
-	members, err := Parse(name, value)
+	members, err := Parse(spec, value)
 	e.triedAt, e.err = now, err
 	if err == nil {
 		e.members, e.loadedAt = members, now

@@ -10,36 +10,41 @@ import (
 	"fmt"
 	"slices"
 	"strings"
-
-	"github.com/payhook-dev/payhook/internal/provider/providers"
 )
 
-// Name is a provider's name, [APIToken] or [Notify].
+// Name is a secret's name: a provider's, "api-token" or "notify".
 type Name string
 
-// The secrets that belong to no provider.
-const (
-	APIToken Name = "api-token"
-	Notify   Name = "notify"
-)
-
-// Names returns every secret's name.
-func Names() []Name {
-	var names []Name
-	for _, name := range providers.Names() {
-		names = append(names, Name(name))
-	}
-	return append(names, APIToken, Notify)
+// Spec is a secret's name, and what its values must look like.
+type Spec struct {
+	Name
+	// Prefix is how its values usually start, or "" if they may be anything.
+	Prefix string
+	// Issued means that the provider makes the value, so payhook cannot.
+	Issued bool
+	// Check says why a value cannot be right, without quoting it. It may be nil.
+	Check func(member string) error
 }
+
+// The secrets that belong to no provider.
+var (
+	APIToken = Spec{Name: "api-token"}
+	Notify   = Spec{Name: "notify", Check: func(member string) error {
+		if StandardKey(member) == "" {
+			return errors.New("it must be whsec_ followed by base64")
+		}
+		return nil
+	}}
+)
 
 func (n Name) upper() string { return strings.ToUpper(strings.ReplaceAll(string(n), "-", "_")) }
 
 // Variable is where `payhook dev` reads the value from.
 func (n Name) Variable() string {
 	switch n {
-	case APIToken:
+	case APIToken.Name:
 		return "PAYHOOK_API_TOKEN"
-	case Notify:
+	case Notify.Name:
 		return "PAYHOOK_NOTIFY_SECRET"
 	}
 	return n.upper() + "_WEBHOOK_SECRET"
@@ -57,28 +62,29 @@ var (
 
 // Source supplies secrets. Each is a list, oldest first, and never empty.
 type Source interface {
-	Current(ctx context.Context, name Name) ([]string, error)
+	Current(ctx context.Context, spec Spec) ([]string, error)
 	// Recheck is Current for a caller that matched nothing, and so suspects a
 	// rotation. An error means that nobody can tell.
-	Recheck(ctx context.Context, name Name) ([]string, error)
+	Recheck(ctx context.Context, spec Spec) ([]string, error)
 }
 
 // Match reports whether accept takes the secret, as cached or as rechecked.
-func Match(ctx context.Context, source Source, name Name, accept func(members []string) bool) (bool, error) {
-	members, err := source.Current(ctx, name)
+func Match(ctx context.Context, source Source, spec Spec, accept func(members []string) bool) (bool, error) {
+	members, err := source.Current(ctx, spec)
 	if err != nil {
 		return false, err
 	}
 	if accept(members) {
 		return true, nil
 	}
-	fresh, err := source.Recheck(ctx, name)
+	fresh, err := source.Recheck(ctx, spec)
 	return err == nil && !slices.Equal(fresh, members) && accept(fresh), err
 }
 
 // Parse reads a secret's members from a JSON array, or from text in which
 // commas or line breaks separate them.
-func Parse(name Name, value string) ([]string, error) {
+func Parse(spec Spec, value string) ([]string, error) {
+	name := spec.Name
 	value = strings.TrimSpace(strings.TrimPrefix(value, "\uFEFF"))
 	var members []string
 	if json.Unmarshal([]byte(value), &members) != nil {
@@ -94,11 +100,11 @@ func Parse(name Name, value string) ([]string, error) {
 		return nil, fmt.Errorf("the %s secret %w", name, ErrUnset)
 	}
 	for _, member := range members {
-		if name == "stripe" && slices.Contains([]string{"sk_", "rk_", "pk_"}, member[:min(3, len(member))]) {
-			return nil, fmt.Errorf("the stripe secret %w: it is an API key; use the endpoint's signing secret, which starts with whsec_", ErrUnusable)
+		if spec.Check == nil {
+			break
 		}
-		if name == Notify && StandardKey(member) == "" {
-			return nil, fmt.Errorf("the notify secret %w: it must be whsec_ followed by base64", ErrUnusable)
+		if err := spec.Check(member); err != nil {
+			return nil, fmt.Errorf("the %s secret %w: %w", name, ErrUnusable, err)
 		}
 	}
 	return members, nil

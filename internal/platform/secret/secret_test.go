@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/payhook-dev/payhook/internal/platform/secret"
+	"github.com/payhook-dev/payhook/internal/provider/stripe"
 	"github.com/payhook-dev/payhook/internal/testkit"
 )
 
@@ -16,19 +17,19 @@ func TestParse(t *testing.T) {
 	for value, want := range map[string][]string{
 		" whsec_a\r\n": {"whsec_a"}, "a, b,,": {"a", "b"}, "a\r\nb": {"a", "b"}, `["a,b", " c "]`: {"a,b", "c"}, "\uFEFFa": {"a"},
 	} {
-		if got, err := secret.Parse("stripe", value); !slices.Equal(got, want) {
+		if got, err := secret.Parse(stripe.Provider.Secret, value); !slices.Equal(got, want) {
 			t.Errorf("%q gave %q, %v", value, got, err)
 		}
 	}
 	for _, c := range []struct {
-		name  secret.Name
+		spec  secret.Spec
 		value string
 		want  error
 	}{
-		{"stripe", " , ", secret.ErrUnset}, {"stripe", `[""]`, secret.ErrUnset}, {"stripe", "whsec_a,sk_live_hunter2", secret.ErrUnusable},
-		{"stripe", "rk_test_hunter2", secret.ErrUnusable}, {"whop", `{"key":"hunter2"}`, secret.ErrUnusable}, {secret.Notify, "whsec_hunter2!", secret.ErrUnusable},
+		{stripe.Provider.Secret, " , ", secret.ErrUnset}, {stripe.Provider.Secret, `[""]`, secret.ErrUnset}, {stripe.Provider.Secret, "whsec_a,sk_live_hunter2", secret.ErrUnusable},
+		{stripe.Provider.Secret, "rk_test_hunter2", secret.ErrUnusable}, {secret.APIToken, `{"key":"hunter2"}`, secret.ErrUnusable}, {secret.Notify, "whsec_hunter2!", secret.ErrUnusable},
 	} {
-		if _, err := secret.Parse(c.name, c.value); !errors.Is(err, c.want) || strings.Contains(err.Error(), "hunter2") {
+		if _, err := secret.Parse(c.spec, c.value); !errors.Is(err, c.want) || strings.Contains(err.Error(), "hunter2") {
 			t.Errorf("%q gave %v", c.value, err)
 		}
 	}
@@ -62,7 +63,7 @@ func TestCacheLifetime(t *testing.T) {
 	} {
 		clock.Advance(step.wait)
 		v.value = step.stored
-		if got, err := cache.Current(t.Context(), "stripe"); strings.Join(got, ",") != step.want || v.reads != step.reads || (err == nil) != (step.want != "") {
+		if got, err := cache.Current(t.Context(), stripe.Provider.Secret); strings.Join(got, ",") != step.want || v.reads != step.reads || (err == nil) != (step.want != "") {
 			t.Fatalf("%+v: got %q, %v after %d reads", step, got, err, v.reads)
 		}
 	}

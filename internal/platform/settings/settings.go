@@ -14,14 +14,12 @@ import (
 	"time"
 
 	"github.com/payhook-dev/payhook/internal/billing"
-	"github.com/payhook-dev/payhook/internal/provider"
-	"github.com/payhook-dev/payhook/internal/provider/providers"
 )
 
 // Settings is everything that an operator can choose, secrets aside.
 type Settings struct {
 	Policy        billing.Policy
-	Rules         provider.Rules
+	Rules         Rules
 	Tolerance     time.Duration
 	Retention     time.Duration
 	NotifyURL     string
@@ -29,16 +27,36 @@ type Settings struct {
 	RetrySchedule []time.Duration
 }
 
+// Rules is the settings that decoding an event depends on.
+type Rules struct {
+	// UserKeys lists the metadata keys that hold the app's user id.
+	UserKeys []string
+	Mode     billing.Mode
+}
+
 // Variable is one setting.
 type Variable struct {
 	// Name is the environment variable, and Parameter the template's name for it.
 	Name, Parameter, Default string
 
-	parse func(s *Settings, value string) error
+	// Parse stores a value in s, or says what is wrong with it.
+	Parse func(s *Settings, value string) error
 }
 
-// Variables is every setting.
-var Variables = []Variable{
+// Catalog is every setting.
+type Catalog []Variable
+
+// NewCatalog returns the settings of a payhook with the named providers, and
+// those that only one provider has.
+func NewCatalog(providers []string, own ...Variable) Catalog {
+	forward := Variable{"PAYHOOK_FORWARD", "Forward", "", func(s *Settings, value string) (err error) {
+		s.Forward, err = parsePatterns(value, providers)
+		return err
+	}}
+	return slices.Concat(common, Catalog{forward}, own)
+}
+
+var common = Catalog{
 	{"PAYHOOK_PLANS", "Plans", "", func(s *Settings, value string) (err error) {
 		s.Policy.Plans, err = billing.ParsePlans(value)
 		return err
@@ -56,8 +74,8 @@ var Variables = []Variable{
 		return need(err == nil, value, "true or false")
 	}},
 	{"PAYHOOK_MODE", "Mode", "any", func(s *Settings, value string) error {
-		s.Rules.Mode = provider.Mode(value)
-		return need(slices.Contains([]provider.Mode{provider.ModeLive, provider.ModeTest, provider.ModeAny}, s.Rules.Mode), value, "live, test or any")
+		s.Rules.Mode = billing.Mode(value)
+		return need(slices.Contains([]billing.Mode{billing.ModeLive, billing.ModeTest, billing.ModeAny}, s.Rules.Mode), value, "live, test or any")
 	}},
 	{"PAYHOOK_TOLERANCE", "Tolerance", "300s", func(s *Settings, value string) (err error) {
 		s.Tolerance, err = time.ParseDuration(value)
@@ -72,10 +90,6 @@ var Variables = []Variable{
 		s.NotifyURL = value
 		return checkURL(value)
 	}},
-	{"PAYHOOK_FORWARD", "Forward", "", func(s *Settings, value string) (err error) {
-		s.Forward, err = parsePatterns(value)
-		return err
-	}},
 	{"PAYHOOK_RETRY_SCHEDULE", "RetrySchedule", "2s,4s,8s,16s,32s", func(s *Settings, value string) error {
 		valid := true
 		for _, field := range list(value) {
@@ -89,20 +103,20 @@ var Variables = []Variable{
 
 // Load reads every setting through getenv. An empty value means the default.
 // The error names each variable that is wrong.
-func Load(getenv func(string) string) (Settings, error) {
+func (c Catalog) Load(getenv func(string) string) (Settings, error) {
 	var s Settings
 	var problems []error
-	for _, v := range Variables {
-		if err := v.parse(&s, cmp.Or(strings.TrimSpace(getenv(v.Name)), v.Default)); err != nil {
+	for _, v := range c {
+		if err := v.Parse(&s, cmp.Or(strings.TrimSpace(getenv(v.Name)), v.Default)); err != nil {
 			problems = append(problems, fmt.Errorf("%s: %w", v.Name, err))
 		}
 	}
 	return s, errors.Join(problems...)
 }
 
-// FromMap is [Load] for values that are already at hand.
-func FromMap(values map[string]string) (Settings, error) {
-	return Load(func(name string) string { return values[name] })
+// FromMap is [Catalog.Load] for values that are already at hand.
+func (c Catalog) FromMap(values map[string]string) (Settings, error) {
+	return c.Load(func(name string) string { return values[name] })
 }
 
 func need(valid bool, value, want string) error {
@@ -143,14 +157,14 @@ func Loopback(host string) bool {
 // Patterns selects events by provider and type, such as "stripe:account.*".
 type Patterns []string
 
-func parsePatterns(value string) (Patterns, error) {
+func parsePatterns(value string, providers []string) (Patterns, error) {
 	patterns := list(value)
 	for _, pattern := range patterns {
 		name, kind, _ := strings.Cut(pattern, ":")
-		_, known := providers.Named(name)
+		known := slices.Contains(providers, name)
 		_, err := path.Match(pattern, "")
 		if pattern != "*" && (err != nil || kind == "" || !known && name != "*") {
-			return nil, fmt.Errorf("%q is not PROVIDER:TYPE, such as stripe:account.*, with one of %v or *", pattern, providers.Names())
+			return nil, fmt.Errorf("%q is not PROVIDER:TYPE, such as stripe:account.*, with one of %v or *", pattern, providers)
 		}
 	}
 	return patterns, nil

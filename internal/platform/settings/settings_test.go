@@ -5,12 +5,12 @@ import (
 	"testing"
 	"time"
 
-	"github.com/payhook-dev/payhook/internal/platform/settings"
+	"github.com/payhook-dev/payhook/internal/provider/providers"
 	"github.com/payhook-dev/payhook/internal/testkit"
 )
 
 func TestDefaults(t *testing.T) {
-	s := testkit.Must(settings.FromMap(nil))
+	s := testkit.Must(providers.Settings.FromMap(nil))
 	testkit.Has(t, s, map[string]any{
 		"Tolerance": 300 * time.Second, "Retention": 90 * 24 * time.Hour, "NotifyURL": "",
 		"RetrySchedule": []time.Duration{2e9, 4e9, 8e9, 16e9, 32e9},
@@ -32,7 +32,7 @@ func TestABadValueNamesItself(t *testing.T) {
 		"PAYHOOK_RETRY_SCHEDULE":  {"2", "2s,0s", "25h", ","},
 	} {
 		for _, value := range values {
-			if _, err := settings.FromMap(map[string]string{name: value}); err == nil || !strings.HasPrefix(err.Error(), name) || strings.Contains(err.Error(), "hunter2") {
+			if _, err := providers.Settings.FromMap(map[string]string{name: value}); err == nil || !strings.HasPrefix(err.Error(), name) || strings.Contains(err.Error(), "hunter2") {
 				t.Errorf("%s=%s gave %v", name, value, err)
 			}
 		}

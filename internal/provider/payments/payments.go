@@ -6,13 +6,20 @@ import (
 	"net/http"
 
 	"github.com/payhook-dev/payhook/internal/billing"
+	"github.com/payhook-dev/payhook/internal/platform/secret"
 	"github.com/payhook-dev/payhook/internal/platform/signature"
 	"github.com/payhook-dev/payhook/internal/provider"
 	"github.com/payhook-dev/payhook/internal/provider/payload"
 )
 
 // Provider is any sender that follows the generic format.
-var Provider = provider.Provider{Name: "payments", Scheme: signature.Generic, RefusalStatus: http.StatusUnauthorized, Read: read}
+var Provider = provider.Provider{
+	Name:          "payments",
+	Scheme:        signature.Generic,
+	Secret:        secret.Spec{Name: "payments"},
+	RefusalStatus: http.StatusUnauthorized,
+	Read:          read,
+}
 
 var decoders = map[string]func(event){
 	"payment.succeeded": func(e event) { e.outcome(billing.Succeeded) },

@@ -2,6 +2,8 @@
 package providers
 
 import (
+	"github.com/payhook-dev/payhook/internal/platform/secret"
+	"github.com/payhook-dev/payhook/internal/platform/settings"
 	"github.com/payhook-dev/payhook/internal/provider"
 	"github.com/payhook-dev/payhook/internal/provider/payments"
 	"github.com/payhook-dev/payhook/internal/provider/stripe"
@@ -28,4 +30,32 @@ func Names() []string {
 		names[i] = p.Name
 	}
 	return names
+}
+
+// Settings is every setting, the providers' own included.
+var Settings = func() settings.Catalog {
+	var own []settings.Variable
+	for _, p := range All {
+		own = append(own, p.Settings...)
+	}
+	return settings.NewCatalog(Names(), own...)
+}()
+
+// Secrets returns every secret: the providers', then payhook's own.
+func Secrets() []secret.Spec {
+	var specs []secret.Spec
+	for _, p := range All {
+		specs = append(specs, p.Secret)
+	}
+	return append(specs, secret.APIToken, secret.Notify)
+}
+
+// Secret returns the secret with that name.
+func Secret(name secret.Name) (secret.Spec, bool) {
+	for _, spec := range Secrets() {
+		if spec.Name == name {
+			return spec, true
+		}
+	}
+	return secret.Spec{}, false
 }

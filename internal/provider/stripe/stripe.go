@@ -3,10 +3,12 @@ package stripe
 
 import (
 	"cmp"
+	"errors"
 	"net/http"
 	"strings"
 
 	"github.com/payhook-dev/payhook/internal/billing"
+	"github.com/payhook-dev/payhook/internal/platform/secret"
 	"github.com/payhook-dev/payhook/internal/platform/signature"
 	"github.com/payhook-dev/payhook/internal/provider"
 	"github.com/payhook-dev/payhook/internal/provider/payload"
@@ -16,8 +18,16 @@ import (
 var Provider = provider.Provider{
 	Name:          "stripe",
 	Scheme:        signature.Timed("Stripe-Signature"),
+	Secret:        secret.Spec{Name: "stripe", Prefix: "whsec_", Issued: true, Check: checkSecret},
 	RefusalStatus: http.StatusBadRequest,
 	Read:          read,
+}
+
+func checkSecret(member string) error {
+	if kind, _, _ := strings.Cut(member, "_"); kind == "sk" || kind == "rk" || kind == "pk" {
+		return errors.New("it is an API key; use the endpoint's signing secret, which starts with whsec_")
+	}
+	return nil
 }
 
 const (
@@ -78,9 +88,9 @@ func read(root payload.Node, e *provider.Event) {
 
 	// Checked last, so that the event can still be found under its user.
 	switch live := root.Get("livemode"); {
-	case e.Mode == provider.ModeLive && live.False():
+	case e.Mode == billing.ModeLive && live.False():
 		e.Ignored = "a test-mode event, and PAYHOOK_MODE is live"
-	case e.Mode == provider.ModeTest && live.True():
+	case e.Mode == billing.ModeTest && live.True():
 		e.Ignored = "a live-mode event, and PAYHOOK_MODE is test"
 	}
 }

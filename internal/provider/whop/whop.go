@@ -8,12 +8,19 @@ import (
 	"strings"
 
 	"github.com/payhook-dev/payhook/internal/billing"
+	"github.com/payhook-dev/payhook/internal/platform/secret"
 	"github.com/payhook-dev/payhook/internal/provider"
 	"github.com/payhook-dev/payhook/internal/provider/payload"
 )
 
 // Provider is Whop.
-var Provider = provider.Provider{Name: "whop", Scheme: scheme{}, RefusalStatus: http.StatusBadRequest, Read: read}
+var Provider = provider.Provider{
+	Name:          "whop",
+	Scheme:        scheme{},
+	Secret:        secret.Spec{Name: "whop", Prefix: "ws_", Issued: true},
+	RefusalStatus: http.StatusBadRequest,
+	Read:          read,
+}
 
 const (
 	wentValid   = "membership.went_valid"

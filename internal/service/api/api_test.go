@@ -23,7 +23,7 @@ func newAPI(s store.Reader, token string) *api.API {
 	now := new(testkit.Clock).Now
 	return &api.API{
 		Ledger:  ledger.Ledger{Store: s, Policy: testkit.Settings().Policy, Now: now},
-		Secrets: testkit.Secrets{secret.APIToken: token}, Log: telemetry.New(io.Discard, "", now),
+		Secrets: testkit.Secrets{secret.APIToken.Name: token}, Log: telemetry.New(io.Discard, "", now),
 	}
 }
 

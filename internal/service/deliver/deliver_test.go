@@ -54,7 +54,7 @@ func newRig(t *testing.T, url string, settings ...string) *rig {
 	r := &rig{t: t, aws: new(fakeaws.AWS), clock: new(testkit.Clock)}
 	r.send = queue.Sender(sqs.NewFromConfig(awsconn.Local(serve(t, r.aws)).Config(awsconn.SQS)), "queue")
 	r.Deliverer = &deliver.Deliverer{
-		Store: store.Store{Backend: testkit.NewEmbedded(t)}, Secrets: testkit.Secrets{secret.Notify: older + "," + newer},
+		Store: store.Store{Backend: testkit.NewEmbedded(t)}, Secrets: testkit.Secrets{secret.Notify.Name: older + "," + newer},
 		Settings: testkit.Settings(append(settings, "PAYHOOK_NOTIFY_URL", url)...), Client: deliver.NewClient(),
 		Log: telemetry.New(io.Discard, "", r.clock.Now), Now: r.clock.Now,
 	}

@@ -103,7 +103,7 @@ func (rc *Receiver) verify(ctx context.Context, p provider.Provider, r web.Reque
 	claim, refusal := p.Scheme.Parse(r.Header, r.Body)
 	parsed := refusal == nil
 	// Only a well-formed signature that matches nothing hints at a rotation.
-	_, err := secret.Match(ctx, rc.Secrets, secret.Name(p.Name), func(members []string) bool {
+	_, err := secret.Match(ctx, rc.Secrets, p.Secret, func(members []string) bool {
 		if parsed {
 			refusal = claim.Verify(r.Body, members, now, rc.Settings.Tolerance)
 		}
