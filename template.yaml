@@ -1,13 +1,29 @@
+# What repeats is written once, under a YAML anchor (&name), and merged in elsewhere (<<: *name).
+# CloudFormation cannot read merges, so deploy with the SAM CLI, which expands them.
+# Never alias a whole resource, or a function's Properties or Metadata.
+# SAM writes to those, and aliases share one copy.
 AWSTemplateFormatVersion: "2010-09-09"
 Transform: AWS::Serverless-2016-10-31
 Description: payhook - payment webhooks that end in the same state in any order
+
+Metadata:
+  cfn-lint:
+    config:
+      ignore_checks: [W1100] # says that merges need the SAM CLI
 
 Parameters:
   Plans:
     Type: String
     Default: ""
     Description: Price, lookup key or product to plan, lowest plan first, as in price_a=pro,price_b=team
-    AllowedPattern: '^([^=,]+=[^=,]+(,[^=,]+=[^=,]+)*)?$'
+    # A comma at the end is refused, because that is what SAM leaves of a value that it cut at a space.
+    AllowedPattern: '^([^=,]+=[^=,\n]+([,\n][^=,]+=[^=,\n]+)*)?\s*$'
+    ConstraintDescription: must be ID=PLAN pairs. Quote a value that has spaces, as samconfig.toml shows
+  UnmappedAccess:
+    Type: String
+    Default: "true"
+    AllowedValues: ["true", "false"]
+    Description: Whether a plan that Plans does not name grants access
   UserKeys:
     Type: String
     Default: user_id,userId,professionalId
@@ -19,13 +35,18 @@ Parameters:
   PastDueAccess:
     Type: String
     Default: "true"
-    AllowedValues: ["true", "false"]
-    Description: Whether a past_due subscription grants access
+    AllowedPattern: '^(true|false|([0-9]+[dhms])+)$'
+    Description: Whether a past_due subscription grants access (true or false), or for how long, as in 7d
+  WhopCompany:
+    Type: String
+    Default: ""
+    AllowedPattern: '^(biz_\w+)?$'
+    Description: The only Whop company whose events may grant access, if any
   Mode:
     Type: String
     Default: live
     AllowedValues: [live, test, any]
-    Description: Which of Stripe's live and test events count
+    Description: Whether live events, test events or both count
   Tolerance:
     Type: String
     Default: 300s
@@ -70,6 +91,19 @@ Parameters:
     Default: 500
     MinValue: 1
     Description: Requests a second, and burst, on each read route
+  # A new account may run only 10 functions at once, and webhooks need some of those.
+  DeliveryConcurrency:
+    Type: Number
+    Default: 2
+    MinValue: 2
+    MaxValue: 1000
+    Description: Most instances of the deliver function at once; each posts 10 notifications at a time
+  StreamParallelism:
+    Type: Number
+    Default: 1
+    MinValue: 1
+    MaxValue: 10
+    Description: Most instances of the notify function at once, for each shard of each table's stream
 
 Conditions:
   HasAlarmEmail: !Not [!Equals [!Ref AlarmEmail, ""]]
@@ -81,9 +115,15 @@ Globals:
     Handler: bootstrap
     # Memory buys CPU, which a cold start needs.
     MemorySize: 512
+    Timeout: 10
     Environment:
+      # A function's variables hold 4 KB in all, and Plans needs most of that.
       Variables:
         PAYHOOK_STACK: !Ref AWS::StackName
+        PAYHOOK_STATE_TABLE: !Ref StateTable
+        PAYHOOK_EVENTS_TABLE: !Ref EventsTable
+        PAYHOOK_DELIVERIES_TABLE: !Ref DeliveriesTable
+        PAYHOOK_RETENTION_DAYS: !Ref RetentionDays
         # Empty means AWS. `sam local invoke` can only set what is declared.
         AWS_ENDPOINT_URL: ""
 
@@ -92,11 +132,10 @@ Resources:
 
   StateTable:
     Type: AWS::DynamoDB::Table
-    DeletionPolicy: Retain
-    UpdateReplacePolicy: Retain
+    # Data outlives the stack, but a first deploy that fails leaves nothing behind.
+    <<: &kept {DeletionPolicy: RetainExceptOnCreate, UpdateReplacePolicy: Retain}
     Properties:
-      BillingMode: PAY_PER_REQUEST
-      PointInTimeRecoverySpecification: {PointInTimeRecoveryEnabled: true}
+      <<: &table {BillingMode: PAY_PER_REQUEST, PointInTimeRecoverySpecification: {PointInTimeRecoveryEnabled: true}}
       StreamSpecification: {StreamViewType: NEW_AND_OLD_IMAGES}
       AttributeDefinitions:
         - {AttributeName: owner, AttributeType: S}
@@ -113,11 +152,9 @@ Resources:
 
   EventsTable:
     Type: AWS::DynamoDB::Table
-    DeletionPolicy: Retain
-    UpdateReplacePolicy: Retain
+    <<: *kept
     Properties:
-      BillingMode: PAY_PER_REQUEST
-      PointInTimeRecoverySpecification: {PointInTimeRecoveryEnabled: true}
+      <<: *table
       TimeToLiveSpecification: {AttributeName: expires_at, Enabled: true}
       StreamSpecification: {StreamViewType: NEW_AND_OLD_IMAGES}
       AttributeDefinitions:
@@ -141,11 +178,9 @@ Resources:
 
   DeliveriesTable:
     Type: AWS::DynamoDB::Table
-    DeletionPolicy: Retain
-    UpdateReplacePolicy: Retain
+    <<: *kept
     Properties:
-      BillingMode: PAY_PER_REQUEST
-      PointInTimeRecoverySpecification: {PointInTimeRecoveryEnabled: true}
+      <<: *table
       TimeToLiveSpecification: {AttributeName: expires_at, Enabled: true}
       AttributeDefinitions:
         - {AttributeName: event_id, AttributeType: S}
@@ -166,18 +201,15 @@ Resources:
 
   StripeSecret:
     Type: AWS::SecretsManager::Secret
-    Properties:
-      Description: Stripe's signing secret. Set it with `payhook secret set stripe`.
+    Properties: {Description: "Stripe's signing secret. Set it with `payhook secret set stripe`."}
 
   WhopSecret:
     Type: AWS::SecretsManager::Secret
-    Properties:
-      Description: Whop's signing secret. Set it with `payhook secret set whop`.
+    Properties: {Description: "Whop's signing secret. Set it with `payhook secret set whop`."}
 
   PaymentsSecret:
     Type: AWS::SecretsManager::Secret
-    Properties:
-      Description: The generic sender's secret. Set it with `payhook secret set payments`.
+    Properties: {Description: "The generic sender's secret. Set it with `payhook secret set payments`."}
 
   # Changing a GenerateSecretString makes a new value, so these must stay as they are.
   ApiTokenSecret:
@@ -195,197 +227,135 @@ Resources:
 
   # ---------------------------------------------------------------- HTTP API
 
-  AccessLogs:
+  AccessLogs: &log-group
     Type: AWS::Logs::LogGroup
-    Properties:
-      RetentionInDays: !Ref LogRetentionDays
+    Properties: {RetentionInDays: !Ref LogRetentionDays}
 
   HttpApi:
     Type: AWS::Serverless::HttpApi
     Properties:
       AccessLogSettings:
         DestinationArn: !GetAtt AccessLogs.Arn
-        Format: >-
+        Format: !Sub >-
           {"request_id":"$context.requestId","time":"$context.requestTime","ip":"$context.identity.sourceIp",
-          "route":"$context.routeKey","status":"$context.status","latency_ms":"$context.responseLatency"}
+          "route":"$context.routeKey","status":"$context.status","latency_ms":"$context.responseLatency",
+          "stack":"${AWS::StackName}"}
       # Each route has its own allowance, so a flood on one starves no other.
-      DefaultRouteSettings:
-        ThrottlingRateLimit: 20
-        ThrottlingBurstLimit: 20
+      DefaultRouteSettings: {ThrottlingRateLimit: 20, ThrottlingBurstLimit: 20}
+      # Removing or renaming one of these fails the update of a deployed stack.
       RouteSettings:
-        POST /webhooks/stripe:
+        POST /webhooks/stripe: &webhook-rate
           ThrottlingRateLimit: !Ref WebhookRateLimit
           ThrottlingBurstLimit: !Ref WebhookRateLimit
-        POST /webhooks/whop:
-          ThrottlingRateLimit: !Ref WebhookRateLimit
-          ThrottlingBurstLimit: !Ref WebhookRateLimit
-        POST /webhooks/payments:
-          ThrottlingRateLimit: !Ref WebhookRateLimit
-          ThrottlingBurstLimit: !Ref WebhookRateLimit
-        POST /api/webhooks/stripe:
-          ThrottlingRateLimit: !Ref WebhookRateLimit
-          ThrottlingBurstLimit: !Ref WebhookRateLimit
-        POST /api/webhooks/whop:
-          ThrottlingRateLimit: !Ref WebhookRateLimit
-          ThrottlingBurstLimit: !Ref WebhookRateLimit
-        POST /api/webhooks/payments:
-          ThrottlingRateLimit: !Ref WebhookRateLimit
-          ThrottlingBurstLimit: !Ref WebhookRateLimit
-        ANY /users/{proxy+}:
+        POST /webhooks/whop: *webhook-rate
+        POST /webhooks/payments: *webhook-rate
+        POST /api/webhooks/stripe: *webhook-rate
+        POST /api/webhooks/whop: *webhook-rate
+        POST /api/webhooks/payments: *webhook-rate
+        ANY /entitlements: &read-rate
           ThrottlingRateLimit: !Ref ReadRateLimit
           ThrottlingBurstLimit: !Ref ReadRateLimit
-        ANY /subscriptions/{proxy+}:
-          ThrottlingRateLimit: !Ref ReadRateLimit
-          ThrottlingBurstLimit: !Ref ReadRateLimit
-        ANY /payments/{proxy+}:
-          ThrottlingRateLimit: !Ref ReadRateLimit
-          ThrottlingBurstLimit: !Ref ReadRateLimit
-        ANY /invoices/{proxy+}:
-          ThrottlingRateLimit: !Ref ReadRateLimit
-          ThrottlingBurstLimit: !Ref ReadRateLimit
+        ANY /users/{proxy+}: *read-rate
+        ANY /subscriptions/{proxy+}: *read-rate
+        ANY /payments/{proxy+}: *read-rate
+        ANY /invoices/{proxy+}: *read-rate
 
   # ---------------------------------------------------------------- Receiving
 
-  WebhookLogs:
-    Type: AWS::Logs::LogGroup
-    Properties:
-      RetentionInDays: !Ref LogRetentionDays
+  WebhookLogs: {<<: *log-group}
 
   WebhookRole:
     Type: AWS::IAM::Role
     Properties:
-      AssumeRolePolicyDocument:
+      AssumeRolePolicyDocument: &lambda-assumes
         Version: "2012-10-17"
-        Statement:
-          - {Effect: Allow, Action: "sts:AssumeRole", Principal: {Service: lambda.amazonaws.com}}
+        Statement: [{Effect: Allow, Action: "sts:AssumeRole", Principal: {Service: lambda.amazonaws.com}}]
       Policies:
         - PolicyName: webhook
           PolicyDocument:
             Version: "2012-10-17"
             Statement:
-              - Effect: Allow
-                Action: ["logs:CreateLogStream", "logs:PutLogEvents"]
+              - <<: &write-logs {Effect: Allow, Action: ["logs:CreateLogStream", "logs:PutLogEvents"]}
                 Resource: !GetAtt WebhookLogs.Arn
+              - {Effect: Allow, Action: ["dynamodb:PutItem", "dynamodb:UpdateItem"], Resource: !GetAtt StateTable.Arn}
+              - {Effect: Allow, Action: "dynamodb:PutItem", Resource: !GetAtt EventsTable.Arn}
               - Effect: Allow
-                Action: ["dynamodb:PutItem", "dynamodb:UpdateItem"]
-                Resource: !GetAtt StateTable.Arn
-              - Effect: Allow
-                Action: ["dynamodb:PutItem"]
-                Resource: !GetAtt EventsTable.Arn
-              - Effect: Allow
-                Action: ["secretsmanager:GetSecretValue"]
-                Resource: [!Ref StripeSecret, !Ref WhopSecret, !Ref PaymentsSecret]
+                Action: "secretsmanager:GetSecretValue"
+                Resource:
+                  - !Ref StripeSecret
+                  - !Ref WhopSecret
+                  - !Ref PaymentsSecret
 
   WebhookFunction:
     Type: AWS::Serverless::Function
-    Metadata:
-      BuildMethod: makefile
+    Metadata: {BuildMethod: makefile}
     Properties:
       Description: Verifies and stores webhooks
       CodeUri: .
-      Timeout: 10
       Role: !GetAtt WebhookRole.Arn
-      LoggingConfig:
-        LogGroup: !Ref WebhookLogs
+      LoggingConfig: {LogGroup: !Ref WebhookLogs}
       Environment:
         Variables:
-          PAYHOOK_STATE_TABLE: !Ref StateTable
-          PAYHOOK_EVENTS_TABLE: !Ref EventsTable
           PAYHOOK_STRIPE_SECRET_ID: !Ref StripeSecret
           PAYHOOK_WHOP_SECRET_ID: !Ref WhopSecret
           PAYHOOK_PAYMENTS_SECRET_ID: !Ref PaymentsSecret
           PAYHOOK_USER_KEYS: !Ref UserKeys
           PAYHOOK_MODE: !Ref Mode
           PAYHOOK_TOLERANCE: !Ref Tolerance
-          PAYHOOK_RETENTION_DAYS: !Ref RetentionDays
           PAYHOOK_FORWARD: !Ref Forward
       Events:
-        Stripe:
-          Type: HttpApi
-          Properties: {ApiId: !Ref HttpApi, Method: POST, Path: /webhooks/stripe}
-        Whop:
-          Type: HttpApi
-          Properties: {ApiId: !Ref HttpApi, Method: POST, Path: /webhooks/whop}
-        Payments:
-          Type: HttpApi
-          Properties: {ApiId: !Ref HttpApi, Method: POST, Path: /webhooks/payments}
-        ApiStripe:
-          Type: HttpApi
-          Properties: {ApiId: !Ref HttpApi, Method: POST, Path: /api/webhooks/stripe}
-        ApiWhop:
-          Type: HttpApi
-          Properties: {ApiId: !Ref HttpApi, Method: POST, Path: /api/webhooks/whop}
-        ApiPayments:
-          Type: HttpApi
-          Properties: {ApiId: !Ref HttpApi, Method: POST, Path: /api/webhooks/payments}
+        Stripe: {Type: HttpApi, Properties: {<<: &post {ApiId: !Ref HttpApi, Method: POST}, Path: /webhooks/stripe}}
+        Whop: {Type: HttpApi, Properties: {<<: *post, Path: /webhooks/whop}}
+        Payments: {Type: HttpApi, Properties: {<<: *post, Path: /webhooks/payments}}
+        ApiStripe: {Type: HttpApi, Properties: {<<: *post, Path: /api/webhooks/stripe}}
+        ApiWhop: {Type: HttpApi, Properties: {<<: *post, Path: /api/webhooks/whop}}
+        ApiPayments: {Type: HttpApi, Properties: {<<: *post, Path: /api/webhooks/payments}}
         # The default route: health, 404 and 405.
-        Other:
-          Type: HttpApi
-          Properties: {ApiId: !Ref HttpApi}
+        Other: {Type: HttpApi, Properties: {ApiId: !Ref HttpApi}}
 
   # ---------------------------------------------------------------- Reading
 
-  ApiLogs:
-    Type: AWS::Logs::LogGroup
-    Properties:
-      RetentionInDays: !Ref LogRetentionDays
+  ApiLogs: {<<: *log-group}
 
   ApiRole:
     Type: AWS::IAM::Role
     Properties:
-      AssumeRolePolicyDocument:
-        Version: "2012-10-17"
-        Statement:
-          - {Effect: Allow, Action: "sts:AssumeRole", Principal: {Service: lambda.amazonaws.com}}
+      AssumeRolePolicyDocument: *lambda-assumes
       Policies:
         - PolicyName: api
           PolicyDocument:
             Version: "2012-10-17"
             Statement:
-              - Effect: Allow
-                Action: ["logs:CreateLogStream", "logs:PutLogEvents"]
-                Resource: !GetAtt ApiLogs.Arn
-              - Effect: Allow
-                Action: ["dynamodb:BatchGetItem"]
-                Resource: !GetAtt StateTable.Arn
-              - Effect: Allow
-                Action: ["dynamodb:Query"]
-                Resource: !Sub ${StateTable.Arn}/index/by_owner
-              - Effect: Allow
-                Action: ["secretsmanager:GetSecretValue"]
-                Resource: !Ref ApiTokenSecret
+              - {<<: *write-logs, Resource: !GetAtt ApiLogs.Arn}
+              - {Effect: Allow, Action: "dynamodb:BatchGetItem", Resource: !GetAtt StateTable.Arn}
+              - {Effect: Allow, Action: "dynamodb:Query", Resource: !Sub "${StateTable.Arn}/index/by_owner"}
+              - {Effect: Allow, Action: "secretsmanager:GetSecretValue", Resource: !Ref ApiTokenSecret}
 
   ApiFunction:
     Type: AWS::Serverless::Function
-    Metadata:
-      BuildMethod: makefile
+    Metadata: {BuildMethod: makefile}
     Properties:
       Description: Serves entitlements and records
       CodeUri: .
-      Timeout: 10
       Role: !GetAtt ApiRole.Arn
-      LoggingConfig:
-        LogGroup: !Ref ApiLogs
+      LoggingConfig: {LogGroup: !Ref ApiLogs}
       Environment:
         Variables:
-          PAYHOOK_STATE_TABLE: !Ref StateTable
+          # Every function that works out access must have all of these, or two would disagree.
+          <<: &access-policy
+            PAYHOOK_PLANS: !Ref Plans
+            PAYHOOK_FREE_PLAN: !Ref FreePlan
+            PAYHOOK_PAST_DUE_ACCESS: !Ref PastDueAccess
+            PAYHOOK_UNMAPPED_ACCESS: !Ref UnmappedAccess
+            PAYHOOK_WHOP_COMPANY: !Ref WhopCompany
+            PAYHOOK_MODE: !Ref Mode
           PAYHOOK_API_TOKEN_SECRET_ID: !Ref ApiTokenSecret
-          PAYHOOK_PLANS: !Ref Plans
-          PAYHOOK_FREE_PLAN: !Ref FreePlan
-          PAYHOOK_PAST_DUE_ACCESS: !Ref PastDueAccess
       Events:
-        Users:
-          Type: HttpApi
-          Properties: {ApiId: !Ref HttpApi, Method: ANY, Path: "/users/{proxy+}"}
-        Subscriptions:
-          Type: HttpApi
-          Properties: {ApiId: !Ref HttpApi, Method: ANY, Path: "/subscriptions/{proxy+}"}
-        Payments:
-          Type: HttpApi
-          Properties: {ApiId: !Ref HttpApi, Method: ANY, Path: "/payments/{proxy+}"}
-        Invoices:
-          Type: HttpApi
-          Properties: {ApiId: !Ref HttpApi, Method: ANY, Path: "/invoices/{proxy+}"}
+        Entitlements: {Type: HttpApi, Properties: {<<: &read {ApiId: !Ref HttpApi, Method: ANY}, Path: /entitlements}}
+        Users: {Type: HttpApi, Properties: {<<: *read, Path: "/users/{proxy+}"}}
+        Subscriptions: {Type: HttpApi, Properties: {<<: *read, Path: "/subscriptions/{proxy+}"}}
+        Payments: {Type: HttpApi, Properties: {<<: *read, Path: "/payments/{proxy+}"}}
+        Invoices: {Type: HttpApi, Properties: {<<: *read, Path: "/invoices/{proxy+}"}}
 
   # ---------------------------------------------------------------- Notifying
 
@@ -397,8 +367,7 @@ Resources:
   # Of the failure destinations, only S3 keeps the stream records themselves.
   FailureBucket:
     Type: AWS::S3::Bucket
-    DeletionPolicy: Retain
-    UpdateReplacePolicy: Retain
+    <<: *kept
     Properties:
       PublicAccessBlockConfiguration:
         BlockPublicAcls: true
@@ -409,107 +378,75 @@ Resources:
         Rules:
           - {Status: Enabled, ExpirationInDays: !Ref RetentionDays}
 
-  NotifyLogs:
-    Type: AWS::Logs::LogGroup
-    Properties:
-      RetentionInDays: !Ref LogRetentionDays
+  NotifyLogs: {<<: *log-group}
 
   NotifyRole:
     Type: AWS::IAM::Role
     Properties:
-      AssumeRolePolicyDocument:
-        Version: "2012-10-17"
-        Statement:
-          - {Effect: Allow, Action: "sts:AssumeRole", Principal: {Service: lambda.amazonaws.com}}
+      AssumeRolePolicyDocument: *lambda-assumes
       Policies:
         - PolicyName: notify
           PolicyDocument:
             Version: "2012-10-17"
             Statement:
-              - Effect: Allow
-                Action: ["logs:CreateLogStream", "logs:PutLogEvents"]
-                Resource: !GetAtt NotifyLogs.Arn
+              - {<<: *write-logs, Resource: !GetAtt NotifyLogs.Arn}
               - Effect: Allow
                 Action: ["dynamodb:DescribeStream", "dynamodb:GetRecords", "dynamodb:GetShardIterator"]
                 Resource: [!GetAtt StateTable.StreamArn, !GetAtt EventsTable.StreamArn]
-              - Effect: Allow
-                Action: ["dynamodb:ListStreams"]
-                Resource: "*" # this action has no resource
+              - {Effect: Allow, Action: "dynamodb:ListStreams", Resource: "*"} # this action has no resource
               - Effect: Allow
                 Action: ["dynamodb:BatchGetItem", "dynamodb:GetItem", "dynamodb:PutItem", "dynamodb:UpdateItem"]
                 Resource: !GetAtt StateTable.Arn
-              - Effect: Allow
-                Action: ["dynamodb:Query"]
-                Resource: !Sub ${StateTable.Arn}/index/by_owner
-              - Effect: Allow
-                Action: ["dynamodb:GetItem"]
-                Resource: !GetAtt EventsTable.Arn
-              - Effect: Allow
-                Action: ["dynamodb:GetItem", "dynamodb:PutItem"]
-                Resource: !GetAtt DeliveriesTable.Arn
-              - Effect: Allow
-                Action: ["events:PutEvents"]
-                Resource: !GetAtt Bus.Arn
-              - Effect: Allow
-                Action: ["sqs:SendMessage"]
-                Resource: !GetAtt DeliveryQueue.Arn
+              - {Effect: Allow, Action: "dynamodb:Query", Resource: !Sub "${StateTable.Arn}/index/by_owner"}
+              - {Effect: Allow, Action: "dynamodb:GetItem", Resource: !GetAtt EventsTable.Arn}
+              - {Effect: Allow, Action: ["dynamodb:GetItem", "dynamodb:PutItem"], Resource: !GetAtt DeliveriesTable.Arn}
+              - {Effect: Allow, Action: "events:PutEvents", Resource: !GetAtt Bus.Arn}
+              - {Effect: Allow, Action: "sqs:SendMessage", Resource: !GetAtt DeliveryQueue.Arn}
               - Effect: Allow
                 Action: ["s3:ListBucket", "s3:PutObject"]
                 Resource: [!GetAtt FailureBucket.Arn, !Sub "${FailureBucket.Arn}/*"]
-                Condition:
-                  StringEquals: {"s3:ResourceAccount": !Ref "AWS::AccountId"}
+                Condition: {StringEquals: {"s3:ResourceAccount": !Ref "AWS::AccountId"}}
 
   NotifyFunction:
     Type: AWS::Serverless::Function
-    Metadata:
-      BuildMethod: makefile
+    Metadata: {BuildMethod: makefile}
     Properties:
       Description: Turns stored changes into notifications
       CodeUri: .
       Timeout: 60
       Role: !GetAtt NotifyRole.Arn
-      LoggingConfig:
-        LogGroup: !Ref NotifyLogs
+      LoggingConfig: {LogGroup: !Ref NotifyLogs}
       Environment:
         Variables:
-          PAYHOOK_STATE_TABLE: !Ref StateTable
-          PAYHOOK_EVENTS_TABLE: !Ref EventsTable
-          PAYHOOK_DELIVERIES_TABLE: !Ref DeliveriesTable
+          <<: *access-policy
           PAYHOOK_BUS: !Ref Bus
           PAYHOOK_QUEUE_URL: !Ref DeliveryQueue
+          PAYHOOK_FAILURE_BUCKET: !Ref FailureBucket
           PAYHOOK_NOTIFY_URL: !Ref NotifyUrl
-          PAYHOOK_RETENTION_DAYS: !Ref RetentionDays
-          PAYHOOK_PLANS: !Ref Plans
-          PAYHOOK_FREE_PLAN: !Ref FreePlan
-          PAYHOOK_PAST_DUE_ACCESS: !Ref PastDueAccess
 
   StateStream:
     Type: AWS::Lambda::EventSourceMapping
     Properties:
-      FunctionName: !Ref NotifyFunction
+      <<: &stream
+        FunctionName: !Ref NotifyFunction
+        StartingPosition: TRIM_HORIZON
+        BatchSize: 25
+        ParallelizationFactor: !Ref StreamParallelism
+        FunctionResponseTypes: [ReportBatchItemFailures]
+        BisectBatchOnFunctionError: true
+        # An outage is retried for 20 hours. What is left then goes to the bucket, before the stream drops it at 24.
+        # The function itself sets aside a change that no retry can help.
+        MaximumRetryAttempts: -1
+        MaximumRecordAgeInSeconds: 72000
+        DestinationConfig: {OnFailure: {Destination: !GetAtt FailureBucket.Arn}}
+        MetricsConfig: {Metrics: [EventCount]}
       EventSourceArn: !GetAtt StateTable.StreamArn
-      StartingPosition: TRIM_HORIZON
-      BatchSize: 25
-      FunctionResponseTypes: [ReportBatchItemFailures]
-      BisectBatchOnFunctionError: true
-      MaximumRetryAttempts: 8
-      DestinationConfig:
-        OnFailure: {Destination: !GetAtt FailureBucket.Arn}
-      MetricsConfig: {Metrics: [EventCount]}
 
   EventsStream:
     Type: AWS::Lambda::EventSourceMapping
     Properties:
-      FunctionName: !Ref NotifyFunction
+      <<: *stream
       EventSourceArn: !GetAtt EventsTable.StreamArn
-      StartingPosition: TRIM_HORIZON
-      BatchSize: 25
-      FunctionResponseTypes: [ReportBatchItemFailures]
-      BisectBatchOnFunctionError: true
-      MaximumRetryAttempts: 8
-      DestinationConfig:
-        OnFailure: {Destination: !GetAtt FailureBucket.Arn}
-      MetricsConfig: {Metrics: [EventCount]}
       FilterCriteria:
         Filters:
           - Pattern: '{"eventName": ["INSERT"], "dynamodb": {"NewImage": {"forward": {"S": ["yes"]}}}}'
@@ -531,42 +468,29 @@ Resources:
       VisibilityTimeout: 270
       RedrivePolicy:
         deadLetterTargetArn: !GetAtt DeadLetterQueue.Arn
-        maxReceiveCount: 5
+        maxReceiveCount: 100 # with the timeout above, an outage of 7 hours
 
-  DeliverLogs:
-    Type: AWS::Logs::LogGroup
-    Properties:
-      RetentionInDays: !Ref LogRetentionDays
+  DeliverLogs: {<<: *log-group}
 
   DeliverRole:
     Type: AWS::IAM::Role
     Properties:
-      AssumeRolePolicyDocument:
-        Version: "2012-10-17"
-        Statement:
-          - {Effect: Allow, Action: "sts:AssumeRole", Principal: {Service: lambda.amazonaws.com}}
+      AssumeRolePolicyDocument: *lambda-assumes
       Policies:
         - PolicyName: deliver
           PolicyDocument:
             Version: "2012-10-17"
             Statement:
-              - Effect: Allow
-                Action: ["logs:CreateLogStream", "logs:PutLogEvents"]
-                Resource: !GetAtt DeliverLogs.Arn
-              - Effect: Allow
-                Action: ["dynamodb:GetItem", "dynamodb:PutItem"]
-                Resource: !GetAtt DeliveriesTable.Arn
+              - {<<: *write-logs, Resource: !GetAtt DeliverLogs.Arn}
+              - {Effect: Allow, Action: ["dynamodb:GetItem", "dynamodb:PutItem"], Resource: !GetAtt DeliveriesTable.Arn}
               - Effect: Allow
                 Action: ["sqs:DeleteMessage", "sqs:GetQueueAttributes", "sqs:ReceiveMessage", "sqs:SendMessage"]
                 Resource: !GetAtt DeliveryQueue.Arn
-              - Effect: Allow
-                Action: ["secretsmanager:GetSecretValue"]
-                Resource: !Ref NotifySecret
+              - {Effect: Allow, Action: "secretsmanager:GetSecretValue", Resource: !Ref NotifySecret}
 
   DeliverFunction:
     Type: AWS::Serverless::Function
-    Metadata:
-      BuildMethod: makefile
+    Metadata: {BuildMethod: makefile}
     Properties:
       Description: Posts notifications to the app's URL
       CodeUri: .
@@ -575,11 +499,9 @@ Resources:
       # after 16 messages. The retry schedule is what ends it.
       RecursiveLoop: Allow
       Role: !GetAtt DeliverRole.Arn
-      LoggingConfig:
-        LogGroup: !Ref DeliverLogs
+      LoggingConfig: {LogGroup: !Ref DeliverLogs}
       Environment:
         Variables:
-          PAYHOOK_DELIVERIES_TABLE: !Ref DeliveriesTable
           PAYHOOK_QUEUE_URL: !Ref DeliveryQueue
           PAYHOOK_NOTIFY_SECRET_ID: !Ref NotifySecret
           PAYHOOK_NOTIFY_URL: !Ref NotifyUrl
@@ -593,7 +515,7 @@ Resources:
       BatchSize: 10
       FunctionResponseTypes: [ReportBatchItemFailures]
       # An endpoint that hangs must not use up the concurrency that webhooks need.
-      ScalingConfig: {MaximumConcurrency: 20}
+      ScalingConfig: {MaximumConcurrency: !Ref DeliveryConcurrency}
 
   # ---------------------------------------------------------------- Monitoring
 
@@ -608,281 +530,226 @@ Resources:
       Protocol: email
       Endpoint: !Ref AlarmEmail
 
+  # The first two alarms name the parts that the others share.
+  FailedEventAlarm:
+    Type: AWS::CloudWatch::Alarm
+    Properties:
+      <<: &own-count # fires when a metric that payhook logs adds up to more than Threshold
+        <<: &alarm
+          AlarmActions: [!Ref AlarmTopic]
+          TreatMissingData: notBreaching
+          ComparisonOperator: GreaterThanThreshold
+          Threshold: 0
+          EvaluationPeriods: 1
+        Namespace: payhook
+        Dimensions: &this-stack [{Name: Stack, Value: !Ref "AWS::StackName"}]
+        Period: 300
+        Statistic: Sum
+      AlarmDescription: A signed event could not be read. See docs/runbook.md.
+      MetricName: FailedEvents
+
   FailureRateAlarm:
     Type: AWS::CloudWatch::Alarm
     Properties:
-      AlarmDescription: "Over 5% of webhooks got a 503 or could not be read. See docs/runbook.md."
-      AlarmActions: [!Ref AlarmTopic]
-      TreatMissingData: notBreaching
-      ComparisonOperator: GreaterThanThreshold
+      <<: *alarm
+      AlarmDescription: Over 5% of webhooks got a 503 or could not be read. See docs/runbook.md.
       Threshold: 5
-      EvaluationPeriods: 1
       Metrics:
         - {Id: result, Expression: "100 * failures / requests"}
-        - Id: failures
-          ReturnData: false
+        - <<: &term {ReturnData: false}
+          Id: failures
           MetricStat:
-            Period: 300
-            Stat: Sum
-            Metric:
-              Namespace: payhook
-              MetricName: Failures
-              Dimensions: [{Name: Stack, Value: !Ref "AWS::StackName"}]
-        - Id: requests
-          ReturnData: false
-          MetricStat:
-            Period: 300
-            Stat: Sum
-            Metric:
-              Namespace: payhook
-              MetricName: Requests
-              Dimensions: [{Name: Stack, Value: !Ref "AWS::StackName"}]
+            <<: &sum {Period: 300, Stat: Sum}
+            Metric: {<<: &own {Namespace: payhook, Dimensions: *this-stack}, MetricName: Failures}
+        - {<<: *term, Id: requests, MetricStat: {<<: *sum, Metric: {<<: *own, MetricName: Requests}}}
 
   SlowWebhooksAlarm:
     Type: AWS::CloudWatch::Alarm
     Properties:
-      AlarmDescription: "Webhooks take over 2 seconds on average. See docs/runbook.md."
-      AlarmActions: [!Ref AlarmTopic]
-      TreatMissingData: notBreaching
-      ComparisonOperator: GreaterThanThreshold
-      Threshold: 2000
-      EvaluationPeriods: 1
-      Period: 300
-      Statistic: Average
-      Namespace: payhook
+      <<: *own-count
+      AlarmDescription: Webhooks take over 2 seconds on average. See docs/runbook.md.
       MetricName: Duration
-      Dimensions: [{Name: Stack, Value: !Ref "AWS::StackName"}]
-
-  FailedEventAlarm:
-    Type: AWS::CloudWatch::Alarm
-    Properties:
-      AlarmDescription: "A signed event could not be read. See docs/runbook.md."
-      AlarmActions: [!Ref AlarmTopic]
-      TreatMissingData: notBreaching
-      ComparisonOperator: GreaterThanThreshold
-      Threshold: 0
-      EvaluationPeriods: 1
-      Period: 300
-      Statistic: Sum
-      Namespace: payhook
-      MetricName: FailedEvents
-      Dimensions: [{Name: Stack, Value: !Ref "AWS::StackName"}]
+      Statistic: Average
+      Threshold: 2000
 
   RefusedSignaturesAlarm:
     Type: AWS::CloudWatch::Alarm
     Properties:
-      AlarmDescription: "Five or more signatures were refused in 15 minutes. See docs/runbook.md."
-      AlarmActions: [!Ref AlarmTopic]
-      TreatMissingData: notBreaching
-      ComparisonOperator: GreaterThanThreshold
-      Threshold: 4
-      EvaluationPeriods: 1
-      Period: 900
-      Statistic: Sum
-      Namespace: payhook
+      <<: *own-count
+      AlarmDescription: Five or more signatures were refused in 15 minutes. See docs/runbook.md.
       MetricName: RefusedSignatures
-      Dimensions: [{Name: Stack, Value: !Ref "AWS::StackName"}]
+      Period: 900
+      Threshold: 4
 
   ReadFailuresAlarm:
     Type: AWS::CloudWatch::Alarm
     Properties:
-      AlarmDescription: "The read API is answering 503. See docs/runbook.md."
-      AlarmActions: [!Ref AlarmTopic]
-      TreatMissingData: notBreaching
-      ComparisonOperator: GreaterThanThreshold
-      Threshold: 4
-      EvaluationPeriods: 1
-      Period: 300
-      Statistic: Sum
-      Namespace: payhook
+      <<: *own-count
+      AlarmDescription: The read API is answering 503. See docs/runbook.md.
       MetricName: ReadFailures
-      Dimensions: [{Name: Stack, Value: !Ref "AWS::StackName"}]
+      Threshold: 4
 
+  GatewayErrorsAlarm:
+    Type: AWS::CloudWatch::Alarm
+    Properties:
+      <<: *own-count
+      AlarmDescription: API Gateway gave five or more 5xx answers. See docs/runbook.md.
+      Namespace: AWS/ApiGateway
+      MetricName: 5xx
+      Dimensions: [{Name: ApiId, Value: !Ref HttpApi}]
+      Threshold: 4
+
+  # API Gateway's own metric counts a 429 together with every 401 and 404.
+  RateLimitedFilter:
+    Type: AWS::Logs::MetricFilter
+    Properties:
+      LogGroupName: !Ref AccessLogs
+      FilterPattern: '{ $.status = "429" }'
+      MetricTransformations:
+        - MetricNamespace: payhook
+          MetricName: RateLimited
+          MetricValue: "1"
+          Dimensions: [{Key: Stack, Value: $.stack}]
+
+  RateLimitedAlarm:
+    Type: AWS::CloudWatch::Alarm
+    Properties:
+      <<: *own-count
+      AlarmDescription: API Gateway answered 429. See docs/runbook.md.
+      MetricName: RateLimited
+
+  # A new function goes in both of these. An alarm takes at most 10 metrics.
   FunctionErrorsAlarm:
     Type: AWS::CloudWatch::Alarm
     Properties:
-      AlarmDescription: "A function crashed, timed out or could not start. See docs/runbook.md."
-      AlarmActions: [!Ref AlarmTopic]
-      TreatMissingData: notBreaching
-      ComparisonOperator: GreaterThanThreshold
-      Threshold: 0
-      EvaluationPeriods: 1
+      <<: *alarm
+      AlarmDescription: A function crashed, timed out or could not start. See docs/runbook.md.
       Metrics:
         - {Id: result, Expression: "SUM(METRICS())"}
-        - Id: webhook
-          ReturnData: false
+        - <<: *term
+          Id: webhook
           MetricStat:
-            Period: 300
-            Stat: Sum
+            <<: *sum
             Metric:
-              Namespace: AWS/Lambda
-              MetricName: Errors
-              Dimensions: [{Name: FunctionName, Value: !Ref WebhookFunction}]
-        - Id: api
-          ReturnData: false
+              <<: &errors {Namespace: AWS/Lambda, MetricName: Errors}
+              Dimensions: &webhook [{Name: FunctionName, Value: !Ref WebhookFunction}]
+        - <<: *term
+          Id: api
           MetricStat:
-            Period: 300
-            Stat: Sum
-            Metric:
-              Namespace: AWS/Lambda
-              MetricName: Errors
-              Dimensions: [{Name: FunctionName, Value: !Ref ApiFunction}]
-        - Id: notify
-          ReturnData: false
+            <<: *sum
+            Metric: {<<: *errors, Dimensions: &api [{Name: FunctionName, Value: !Ref ApiFunction}]}
+        - <<: *term
+          Id: notify
           MetricStat:
-            Period: 300
-            Stat: Sum
-            Metric:
-              Namespace: AWS/Lambda
-              MetricName: Errors
-              Dimensions: [{Name: FunctionName, Value: !Ref NotifyFunction}]
-        - Id: deliver
-          ReturnData: false
+            <<: *sum
+            Metric: {<<: *errors, Dimensions: &notify [{Name: FunctionName, Value: !Ref NotifyFunction}]}
+        - <<: *term
+          Id: deliver
           MetricStat:
-            Period: 300
-            Stat: Sum
-            Metric:
-              Namespace: AWS/Lambda
-              MetricName: Errors
-              Dimensions: [{Name: FunctionName, Value: !Ref DeliverFunction}]
+            <<: *sum
+            Metric: {<<: *errors, Dimensions: &deliver [{Name: FunctionName, Value: !Ref DeliverFunction}]}
+
+  FunctionThrottlesAlarm:
+    Type: AWS::CloudWatch::Alarm
+    Properties:
+      <<: *alarm
+      AlarmDescription: Lambda had no concurrency left for a function. See docs/runbook.md.
+      Metrics:
+        - {Id: result, Expression: "SUM(METRICS())"}
+        - <<: *term
+          Id: webhook
+          MetricStat:
+            <<: *sum
+            Metric: {<<: &throttles {Namespace: AWS/Lambda, MetricName: Throttles}, Dimensions: *webhook}
+        - {<<: *term, Id: api, MetricStat: {<<: *sum, Metric: {<<: *throttles, Dimensions: *api}}}
+        - {<<: *term, Id: notify, MetricStat: {<<: *sum, Metric: {<<: *throttles, Dimensions: *notify}}}
+        - {<<: *term, Id: deliver, MetricStat: {<<: *sum, Metric: {<<: *throttles, Dimensions: *deliver}}}
 
   StreamBehindAlarm:
     Type: AWS::CloudWatch::Alarm
     Properties:
-      AlarmDescription: "Notifications are over 5 minutes behind the tables. See docs/runbook.md."
-      AlarmActions: [!Ref AlarmTopic]
-      TreatMissingData: notBreaching
-      ComparisonOperator: GreaterThanThreshold
-      Threshold: 300000
-      EvaluationPeriods: 1
-      Period: 300
-      Statistic: Maximum
+      <<: *own-count
+      AlarmDescription: Notifications are over 5 minutes behind the tables. See docs/runbook.md.
       Namespace: AWS/Lambda
       MetricName: IteratorAge
-      Dimensions: [{Name: FunctionName, Value: !Ref NotifyFunction}]
+      Dimensions: *notify
+      Statistic: Maximum
+      Threshold: 300000
+
+  # A new stream goes in here twice.
+  StreamFailureAlarm:
+    Type: AWS::CloudWatch::Alarm
+    Properties:
+      <<: *alarm
+      AlarmDescription: Changes were set aside unannounced. See docs/runbook.md.
+      Metrics:
+        - {Id: result, Expression: "SUM(METRICS())"}
+        - {<<: *term, Id: refused, MetricStat: {<<: *sum, Metric: {<<: *own, MetricName: ChangesSetAside}}}
+        - <<: *term
+          Id: state
+          MetricStat:
+            <<: *sum
+            Metric:
+              <<: &expired {Namespace: AWS/Lambda, MetricName: OnFailureDestinationDeliveredEventCount}
+              Dimensions: &state [{Name: EventSourceMappingUUID, Value: !Ref StateStream}]
+        - <<: *term
+          Id: events
+          MetricStat:
+            <<: *sum
+            Metric: {<<: *expired, Dimensions: &events [{Name: EventSourceMappingUUID, Value: !Ref EventsStream}]}
+        - <<: *term
+          Id: state_dropped
+          MetricStat:
+            <<: *sum
+            Metric: {<<: &dropped {Namespace: AWS/Lambda, MetricName: DroppedEventCount}, Dimensions: *state}
+        - {<<: *term, Id: events_dropped, MetricStat: {<<: *sum, Metric: {<<: *dropped, Dimensions: *events}}}
 
   DeliveryBehindAlarm:
     Type: AWS::CloudWatch::Alarm
     Properties:
-      AlarmDescription: "A delivery was attempted over 5 minutes late. See docs/runbook.md."
-      AlarmActions: [!Ref AlarmTopic]
-      TreatMissingData: notBreaching
-      ComparisonOperator: GreaterThanThreshold
-      Threshold: 300000
-      EvaluationPeriods: 1
-      Period: 300
-      Statistic: Maximum
-      Namespace: payhook
+      <<: *own-count
+      AlarmDescription: A delivery was attempted over 5 minutes late. See docs/runbook.md.
       MetricName: NotificationLag
-      Dimensions: [{Name: Stack, Value: !Ref "AWS::StackName"}]
+      Statistic: Maximum
+      Threshold: 300000
+
+  DeliveryErrorsAlarm:
+    Type: AWS::CloudWatch::Alarm
+    Properties:
+      <<: *own-count
+      AlarmDescription: payhook could not read or record a delivery. See docs/runbook.md.
+      MetricName: DeliveryErrors
 
   QueueStalledAlarm:
     Type: AWS::CloudWatch::Alarm
     Properties:
-      AlarmDescription: "A queued delivery is 5 minutes older than the longest delay. See docs/runbook.md."
-      AlarmActions: [!Ref AlarmTopic]
-      TreatMissingData: notBreaching
-      ComparisonOperator: GreaterThanThreshold
-      Threshold: 1200
-      EvaluationPeriods: 1
-      Period: 300
-      Statistic: Maximum
+      <<: *own-count
+      AlarmDescription: A queued delivery is 5 minutes older than the longest delay. See docs/runbook.md.
       Namespace: AWS/SQS
       MetricName: ApproximateAgeOfOldestMessage
       Dimensions: [{Name: QueueName, Value: !GetAtt DeliveryQueue.QueueName}]
+      Statistic: Maximum
+      Threshold: 1200
 
   UndeliveredAlarm:
     Type: AWS::CloudWatch::Alarm
     Properties:
-      AlarmDescription: "A notification was abandoned, or the app refused it. See docs/runbook.md."
-      AlarmActions: [!Ref AlarmTopic]
-      TreatMissingData: notBreaching
-      ComparisonOperator: GreaterThanThreshold
-      Threshold: 0
-      EvaluationPeriods: 1
+      <<: *alarm
+      AlarmDescription: A notification was abandoned, or the app refused it. See docs/runbook.md.
       Metrics:
         - {Id: result, Expression: "SUM(METRICS())"}
-        - Id: abandoned
-          ReturnData: false
-          MetricStat:
-            Period: 300
-            Stat: Sum
-            Metric:
-              Namespace: payhook
-              MetricName: AbandonedDeliveries
-              Dimensions: [{Name: Stack, Value: !Ref "AWS::StackName"}]
-        - Id: failed
-          ReturnData: false
-          MetricStat:
-            Period: 300
-            Stat: Sum
-            Metric:
-              Namespace: payhook
-              MetricName: FailedDeliveries
-              Dimensions: [{Name: Stack, Value: !Ref "AWS::StackName"}]
+        - {<<: *term, Id: abandoned, MetricStat: {<<: *sum, Metric: {<<: *own, MetricName: AbandonedDeliveries}}}
+        - {<<: *term, Id: failed, MetricStat: {<<: *sum, Metric: {<<: *own, MetricName: FailedDeliveries}}}
 
   DeadLetterAlarm:
     Type: AWS::CloudWatch::Alarm
     Properties:
-      AlarmDescription: "A delivery is in the dead-letter queue. See docs/runbook.md."
-      AlarmActions: [!Ref AlarmTopic]
-      TreatMissingData: notBreaching
-      ComparisonOperator: GreaterThanThreshold
-      Threshold: 0
-      EvaluationPeriods: 1
-      Period: 300
-      Statistic: Maximum
+      <<: *own-count
+      AlarmDescription: A delivery is in the dead-letter queue. See docs/runbook.md.
       Namespace: AWS/SQS
       MetricName: ApproximateNumberOfMessagesVisible
       Dimensions: [{Name: QueueName, Value: !GetAtt DeadLetterQueue.QueueName}]
-
-  StreamFailureAlarm:
-    Type: AWS::CloudWatch::Alarm
-    Properties:
-      AlarmDescription: "Changes were set aside unannounced. See docs/runbook.md."
-      AlarmActions: [!Ref AlarmTopic]
-      TreatMissingData: notBreaching
-      ComparisonOperator: GreaterThanThreshold
-      Threshold: 0
-      EvaluationPeriods: 1
-      Metrics:
-        - {Id: result, Expression: "SUM(METRICS())"}
-        - Id: state_kept
-          ReturnData: false
-          MetricStat:
-            Period: 300
-            Stat: Sum
-            Metric:
-              Namespace: AWS/Lambda
-              MetricName: OnFailureDestinationDeliveredEventCount
-              Dimensions: [{Name: EventSourceMappingUUID, Value: !Ref StateStream}]
-        - Id: state_dropped
-          ReturnData: false
-          MetricStat:
-            Period: 300
-            Stat: Sum
-            Metric:
-              Namespace: AWS/Lambda
-              MetricName: DroppedEventCount
-              Dimensions: [{Name: EventSourceMappingUUID, Value: !Ref StateStream}]
-        - Id: events_kept
-          ReturnData: false
-          MetricStat:
-            Period: 300
-            Stat: Sum
-            Metric:
-              Namespace: AWS/Lambda
-              MetricName: OnFailureDestinationDeliveredEventCount
-              Dimensions: [{Name: EventSourceMappingUUID, Value: !Ref EventsStream}]
-        - Id: events_dropped
-          ReturnData: false
-          MetricStat:
-            Period: 300
-            Stat: Sum
-            Metric:
-              Namespace: AWS/Lambda
-              MetricName: DroppedEventCount
-              Dimensions: [{Name: EventSourceMappingUUID, Value: !Ref EventsStream}]
+      Statistic: Maximum
 
   Dashboard:
     Type: AWS::CloudWatch::Dashboard
@@ -891,30 +758,30 @@ Resources:
       DashboardBody: !Sub |
         {"widgets": [
           {"type": "metric", "x": 0, "y": 0, "width": 8, "height": 6, "properties": {
-            "title": "Webhooks", "region": "${AWS::Region}", "stat": "Sum", "period": 300, "metrics": [
+            "title": "Webhooks", "region": "${AWS::Region}", "stat": "Sum", "metrics": [
               ["payhook", "Requests", "Stack", "${AWS::StackName}"],
               ["payhook", "Failures", "Stack", "${AWS::StackName}"],
               ["payhook", "FailedEvents", "Stack", "${AWS::StackName}"],
               ["payhook", "RefusedSignatures", "Stack", "${AWS::StackName}"]]}},
           {"type": "metric", "x": 8, "y": 0, "width": 8, "height": 6, "properties": {
-            "title": "Webhook duration (ms)", "region": "${AWS::Region}", "stat": "Average", "period": 300, "metrics": [
+            "title": "Webhook duration (ms)", "region": "${AWS::Region}", "stat": "Average", "metrics": [
               ["payhook", "Duration", "Stack", "${AWS::StackName}"],
               ["payhook", "Duration", "Stack", "${AWS::StackName}", {"stat": "p99"}]]}},
           {"type": "metric", "x": 16, "y": 0, "width": 8, "height": 6, "properties": {
-            "title": "Unlinked records and failed reads", "region": "${AWS::Region}", "stat": "Sum", "period": 300, "metrics": [
+            "title": "Unlinked records and failed reads", "region": "${AWS::Region}", "stat": "Sum", "metrics": [
               ["payhook", "UnlinkedRecords", "Stack", "${AWS::StackName}"],
               ["payhook", "ReadFailures", "Stack", "${AWS::StackName}"]]}},
           {"type": "metric", "x": 0, "y": 6, "width": 8, "height": 6, "properties": {
-            "title": "Notifications", "region": "${AWS::Region}", "stat": "Sum", "period": 300, "metrics": [
+            "title": "Notifications", "region": "${AWS::Region}", "stat": "Sum", "metrics": [
               ["payhook", "Notifications", "Stack", "${AWS::StackName}"],
               ["payhook", "FailedDeliveries", "Stack", "${AWS::StackName}"],
               ["payhook", "AbandonedDeliveries", "Stack", "${AWS::StackName}"]]}},
           {"type": "metric", "x": 8, "y": 6, "width": 8, "height": 6, "properties": {
-            "title": "Notification lag (ms)", "region": "${AWS::Region}", "stat": "Maximum", "period": 300, "metrics": [
+            "title": "Notification lag (ms)", "region": "${AWS::Region}", "stat": "Maximum", "metrics": [
               ["payhook", "NotificationLag", "Stack", "${AWS::StackName}"],
               ["AWS/Lambda", "IteratorAge", "FunctionName", "${NotifyFunction}"]]}},
           {"type": "metric", "x": 16, "y": 6, "width": 8, "height": 6, "properties": {
-            "title": "Dead letters", "region": "${AWS::Region}", "stat": "Maximum", "period": 300, "metrics": [
+            "title": "Dead letters", "region": "${AWS::Region}", "stat": "Maximum", "metrics": [
               ["AWS/SQS", "ApproximateNumberOfMessagesVisible", "QueueName", "${DeadLetterQueue.QueueName}"]]}}
         ]}
 
@@ -928,32 +795,18 @@ Outputs:
   ApiUrl:
     Description: Base URL of the read API
     Value: !Sub https://${HttpApi}.execute-api.${AWS::Region}.${AWS::URLSuffix}
-  EventBusName:
-    Value: !Ref Bus
-  AlarmTopicArn:
-    Value: !Ref AlarmTopic
-  FailureBucket:
-    Value: !Ref FailureBucket
-  NotifyFunction:
-    Value: !Ref NotifyFunction
-  DeadLetterQueueUrl:
-    Value: !Ref DeadLetterQueue
+  EventBusName: {Value: !Ref Bus}
+  AlarmTopicArn: {Value: !Ref AlarmTopic}
+  FailureBucket: {Value: !Ref FailureBucket}
+  NotifyFunction: {Value: !Ref NotifyFunction}
+  DeadLetterQueueUrl: {Value: !Ref DeadLetterQueue}
   # The payhook command finds a stack's parts by the rest.
-  StateTable:
-    Value: !Ref StateTable
-  EventsTable:
-    Value: !Ref EventsTable
-  DeliveriesTable:
-    Value: !Ref DeliveriesTable
-  DeliveryQueueUrl:
-    Value: !Ref DeliveryQueue
-  StripeSecretArn:
-    Value: !Ref StripeSecret
-  WhopSecretArn:
-    Value: !Ref WhopSecret
-  PaymentsSecretArn:
-    Value: !Ref PaymentsSecret
-  ApiTokenSecretArn:
-    Value: !Ref ApiTokenSecret
-  NotifySecretArn:
-    Value: !Ref NotifySecret
+  StateTable: {Value: !Ref StateTable}
+  EventsTable: {Value: !Ref EventsTable}
+  DeliveriesTable: {Value: !Ref DeliveriesTable}
+  DeliveryQueueUrl: {Value: !Ref DeliveryQueue}
+  StripeSecretArn: {Value: !Ref StripeSecret}
+  WhopSecretArn: {Value: !Ref WhopSecret}
+  PaymentsSecretArn: {Value: !Ref PaymentsSecret}
+  ApiTokenSecretArn: {Value: !Ref ApiTokenSecret}
+  NotifySecretArn: {Value: !Ref NotifySecret}
