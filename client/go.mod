@@ -1,0 +1,3 @@
+module github.com/payhook-dev/payhook/client
+
+go 1.22

@@ -1,0 +1,4 @@
+export * from "./client.js";
+export * from "./errors.js";
+export type * from "./types.js";
+export * from "./verifier.js";
