@@ -22,13 +22,14 @@ dev: build ## the local server
 	bin/payhook dev
 
 test: ## every test, with the race detector, on DynamoDB Local
+	go -C client test -race -count=1 ./...
 	scripts/with-services go test -race -count=1 -timeout 30m ./...
 
-lint: ## go vet, golangci-lint and cfn-lint
-	go vet ./...
-	go -C bench vet ./...
-	go run $(LINTER) run
-	cd bench && go run $(LINTER) run
+lint: ## go vet, golangci-lint, Biome, the TypeScript compiler and cfn-lint
+	for module in . bench client examples/go; do \
+		(cd $$module && go vet ./... && go run $(LINTER) run) || exit; \
+	done
+	scripts/lint-typescript
 	cfn-lint template.yaml
 
 invoke: ## EVENT, signed afresh, through `sam local invoke`
@@ -47,6 +48,7 @@ fuzz: ## each fuzz target for FUZZTIME
 	for target in $$(go test ./internal/provider/providers -list '^Fuzz' | grep '^Fuzz'); do \
 		go test ./internal/provider/providers -run '^$$' -fuzz "^$$target$$" -fuzztime $(FUZZTIME) || exit; \
 	done
+	go -C client test -run '^$$' -fuzz FuzzVerify -fuzztime $(FUZZTIME)
 
 dist: ## release archives and their checksums
 	VERSION='$(VERSION)' LDFLAGS='$(LDFLAGS)' DIST='$(DIST)' PLATFORMS='$(PLATFORMS)' scripts/dist
