@@ -5,9 +5,7 @@ package secret
 import (
 	"context"
 	"encoding/base64"
-	"encoding/json"
 	"errors"
-	"fmt"
 	"slices"
 	"strings"
 )
@@ -22,6 +20,9 @@ type Spec struct {
 	Prefix string
 	// Issued means that the provider makes the value, so payhook cannot.
 	Issued bool
+	// Chosen means that a person makes the value up, so a comma may be part of it.
+	// Check, by refusing the whole or a piece, often tells such a value from a list.
+	Chosen bool
 	// Check says why a value cannot be right, without quoting it. It may be nil.
 	Check func(member string) error
 }
@@ -79,35 +80,6 @@ func Match(ctx context.Context, source Source, spec Spec, accept func(members []
 	}
 	fresh, err := source.Recheck(ctx, spec)
 	return err == nil && !slices.Equal(fresh, members) && accept(fresh), err
-}
-
-// Parse reads a secret's members from a JSON array, or from text in which
-// commas or line breaks separate them.
-func Parse(spec Spec, value string) ([]string, error) {
-	name := spec.Name
-	value = strings.TrimSpace(strings.TrimPrefix(value, "\uFEFF"))
-	var members []string
-	if json.Unmarshal([]byte(value), &members) != nil {
-		if strings.HasPrefix(value, "{") && json.Valid([]byte(value)) {
-			return nil, fmt.Errorf("the %s secret %w: it is a JSON object; store it as plain text", name, ErrUnusable)
-		}
-		members = strings.FieldsFunc(value, func(r rune) bool { return r == ',' || r == '\n' })
-	}
-	for i, member := range members {
-		members[i] = strings.TrimSpace(member)
-	}
-	if members = slices.DeleteFunc(members, func(member string) bool { return member == "" }); len(members) == 0 {
-		return nil, fmt.Errorf("the %s secret %w", name, ErrUnset)
-	}
-	for _, member := range members {
-		if spec.Check == nil {
-			break
-		}
-		if err := spec.Check(member); err != nil {
-			return nil, fmt.Errorf("the %s secret %w: %w", name, ErrUnusable, err)
-		}
-	}
-	return members, nil
 }
 
 // StandardKey returns the key that Standard Webhooks libraries take from a

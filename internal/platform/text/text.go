@@ -1,4 +1,5 @@
-// Package text keeps senders' text harmless where people read it.
+// Package text reads what people type, and keeps senders' text harmless where
+// people read it.
 package text
 
 import (
