@@ -13,7 +13,8 @@ import (
 )
 
 func (a *app) deliveries() *cobra.Command {
-	return group("deliveries", "List notifications sent to the app's URL, and send them again", a.deliveriesList(), a.deliveriesRetry())
+	return group("deliveries", "List notifications sent to the app's URL, and send them again",
+		a.deliveriesList(), a.deliveriesRetry())
 }
 
 func statusFlag(c *cobra.Command, status *string) {
@@ -40,7 +41,8 @@ func (a *app) deliveriesList() *cobra.Command {
 					a.say("No delivery matches.")
 					return
 				}
-				a.table("CREATED,ID,TYPE,RECORD,STATUS,ATTEMPTS,NEXT,LAST ERROR", rows(page.Items, func(d store.Delivery) row {
+				const header = "CREATED,ID,TYPE,RECORD,STATUS,ATTEMPTS,NEXT,LAST ERROR"
+				a.table(header, rows(page.Items, func(d store.Delivery) row {
 					return row{d.CreatedAt, d.ID, d.Type, d.Record, d.Status, d.Attempts, d.NextAttemptAt, d.LastError}
 				})...)
 				a.sayNext(page.Next)
@@ -62,7 +64,7 @@ func (a *app) deliveriesRetry() *cobra.Command {
 		Example: "  payhook deliveries retry ntf_123\n  payhook deliveries retry --status abandoned --since 24h",
 		RunE: a.on(func(ctx context.Context, stack *ops.Stack, ids []string) (err error) {
 			if (len(ids) == 0) == (status == "") {
-				return errors.New("give either delivery ids or --status")
+				return misuse("give either delivery ids or --status")
 			}
 			if status != "" {
 				page, err := stack.Deliveries(ctx, r, status, 0)

@@ -22,9 +22,10 @@ func (a *app) dev() *cobra.Command {
 		Use:   "dev",
 		Short: "Serve every route locally, and print each notification",
 		Long: "Serve every route locally, from the code that the functions run.\n\n" +
-			"Settings and secrets come from the environment. Notifications go to standard\noutput, and the log to standard error.",
-		Example: "  payhook dev\n  PAYHOOK_PLANS=price_a=pro STRIPE_WEBHOOK_SECRET=whsec_... payhook dev\n  payhook dev --dynamodb http://127.0.0.1:8000",
-		Args:    cobra.NoArgs,
+			"Settings and secrets come from the environment. Notifications go to standard\n" +
+			"output, and the log to standard error.",
+		Example: "  payhook dev\n  PAYHOOK_PLANS=price_a=pro STRIPE_WEBHOOK_SECRET=whsec_123 payhook dev\n" +
+			"  payhook dev --dynamodb http://127.0.0.1:8000",
 		RunE: func(c *cobra.Command, _ []string) error {
 			o.Dir, o.Notifications = a.dir, a.Out
 			server, err := dev.Start(c.Context(), o)
@@ -32,6 +33,9 @@ func (a *app) dev() *cobra.Command {
 				return err
 			}
 			defer server.Close()
+			if err := server.Secrets.SaveDoubts(); err != nil {
+				return err
+			}
 			if _, err := io.WriteString(a.Out, banner(c, server)); err != nil {
 				return err
 			}
@@ -40,7 +44,8 @@ func (a *app) dev() *cobra.Command {
 		},
 	}
 	c.Flags().StringVar(&o.Addr, "addr", local.DefaultAddr, "`address` to listen on")
-	c.Flags().StringVar(&o.DynamoDB, "dynamodb", "", "store in the local DynamoDB at this `URL`, not in the data directory")
+	c.Flags().StringVar(&o.DynamoDB, "dynamodb", "",
+		"store in the local DynamoDB at this `URL`, not in the data directory")
 	c.Flags().StringVar(&o.Tables, "tables", local.DefaultTables, "`prefix` of the DynamoDB tables' names")
 	return c
 }
@@ -48,7 +53,7 @@ func (a *app) dev() *cobra.Command {
 // banner shows a secret only if it is the public default.
 func banner(c *cobra.Command, server *dev.Server) string {
 	var b strings.Builder
-	line := func(label, value string) { fmt.Fprintf(&b, "  %-25s%s\n", label, value) }
+	line := func(label, value string) { fmt.Fprintf(&b, "  %-29s%s\n", label, value) }
 	fmt.Fprintf(&b, "payhook is listening on %s\n\n", server.URL)
 	for _, name := range providers.Names() {
 		line(name+" webhooks", server.URL+"/webhooks/"+name)
@@ -65,6 +70,8 @@ func banner(c *cobra.Command, server *dev.Server) string {
 		case members[0] == sample.Secret(name):
 			public = true
 			line(name.Variable(), members[0]+" (development default)")
+		case spec.Doubt(members).Reason != "":
+			line(name.Variable(), "(set, but it "+spec.Doubt(members).Reason+")")
 		default:
 			line(name.Variable(), "(set)")
 		}

@@ -2,6 +2,8 @@ package cli_test
 
 import (
 	"net/http"
+	"os"
+	"path/filepath"
 	"strings"
 	"testing"
 	"time"
@@ -21,7 +23,8 @@ func TestSend(t *testing.T) {
 			}
 		}
 		for _, scheme := range []string{"timed", "plain"} {
-			says(t, r.run("send", "whop", r.file(body.Membership(0, "active", m{"id": scheme}).Bytes()), "--scheme", scheme), `"processed":true`)
+			file := r.file(body.Membership(0, "active", m{"id": scheme}).Bytes())
+			says(t, r.run("send", "whop", file, "--scheme", scheme), `"processed":true`)
 		}
 		r.run("send", "stripe", "subscription-updated", "--user", "a\"b", "--url", r.url+"/webhooks/stripe")
 		testkit.Has(t, r.access("a%22b"), m{"plan": "team"})
@@ -32,13 +35,18 @@ func TestSend(t *testing.T) {
 
 func TestDevTakesSecretsFromItsEnvironment(t *testing.T) {
 	r := newRig(t)
-	r.env = map[string]string{"STRIPE_WEBHOOK_SECRET": " whsec_hunter2 , whsec_other", "WHOP_WEBHOOK_SECRET": "", "PAYHOOK_API_TOKEN": ""}
+	r.env = map[string]string{
+		"STRIPE_WEBHOOK_SECRET": " whsec_hunter2 , whsec_other", "WHOP_WEBHOOK_SECRET": "", "PAYHOOK_API_TOKEN": "",
+	}
 	r.startDev()
-	says(t, r.devOut.String(), "stripe listen --forward-to "+r.url+"/webhooks/stripe", "payhook-dev-payments (development default)", "WHOP_WEBHOOK_SECRET (off)")
+	says(t, r.devOut.String(), "stripe listen --forward-to "+r.url+"/webhooks/stripe",
+		"payhook-dev-payments (development default)", "WHOP_WEBHOOK_SECRET (off)")
 	r.pipe("whsec_added", "secret", "rotate", "stripe")
 	e := body.Stripe("ping", 0, m{})
-	testkit.Has(t, []int{r.post(e, "whsec_hunter2"), r.post(e, "whsec_added"), r.post(e, "whsec_payhook_dev"), r.post(body.Membership(0, "active"), "ws_payhook_dev")},
-		[]int{http.StatusOK, http.StatusOK, http.StatusBadRequest, http.StatusServiceUnavailable})
+	testkit.Has(t, r.post(e, "whsec_hunter2"), http.StatusOK)
+	testkit.Has(t, r.post(e, "whsec_added"), http.StatusOK)
+	testkit.Has(t, r.post(e, "whsec_payhook_dev"), http.StatusBadRequest)
+	testkit.Has(t, r.post(body.Membership(0, "active"), "ws_payhook_dev"), http.StatusServiceUnavailable)
 	testkit.Has(t, r.access("u1"), m{"error": "unauthorized"})
 	if strings.Contains(r.devOut.String(), "hunter2") {
 		t.Errorf("a secret was printed:\n%s", r.devOut)
@@ -47,16 +55,20 @@ func TestDevTakesSecretsFromItsEnvironment(t *testing.T) {
 
 func TestDevRefusesBadSettings(t *testing.T) {
 	r, out := newRig(t), new(strings.Builder)
+	kept := []byte(`{"notify":["not base64"]}`)
+	testkit.OK(t, os.WriteFile(filepath.Join(r.flags[1], "secrets.json"), kept, 0o600))
 	env := r.cliEnv(map[string]string{"STRIPE_WEBHOOK_SECRET": "sk_test_hunter2", "PAYHOOK_MODE": "prod"}, "", out, out)
 	testkit.Has(t, cli.Run(t.Context(), env, append([]string{"dev", "--addr", "127.0.0.1:0"}, r.flags...)), 1)
-	says(t, out.String(), "STRIPE_WEBHOOK_SECRET: the stripe secret is unusable: it is an API key", `PAYHOOK_MODE: "prod"`)
+	says(t, out.String(), "STRIPE_WEBHOOK_SECRET: the stripe secret is unusable: it is an API key",
+		`PAYHOOK_MODE: "prod"`, "payhook secret set notify")
 }
 
 func TestHelpCompletionAndWrongPlaces(t *testing.T) {
 	r := newRig(t)
 	for _, command := range []string{
-		"", "dev", "demo", "send", "events", "events list", "events show", "events dismiss", "user", "link", "replay", "deliveries list", "deliveries retry",
-		"stats", "secret set", "secret rotate", "secret retire", "doctor", "console",
+		"", "dev", "demo", "send", "events", "events list", "events show", "events dismiss",
+		"user", "link", "replay", "deliveries list", "deliveries retry", "stats",
+		"secret set", "secret rotate", "secret retire", "doctor", "console",
 	} {
 		says(t, r.run(append(strings.Fields(command), "--help")...), "Examples:")
 	}

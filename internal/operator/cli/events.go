@@ -20,10 +20,10 @@ func (a *app) eventsList() *cobra.Command {
 	var filter ops.EventFilter
 	var limit uint
 	c := &cobra.Command{
-		Use:     "list",
-		Short:   "List events, newest first",
-		Example: "  payhook events list --outcome failed\n  payhook events list --provider stripe --type 'invoice.*' --since 24h",
-		Args:    cobra.NoArgs,
+		Use:   "list",
+		Short: "List events, newest first",
+		Example: "  payhook events list --outcome failed\n" +
+			"  payhook events list --provider stripe --type 'invoice.*' --since 24h",
 		RunE: a.on(func(ctx context.Context, stack *ops.Stack, _ []string) error {
 			page, err := stack.Events(ctx, filter, int(limit))
 			if err != nil {
@@ -52,7 +52,6 @@ func (a *app) eventsShow() *cobra.Command {
 		Use:     "show [PROVIDER/]EVENT_ID",
 		Short:   "Show an event's outcome and its exact body",
 		Example: "  payhook events show evt_123\n  payhook events show stripe/evt_123 --body > event.json",
-		Args:    cobra.ExactArgs(1),
 		RunE: a.on(func(ctx context.Context, stack *ops.Stack, args []string) error {
 			e, err := stack.Event(ctx, args[0])
 			if err != nil {
@@ -72,9 +71,16 @@ func (a *app) eventsShow() *cobra.Command {
 			}
 			return a.emit(shown, func() {
 				if !bodyOnly {
-					a.table("", row{"Event", e.Key()}, row{"Type", e.Type}, row{"Outcome", e.Outcome}, row{"Why", ops.Explain(e)},
-						row{"Record", e.Record}, row{"Received", e.ReceivedAt}, row{"Processed", e.ProcessedAt},
-						row{"Duration", fmt.Sprint(e.DurationMS, " ms")})
+					a.table("",
+						row{"Event", e.Key()},
+						row{"Type", e.Type},
+						row{"Outcome", e.Outcome},
+						row{"Why", ops.Explain(e)},
+						row{"Record", e.Record},
+						row{"Received", e.ReceivedAt},
+						row{"Processed", e.ProcessedAt},
+						row{"Duration", fmt.Sprint(e.DurationMS, " ms")},
+					)
 					a.say("")
 				}
 				fmt.Fprintln(a.Out, text.Block(string(e.Body)))
@@ -90,7 +96,6 @@ func (a *app) eventsDismiss() *cobra.Command {
 		Use:     "dismiss [PROVIDER/]EVENT_ID",
 		Short:   "Mark a failed event that can never be read as ignored",
 		Example: "  payhook events dismiss evt_123",
-		Args:    cobra.ExactArgs(1),
 		RunE: a.on(func(ctx context.Context, stack *ops.Stack, args []string) error {
 			e, err := stack.Dismiss(ctx, args[0])
 			if err != nil {

@@ -2,13 +2,13 @@ package cli
 
 import (
 	"errors"
-	"strconv"
 	"strings"
 	"time"
 
 	"github.com/spf13/cobra"
 
 	"github.com/payhook-dev/payhook/internal/operator/ops"
+	"github.com/payhook-dev/payhook/internal/platform/text"
 	"github.com/payhook-dev/payhook/internal/provider/providers"
 	"github.com/payhook-dev/payhook/internal/store"
 )
@@ -22,21 +22,34 @@ type moment struct {
 func (m moment) Type() string   { return "time" }
 func (m moment) String() string { return "" }
 
+var timeLayouts = []string{
+	time.RFC3339, "2006-01-02T15:04:05", "2006-01-02T15:04", time.DateTime, "2006-01-02 15:04", time.DateOnly,
+}
+
 func (m moment) Set(value string) error {
-	for _, layout := range []string{time.RFC3339, "2006-01-02T15:04:05", "2006-01-02T15:04", time.DateTime, time.DateOnly} {
+	value = text.ID(value)
+	for _, layout := range timeLayouts {
 		if at, err := time.Parse(layout, value); err == nil {
 			*m.at = at
 			return nil
 		}
 	}
-	age, err := time.ParseDuration(value)
-	if days, bad := strconv.ParseUint(strings.TrimSuffix(value, "d"), 10, 16); bad == nil && strings.HasSuffix(value, "d") {
-		age, err = time.Duration(days)*24*time.Hour, nil
-	}
-	if err != nil || age < 0 {
+	age, ok := text.Duration(strings.TrimSuffix(value, " ago"))
+	if !ok {
 		return errors.New("give an age such as 90m, 24h or 7d, or a UTC time such as 2026-01-31 or 2026-01-31T09:00")
 	}
 	*m.at = m.now().Add(-age)
+	return nil
+}
+
+// word is a flag for an id or a name, which it reads with [text.ID].
+type word struct{ value *string }
+
+func (w word) Type() string   { return "string" }
+func (w word) String() string { return *w.value }
+
+func (w word) Set(typed string) error {
+	*w.value = text.ID(typed)
 	return nil
 }
 
@@ -47,16 +60,16 @@ func (a *app) rangeFlags(c *cobra.Command, r *store.Range) {
 
 func (a *app) filterFlags(c *cobra.Command, f *ops.EventFilter) {
 	a.rangeFlags(c, &f.Range)
-	c.Flags().StringVar(&f.Provider, "provider", "", "only this provider: "+strings.Join(providers.Names(), ", "))
-	c.Flags().StringVar(&f.Type, "type", "", "only this event type; * is a wildcard")
-	c.Flags().StringVar(&f.Outcome, "outcome", "", "only this outcome: "+strings.Join(ops.Outcomes, ", "))
+	c.Flags().Var(word{&f.Provider}, "provider", "only this provider: "+strings.Join(providers.Names(), ", "))
+	c.Flags().Var(word{&f.Type}, "type", "only this event type; * is a wildcard")
+	c.Flags().Var(word{&f.Outcome}, "outcome", "only this outcome: "+strings.Join(ops.Outcomes, ", "))
 	complete(c, "provider", providers.Names())
 	complete(c, "outcome", ops.Outcomes)
 }
 
 func pageFlags(c *cobra.Command, r *store.Range, limit *uint) {
 	c.Flags().UintVar(limit, "limit", 50, "most rows to show; 0 for all")
-	c.Flags().StringVar(&r.After, "after", "", "go on from the `cursor` that the last page gave")
+	c.Flags().Var(word{&r.After}, "after", "go on from the `cursor` that the last page gave")
 }
 
 func (a *app) sayNext(cursor string) {

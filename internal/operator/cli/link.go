@@ -2,12 +2,12 @@ package cli
 
 import (
 	"context"
-	"errors"
 
 	"github.com/spf13/cobra"
 
 	"github.com/payhook-dev/payhook/internal/billing"
 	"github.com/payhook-dev/payhook/internal/operator/ops"
+	"github.com/payhook-dev/payhook/internal/platform/text"
 )
 
 func (a *app) link() *cobra.Command {
@@ -18,21 +18,18 @@ func (a *app) link() *cobra.Command {
 			"RECORD is KIND/PROVIDER/ID or the id alone. A link outranks whatever events say.\n" +
 			"A linked customer passes its user to all its records that name none.",
 		Example: "  payhook link\n  payhook link sub_123 alice\n  payhook link customer/stripe/cus_123 alice",
-		Args: func(_ *cobra.Command, args []string) error {
-			if len(args) != 0 && len(args) != 2 {
-				return errors.New("give a record and a user id, or neither to list the unlinked records")
-			}
-			return nil
-		},
 		RunE: a.on(func(ctx context.Context, stack *ops.Stack, args []string) error {
 			if len(args) == 0 {
 				return a.listUnlinked(ctx, stack)
 			}
-			key, err := stack.Link(ctx, args[0], args[1])
+			user := text.ID(args[1])
+			key, err := stack.Link(ctx, args[0], user)
 			if err != nil {
 				return err
 			}
-			return a.emit(map[string]any{"record": key, "user_id": args[1]}, func() { a.say("%s now belongs to %s.", key, args[1]) })
+			return a.emit(map[string]any{"record": key, "user_id": user}, func() {
+				a.say("%s now belongs to %s.", key, user)
+			})
 		}),
 	}
 }

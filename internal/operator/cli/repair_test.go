@@ -1,14 +1,11 @@
 package cli_test
 
 import (
-	"encoding/json"
 	"fmt"
 	"net/http"
 	"strings"
 	"testing"
 	"time"
-
-	"golang.org/x/text/encoding/unicode"
 
 	"github.com/payhook-dev/payhook/internal/operator/sample"
 	"github.com/payhook-dev/payhook/internal/testkit"
@@ -31,7 +28,8 @@ func TestAnUnlinkedRecordThroughToRepair(t *testing.T) {
 		r.deliver(body.Subscription("created", 0, "active", body.NoUser), body.Invoice("paid", 0, "paid"))
 		says(t, r.run("user", "u1"), "Active no", "payhook link")
 		says(t, r.fails("doctor"), "locked out", "payhook link subscription/stripe/sub_1 USER_ID", "1 problem")
-		testkit.Has(t, r.json("link"), m{"items": []m{{"record": "subscription/stripe/sub_1"}, {"record": "invoice/stripe/in_1"}}})
+		testkit.Has(t, r.json("link"),
+			m{"items": []m{{"record": "subscription/stripe/sub_1"}, {"record": "invoice/stripe/in_1"}}})
 		says(t, r.fails("link", "sub_typo", "u1"), "not found")
 
 		r.run("link", "sub_1", "u2")
@@ -73,57 +71,29 @@ func TestAnEventThatCanNeverBeReadIsDismissed(t *testing.T) {
 	})
 }
 
-func TestAnImportRefusesWhatItCannotIdentifyOrDate(t *testing.T) {
-	r := newRig(t)
-	for _, e := range []body.Event{body.Refund(0, "", 500).With(m{"event_id": nil}), body.Generic("succeeded", 0).With(m{"timestamp": nil})} {
-		says(t, r.fails("replay", "--provider", "payments", r.file(e.Bytes())), "needs an id and a time of its own")
-	}
-	says(t, r.run("events", "list"), "No event matches")
-}
-
 func TestReplayUnderNewSettings(t *testing.T) {
 	onBothStores(t, func(t *testing.T, r *rig) {
-		live := body.Subscription("created", 0, "active", m{"metadata": m{"account_id": "u1"}}).With(m{"livemode": true})
-		r.deliver(live, body.Generic("succeeded", 0).With(m{"event_id": nil, "timestamp": nil}), body.Intent("succeeded", 0, "succeeded"))
+		live := body.Subscription("created", 0, "active", m{"metadata": m{"account_id": "u1"}})
+		live = live.With(m{"livemode": true})
+		undated := body.Generic("succeeded", 0).With(m{"event_id": nil, "timestamp": nil})
+		r.deliver(live, undated, body.Intent("succeeded", 0, "succeeded"))
 		r.stopDev()
 		r.env["PAYHOOK_MODE"], r.env["PAYHOOK_USER_KEYS"] = "live", "account_id"
 		r.startDev()
 		r.clock.Advance(time.Hour)
 
 		says(t, r.fails("replay"), "say what to replay")
-		testkit.Has(t, r.json("replay", "--all", "--dry-run"), m{"dry_run": true, "counts": m{"applied": 1, "unchanged": 2}})
+		testkit.Has(t, r.json("replay", "--all", "--dry-run"),
+			m{"dry_run": true, "counts": m{"applied": 1, "unchanged": 2}})
 		testkit.Has(t, r.access("u1"), m{"active": false})
 		testkit.Has(t, r.json("replay", id(live)), m{"counts": m{"applied": 1}})
 		testkit.Has(t, r.json("replay", "--all"), m{"counts": m{"unchanged": 3}})
 		testkit.Has(t, r.access("u1"), m{"subscriptions": []m{{"active": true, "version": 1}}})
-		testkit.Has(t, r.json("events", "list"), m{"items": []m{{"outcome": "applied"}, {"outcome": "applied"}, {"outcome": "applied", "received_at": testkit.Epoch.Add(time.Second)}}})
-	})
-}
-
-func TestImport(t *testing.T) {
-	onBothStores(t, func(t *testing.T, r *rig) {
-		object := func(e body.Event) any { return e.Body["data"].(m)["object"] }
-		r.deliver(body.Subscription("updated", 9, "active", body.On("price_team")))
-		list := testkit.Must(json.MarshalIndent(m{"object": "list", "data": []any{
-			object(body.Subscription("created", 0, "active")), object(body.Subscription("created", 0, "active", m{"id": "sub_2", "metadata": m{"user_id": "zoë"}})),
-		}}, "", "  "))
-		fromPowerShell := testkit.Must(unicode.UTF16(unicode.LittleEndian, unicode.UseBOM).NewEncoder().String(strings.ReplaceAll(string(list), "\n", "\r\n")))
-
-		want := m{"items": []m{{"outcome": "stale"}, {"outcome": "applied"}}}
-		testkit.Has(t, r.json("replay", "--dry-run", r.file(list)), want)
-		testkit.Has(t, r.json("replay", r.file([]byte(fromPowerShell))), want)
-		testkit.Has(t, r.json("replay", "--file", r.file(list)), m{"counts": m{"duplicate": 2}})
-		testkit.Has(t, r.access("zo%C3%AB"), m{"plan": "pro"})
-		testkit.Has(t, r.access("u1"), m{"plan": "team"})
-		r.run("replay", "--as-of", "2026-06-01", r.file(list))
-		testkit.Has(t, r.access("u1"), m{"plan": "pro"})
-
-		_, _, warning := r.exec(strings.Replace(string(list), "{", `{"has_more":true,`, 1), "replay", "-")
-		says(t, warning, "the next page")
-
-		lines := fmt.Sprintf("\uFEFF%s\r\n{\"cut\r\n{\"object\":\"coupon\"}\r\n%s\r\n", body.Purchase("completed", 0).Bytes(), body.Charge("refunded", 1, 400).Bytes())
-		says(t, r.fails("replay", r.file([]byte(lines)), "absent.json"), "export.json:2 the JSON is broken", `export.json:3 the object is of type "coupon"`, "absent.json: no such file", "2 applied, 3 failed")
-		testkit.Has(t, r.access("u1"), m{"purchases": []m{{"amount_refunded": 400}}})
+		testkit.Has(t, r.json("events", "list"), m{"items": []m{
+			{"outcome": "applied"},
+			{"outcome": "applied"},
+			{"outcome": "applied", "received_at": testkit.Epoch.Add(time.Second)},
+		}})
 	})
 }
 
@@ -131,7 +101,9 @@ func TestDeliveriesSurviveARestartAndCanBeSentAgain(t *testing.T) {
 	onBothStores(t, func(t *testing.T, r *rig) {
 		r.appStatus.Store(http.StatusServiceUnavailable)
 		r.deliver(body.Subscription("created", 0, "active"))
-		testkit.Eventually(t, "the first attempt", func() bool { return r.awaitDeliveries("pending", 1)[0].(m)["attempts"] == 1.0 })
+		testkit.Eventually(t, "the first attempt", func() bool {
+			return r.awaitDeliveries("pending", 1)[0].(m)["attempts"] == 1.0
+		})
 		r.stopDev()
 		r.clock.Advance(10 * time.Minute)
 		says(t, r.fails("doctor"), "subscription.started is 10m0s overdue")
@@ -139,7 +111,8 @@ func TestDeliveriesSurviveARestartAndCanBeSentAgain(t *testing.T) {
 		r.appStatus.Store(http.StatusNotFound)
 		r.startDev()
 		delivery := r.awaitDeliveries("failed", 1)[0].(m)["event_id"].(string)
-		says(t, r.run("deliveries", "list"), delivery+" subscription.started subscription/stripe/sub_1 failed 2 - HTTP 404")
+		says(t, r.run("deliveries", "list"),
+			delivery+" subscription.started subscription/stripe/sub_1 failed 2 - HTTP 404")
 		says(t, r.fails("doctor"), "payhook deliveries retry "+delivery)
 		if strings.Contains(r.devOut.String(), `"timestamp"`) {
 			t.Errorf("the restart announced it again:\n%s", r.devOut)
@@ -155,8 +128,10 @@ func TestDeliveriesSurviveARestartAndCanBeSentAgain(t *testing.T) {
 
 func TestDoctorFindsUnmappedAndAmbiguousRecords(t *testing.T) {
 	onBothStores(t, func(t *testing.T, r *rig) {
-		r.deliver(body.Subscription("created", 0, "active", body.On("price_new")), body.Membership(0, "active"), body.Membership(0, "canceled"))
-		says(t, r.fails("doctor"), "add price_new=PLAN to PAYHOOK_PLANS", "ambiguous subscription/whop/mem_1", "2 problem")
+		r.deliver(body.Subscription("created", 0, "active", body.On("price_new")))
+		r.deliver(body.Membership(0, "active"), body.Membership(0, "canceled"))
+		says(t, r.fails("doctor"), "add price_new=PLAN to PAYHOOK_PLANS",
+			"ambiguous subscription/whop/mem_1", "2 problem")
 	})
 }
 
@@ -177,10 +152,17 @@ func TestARotationDropsNoWebhook(t *testing.T) {
 		says(t, r.run("send", "stripe", "subscription-created"), `200 {"received":true,"processed":true`)
 
 		for in, args := range map[string][]string{
-			second: {"retire", "stripe"}, first: {"retire", "stripe"}, "sk_live_hunter2": {"set", "stripe"}, "": {"set", "stripe"},
-			"a": {"set", "stripe", "hunter2"}, "b": {"set", "hunter2"}, "c": {"set", "stripe", "--hunter2"}, "d": {"hunter2"},
+			second:            {"retire", "stripe"},
+			first:             {"retire", "stripe"},
+			"sk_live_hunter2": {"set", "stripe"},
+			"":                {"set", "stripe"},
+			"a":               {"set", "stripe", "hunter2"},
+			"b":               {"set", "hunter2"},
+			"c":               {"set", "stripe", "--hunter2"},
+			"d":               {"hunter2"},
 		} {
-			if status, out, err := r.exec(in, append([]string{"secret"}, args...)...); status == 0 || strings.Contains(out+err, "hunter2") || strings.Contains(out+err, second) {
+			status, out, err := r.exec(in, append([]string{"secret"}, args...)...)
+			if status == 0 || strings.Contains(out+err, "hunter2") || strings.Contains(out+err, second) {
 				t.Errorf("%v: status %d, %s%s", args, status, out, err)
 			}
 		}

@@ -5,6 +5,7 @@ import (
 	"context"
 	"fmt"
 	"io"
+	"strings"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -39,26 +40,31 @@ func Run(ctx context.Context, env Env, args []string) int {
 		Short: "Run payhook locally, and find, explain and repair its events",
 		Long: "Run payhook locally, and find, explain and repair its events.\n\n" +
 			"Commands work on the local stack, or on a deployed one with --stack NAME.",
-		Example: "  payhook dev\n  payhook send stripe subscription-created --user alice\n  payhook user alice\n  payhook doctor --stack payhook-prod",
+		Example: "  payhook dev\n  payhook send stripe subscription-created --user alice\n" +
+			"  payhook user alice\n  payhook doctor --stack payhook-prod",
 		Version: version.String(), SilenceErrors: true, SilenceUsage: true,
 	}
 	root.PersistentFlags().StringVar(&a.dir, "data", local.DefaultDir, "the local stack's `directory`")
 	root.AddCommand(a.dev(), a.demo(), a.send())
-	for _, command := range []*cobra.Command{a.events(), a.user(), a.link(), a.replay(), a.deliveries(), a.stats(), a.secret(), a.doctor(), a.console()} {
+	onAStack := []*cobra.Command{
+		a.events(), a.user(), a.link(), a.replay(), a.deliveries(), a.stats(), a.secret(), a.doctor(), a.console(),
+	}
+	for _, command := range onAStack {
 		a.stackFlags(command)
 		root.AddCommand(command)
 	}
+	checkArguments(root)
 	root.InitDefaultHelpFlag() // or --help would swallow the next flag as its value
 	root.SetArgs(args)
 	root.SetIn(env.In)
 	root.SetOut(env.Out)
 	root.SetErr(env.Err)
-	root.SetFlagErrorFunc(func(c *cobra.Command, err error) error { return fmt.Errorf("%w (see %s --help)", err, c.CommandPath()) })
+	root.SetFlagErrorFunc(func(_ *cobra.Command, err error) error { return usageError{err} })
 
-	err := root.ExecuteContext(ctx)
+	c, err := root.ExecuteContextC(ctx)
 	a.meter.clear()
 	if err != nil {
-		fmt.Fprintln(env.Err, "payhook:", text.Block(err.Error()))
+		fmt.Fprintln(env.Err, "payhook:", text.Block(explain(c, err)))
 		return 1
 	}
 	return 0
@@ -66,14 +72,16 @@ func Run(ctx context.Context, env Env, args []string) int {
 
 // group returns a command that only holds others, and fails on an unknown one.
 func group(use, short string, commands ...*cobra.Command) *cobra.Command {
+	var names []string
 	parent := &cobra.Command{Use: use, Short: short, RunE: func(c *cobra.Command, args []string) error {
 		if len(args) > 0 {
-			return fmt.Errorf("unknown subcommand (see %s --help)", c.CommandPath())
+			return fmt.Errorf("unknown subcommand: use %s (see %s --help)", strings.Join(names, ", "), c.CommandPath())
 		}
 		return c.Help()
 	}}
 	for _, command := range commands {
 		parent.Example += "\n" + command.Example
+		names = append(names, command.Name())
 		parent.AddCommand(command)
 	}
 	parent.Example = parent.Example[1:]
@@ -82,6 +90,7 @@ func group(use, short string, commands ...*cobra.Command) *cobra.Command {
 
 // complete offers fixed values for a flag.
 func complete(c *cobra.Command, flag string, values []string) {
+	offer := cobra.FixedCompletions(values, cobra.ShellCompDirectiveNoFileComp)
 	// Fails only for a flag that does not exist.
-	cobra.CheckErr(c.RegisterFlagCompletionFunc(flag, cobra.FixedCompletions(values, cobra.ShellCompDirectiveNoFileComp)))
+	cobra.CheckErr(c.RegisterFlagCompletionFunc(flag, offer))
 }

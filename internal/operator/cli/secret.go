@@ -13,8 +13,8 @@ import (
 	"github.com/spf13/cobra"
 	"golang.org/x/term"
 
-	"github.com/payhook-dev/payhook/internal/operator/eventfile"
 	"github.com/payhook-dev/payhook/internal/operator/ops"
+	"github.com/payhook-dev/payhook/internal/operator/textfile"
 	"github.com/payhook-dev/payhook/internal/platform/secret"
 	"github.com/payhook-dev/payhook/internal/provider/providers"
 )
@@ -35,9 +35,11 @@ func (a *app) secret() *cobra.Command {
 			next:    "A deployed function takes a new value within 10 seconds, and may honour the old for 5 minutes.",
 		}),
 		a.secretCommand(secretVerb{
-			name: "rotate", short: "Add a new value to a secret, and keep the old", prompt: "New value", change: (*ops.Stack).RotateSecret,
+			name: "rotate", short: "Add a new value to a secret, and keep the old", prompt: "New value",
+			change:  (*ops.Stack).RotateSecret,
 			example: "  payhook secret rotate stripe < new-secret.txt",
-			next:    "Wait 10 seconds (5 minutes for notify), switch the other side over, then run `payhook secret retire`.",
+			next: "Wait 10 seconds (5 minutes for notify), switch the other side over, " +
+				"then run `payhook secret retire`.",
 		}),
 		a.secretCommand(secretVerb{
 			name: "retire", short: "Remove the given value from a secret, or with none, all but the newest",
@@ -46,8 +48,8 @@ func (a *app) secret() *cobra.Command {
 			next:    "A deployed function may honour a retired value for 5 more minutes.",
 		}))
 	// A flag's error quotes the argument, which here may be a secret.
-	parent.SetFlagErrorFunc(func(c *cobra.Command, _ error) error {
-		return fmt.Errorf("a flag is wrong; values come from standard input or a prompt (see %s --help)", c.CommandPath())
+	parent.SetFlagErrorFunc(func(*cobra.Command, error) error {
+		return misuse("a flag is wrong; values come from standard input or a prompt")
 	})
 	return parent
 }
@@ -59,11 +61,12 @@ func (a *app) secretCommand(verb secretVerb) *cobra.Command {
 	}
 	var generate bool
 	c := &cobra.Command{
-		Use: verb.name + " " + strings.Join(names, "|"), Short: verb.short, Example: verb.example, ValidArgs: names,
+		Use:   verb.name + " " + strings.Join(names, "|") + " [flags] [< FILE]",
+		Short: verb.short, Example: verb.example, ValidArgs: names,
 		Long: verb.short + ".\n\nThe value comes from standard input or a prompt, never from an argument.",
 		Args: func(_ *cobra.Command, args []string) error {
-			if len(args) != 1 || !slices.Contains(names, args[0]) {
-				return fmt.Errorf("give only the secret's name (%s): its value comes from standard input or a prompt", strings.Join(names, ", "))
+			if !slices.Contains(names, args[0]) {
+				return errors.New("that is not a secret's name; its value comes from standard input or a prompt")
 			}
 			return nil
 		},
@@ -80,7 +83,9 @@ func (a *app) secretCommand(verb secretVerb) *cobra.Command {
 	return c
 }
 
-func (a *app) changeSecret(ctx context.Context, stack *ops.Stack, verb secretVerb, spec secret.Spec, generate bool) (err error) {
+func (a *app) changeSecret(
+	ctx context.Context, stack *ops.Stack, verb secretVerb, spec secret.Spec, generate bool,
+) (err error) {
 	name := spec.Name
 	var value, generated string
 	if generate {
@@ -97,7 +102,8 @@ func (a *app) changeSecret(ctx context.Context, stack *ops.Stack, verb secretVer
 		return err
 	}
 	if slices.Contains(stack.FromEnvironment, name) {
-		fmt.Fprintf(a.Err, "payhook dev also honours %s from its environment, until it restarts without it.\n", name.Variable())
+		fmt.Fprintf(a.Err, "payhook dev also honours %s from its environment, until it restarts without it.\n",
+			name.Variable())
 	}
 	result := struct {
 		Secret    secret.Name `json:"secret"`
@@ -106,9 +112,11 @@ func (a *app) changeSecret(ctx context.Context, stack *ops.Stack, verb secretVer
 	}{name, count, generated}
 	return a.emit(result, func() {
 		if stack.Deployed {
-			fmt.Fprintf(a.Err, "The %s secret of stack %s now has %d value(s).\n%s\n", name, stack.Name, count, verb.next)
+			fmt.Fprintf(a.Err, "The %s secret of stack %s now has %d value(s).\n%s\n",
+				name, stack.Name, count, verb.next)
 		} else {
-			fmt.Fprintf(a.Err, "The %s secret of the local stack in %s now has %d value(s). For a deployed stack, add --stack NAME.\n", name, stack.Name, count)
+			fmt.Fprintf(a.Err, "The %s secret of the local stack in %s now has %d value(s). ", name, stack.Name, count)
+			fmt.Fprintln(a.Err, "For a deployed stack, add --stack NAME.")
 		}
 		if generate {
 			a.say("%s", generated)
@@ -128,10 +136,13 @@ func generateSecret(spec secret.Spec) (string, error) {
 	return rand.Text() + rand.Text(), nil
 }
 
+// maxSecretBytes is the most that Secrets Manager stores.
+const maxSecretBytes = 64 << 10
+
 // readSecret prompts without echo on a terminal. It gives up when ctx ends, as
 // after Ctrl-C, and leaves the terminal as it was.
 func (a *app) readSecret(ctx context.Context, prompt string) (string, error) {
-	read := func() ([]byte, error) { return io.ReadAll(io.LimitReader(a.In, 64<<10)) }
+	read := func() ([]byte, error) { return io.ReadAll(io.LimitReader(a.In, maxSecretBytes+1)) }
 	if fd, interactive := terminal(a.In); interactive {
 		state, err := term.GetState(fd)
 		if err != nil {
@@ -153,7 +164,10 @@ func (a *app) readSecret(ctx context.Context, prompt string) (string, error) {
 	}()
 	select {
 	case err := <-done:
-		return string(eventfile.Text(value)), err
+		if len(value) > maxSecretBytes {
+			return "", errors.New("the value is over 64 KiB, so it is not a secret: nothing was changed")
+		}
+		return string(textfile.Decode(value)), err
 	case <-ctx.Done():
 		return "", errors.New("interrupted: nothing was changed")
 	}

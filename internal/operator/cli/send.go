@@ -6,7 +6,6 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
-	"io"
 	"maps"
 	"net/http"
 	"os"
@@ -15,9 +14,9 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/payhook-dev/payhook/internal/operator/eventfile"
 	"github.com/payhook-dev/payhook/internal/operator/local"
 	"github.com/payhook-dev/payhook/internal/operator/sample"
+	"github.com/payhook-dev/payhook/internal/operator/textfile"
 	"github.com/payhook-dev/payhook/internal/platform/signature"
 	"github.com/payhook-dev/payhook/internal/provider/providers"
 	"github.com/payhook-dev/payhook/internal/provider/whop"
@@ -25,7 +24,9 @@ import (
 	"github.com/payhook-dev/payhook/internal/store"
 )
 
-var whopSchemes = map[string]signature.Scheme{"standard": signature.Standard{}, "timed": whop.TimedScheme, "plain": whop.PlainScheme}
+var whopSchemes = map[string]signature.Scheme{
+	"standard": signature.Standard{}, "timed": whop.TimedScheme, "plain": whop.PlainScheme,
+}
 
 type sendFlags struct {
 	url, scheme string
@@ -33,7 +34,7 @@ type sendFlags struct {
 }
 
 func (a *app) send() *cobra.Command {
-	var f sendFlags
+	f := sendFlags{fill: sample.Fill{User: "user_42"}}
 	samples := ""
 	for _, name := range providers.Names() {
 		samples += "\n  " + name + ": " + strings.Join(sample.Names(name), ", ")
@@ -42,9 +43,10 @@ func (a *app) send() *cobra.Command {
 		Use:   "send PROVIDER SAMPLE|FILE",
 		Short: "Sign an event as a provider would, and post it",
 		Long: "Sign a sample or a file (- for standard input) as a provider would, and post it.\n" +
-			"The secret comes from the variable that payhook dev reads, else from the local stack.\n\nSamples:" + samples,
-		Example: "  payhook send stripe subscription-created --user alice\n  payhook send whop event.json --scheme plain",
-		Args:    cobra.ExactArgs(2),
+			"The secret comes from the variable that payhook dev reads, else from the local stack.\n\n" +
+			"Samples:" + samples,
+		Example: "  payhook send stripe subscription-created --user alice\n" +
+			"  payhook send whop event.json --scheme plain",
 		ValidArgsFunction: func(_ *cobra.Command, args []string, _ string) ([]string, cobra.ShellCompDirective) {
 			if len(args) == 0 {
 				return providers.Names(), cobra.ShellCompDirectiveNoFileComp
@@ -55,8 +57,8 @@ func (a *app) send() *cobra.Command {
 	}
 	c.Flags().StringVar(&f.url, "url", "", "the server's base `URL` (default: where payhook dev last listened)")
 	c.Flags().StringVar(&f.scheme, "scheme", "", "Whop's signature scheme: standard (the default), timed or plain")
-	c.Flags().StringVar(&f.fill.User, "user", "user_42", "the app's user `id` in a sample")
-	c.Flags().StringVar(&f.fill.ID, "id", "", "the `ending` of a sample's object ids (default: the user id)")
+	c.Flags().Var(word{&f.fill.User}, "user", "the app's user `id` in a sample")
+	c.Flags().Var(word{&f.fill.ID}, "id", "the `ending` of a sample's object ids (default: the user id)")
 	complete(c, "scheme", slices.Sorted(maps.Keys(whopSchemes)))
 	return c
 }
@@ -75,11 +77,10 @@ func (a *app) post(c *cobra.Command, providerName, what string, f sendFlags) err
 	f.fill.ID, f.fill.At = cmp.Or(f.fill.ID, f.fill.User), a.Now()
 	body, isSample := sample.Body(p.Name, what, f.fill)
 	if !isSample {
-		saved, err := a.read(what)
-		if err != nil {
+		var err error
+		if body, err = a.read(what); err != nil {
 			return fmt.Errorf("%w; the samples for %s are %s", err, p.Name, strings.Join(sample.Names(p.Name), ", "))
 		}
-		body = eventfile.Text(saved)
 	}
 
 	config, err := local.LoadConfig(a.dir)
@@ -91,8 +92,10 @@ func (a *app) post(c *cobra.Command, providerName, what string, f sendFlags) err
 	if err != nil {
 		return err
 	}
-	url := strings.TrimSuffix(strings.TrimRight(cmp.Or(f.url, "http://"+cmp.Or(config.Addr, local.DefaultAddr)), "/"), "/webhooks/"+p.Name)
-	status, text, err := sample.Call(c.Context(), http.MethodPost, url+"/webhooks/"+p.Name, sample.Sign(scheme, body, members[0], a.Now()), body)
+	route := "/webhooks/" + p.Name
+	base := strings.TrimRight(cmp.Or(f.url, "http://"+cmp.Or(config.Addr, local.DefaultAddr)), "/")
+	header := sample.Sign(scheme, body, members[0], a.Now())
+	status, text, err := sample.Call(c.Context(), http.MethodPost, strings.TrimSuffix(base, route)+route, header, body)
 	if err != nil {
 		return fmt.Errorf("%w (is `payhook dev` running?)", err)
 	}
@@ -110,10 +113,15 @@ func (a *app) post(c *cobra.Command, providerName, what string, f sendFlags) err
 	return nil
 }
 
-// read returns a file, or standard input for "-".
+// read returns the text of a file, or of standard input for "-".
 func (a *app) read(path string) ([]byte, error) {
 	if path == "-" {
-		return io.ReadAll(a.In)
+		return textfile.Read(a.In)
 	}
-	return os.ReadFile(path)
+	file, err := os.Open(path)
+	if err != nil {
+		return nil, err
+	}
+	defer file.Close()
+	return textfile.Read(file)
 }

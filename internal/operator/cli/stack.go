@@ -13,6 +13,7 @@ import (
 	"github.com/payhook-dev/payhook/internal/operator/deployed"
 	"github.com/payhook-dev/payhook/internal/operator/local"
 	"github.com/payhook-dev/payhook/internal/operator/ops"
+	"github.com/payhook-dev/payhook/internal/platform/text"
 	"github.com/payhook-dev/payhook/internal/provider/providers"
 	"github.com/payhook-dev/payhook/internal/store"
 	"github.com/payhook-dev/payhook/internal/store/embedded"
@@ -24,7 +25,8 @@ func (a *app) stackFlags(c *cobra.Command) {
 	flags.StringVar(&a.profile, "profile", "", "AWS profile `name`, with --stack")
 	flags.StringVar(&a.region, "region", "", "AWS `region`, with --stack")
 	flags.StringVar(&a.dynamodb, "dynamodb", "", "local DynamoDB endpoint `URL` (default: as payhook dev last ran)")
-	flags.StringVar(&a.tables, "tables", "", "`prefix` of the local DynamoDB tables (default: as payhook dev last ran)")
+	flags.StringVar(&a.tables, "tables", "",
+		"`prefix` of the local DynamoDB tables (default: as payhook dev last ran)")
 	flags.BoolVar(&a.json, "json", false, "print JSON")
 }
 
@@ -37,16 +39,21 @@ func (a *app) on(w work) func(*cobra.Command, []string) error {
 
 // do runs work on the stack. With create, a local one need not exist yet.
 func (a *app) do(c *cobra.Command, args []string, create bool, w work) error {
+	var flags []string
+	for _, name := range []string{"stack", "profile", "region", "data", "dynamodb", "tables"} {
+		if flag := c.Flag(name); flag.Changed {
+			flags = append(flags, "--"+name, flag.Value.String())
+		}
+	}
+	// An unset shell variable must not turn a command on the wrong stack.
+	if a.stack = text.ID(a.stack); a.stack == "" && c.Flag("stack").Changed {
+		return misuse("--stack is empty: name a stack, or drop the flag for the local one")
+	}
 	stack, err := a.open(c.Context(), create)
 	if err != nil {
 		return err
 	}
-	stack.Progress = a.meter.show
-	for _, name := range []string{"stack", "profile", "region", "data", "dynamodb", "tables"} {
-		if flag := c.Flag(name); flag.Changed {
-			stack.Flags = append(stack.Flags, "--"+name, flag.Value.String())
-		}
-	}
+	stack.Progress, stack.Flags = a.meter.show, flags
 	return w(c.Context(), stack, args)
 }
 
@@ -64,10 +71,14 @@ func (a *app) open(ctx context.Context, create bool) (*ops.Stack, error) {
 	if err != nil {
 		return nil, err
 	}
-	config.DynamoDB, config.Tables = cmp.Or(a.dynamodb, config.DynamoDB), cmp.Or(a.tables, config.Tables, local.DefaultTables)
+	config.DynamoDB = cmp.Or(a.dynamodb, config.DynamoDB)
+	config.Tables = cmp.Or(a.tables, config.Tables, local.DefaultTables)
 	stack := &ops.Stack{
 		Name: a.dir, Now: a.Now, FromEnvironment: config.FromEnvironment,
 		Vault: local.Vault{Dir: a.dir, NoDefault: config.FromEnvironment},
+	}
+	if stack.EnvironmentDoubts, err = local.LoadDoubts(a.dir); err != nil {
+		return nil, err
 	}
 	if stack.Settings, err = providers.Settings.Load(func(name string) string {
 		value, _ := a.LookupEnv(name)
@@ -82,8 +93,8 @@ func (a *app) open(ctx context.Context, create bool) (*ops.Stack, error) {
 	} else if _, absent := os.Stat(filepath.Join(a.dir, embedded.FileName)); absent != nil && !create {
 		// An empty answer from the wrong place would look like a lost event.
 		err = fmt.Errorf("there is no local stack in %s: run `payhook dev`, or pass --data DIR or --stack NAME", a.dir)
-	} else {
-		db, err = embedded.Open(ctx, a.dir)
+	} else if db, err = embedded.Open(ctx, a.dir); err == nil && absent != nil {
+		fmt.Fprintf(a.Err, "There was no local stack in %s, so a new one was created.\n", a.dir)
 	}
 	stack.Store = store.Store{Backend: db}
 	return stack, err

@@ -18,7 +18,6 @@ func (a *app) stats() *cobra.Command {
 		Long: "Count stored events and failures, by type and by hour, over 24 hours unless --since\nsays otherwise. " +
 			"A duration runs until the event's write is sent; the Duration metric\nalso covers that write.",
 		Example: "  payhook stats\n  payhook stats --since 7d --provider stripe --json",
-		Args:    cobra.NoArgs,
 		RunE: a.on(func(ctx context.Context, stack *ops.Stack, _ []string) error {
 			if filter.Since.IsZero() {
 				filter.Since = cmp.Or(filter.Until, a.Now()).Add(-24 * time.Hour)
@@ -27,19 +26,24 @@ func (a *app) stats() *cobra.Command {
 			if err != nil {
 				return err
 			}
-			return a.emit(stats, func() {
-				const columns = "COUNT,FAILURES,AVERAGE MS,MAX MS"
-				figures := func(t ops.Tally, labels ...any) row { return append(labels, t.Count, t.Failures, t.AverageMS, t.MaxMS) }
-				a.say("Since %s: %s stored, %s failed.", filter.Since, stats.Total.Count, stats.Total.Failures)
-				if stats.Total.Count > 0 {
-					a.say("")
-					a.table("PROVIDER,TYPE,"+columns, rows(stats.ByType, func(t ops.Tally) row { return figures(t, t.Provider, t.Type) })...)
-					a.say("")
-					a.table("HOUR,"+columns, rows(stats.ByHour, func(t ops.Tally) row { return figures(t, t.Hour) })...)
-				}
-			})
+			return a.emit(stats, func() { a.showStats(stats, filter.Since) })
 		}),
 	}
 	a.filterFlags(c, &filter)
 	return c
+}
+
+func (a *app) showStats(stats ops.Stats, since time.Time) {
+	a.say("Since %s: %s stored, %s failed.", since, stats.Total.Count, stats.Total.Failures)
+	if stats.Total.Count == 0 {
+		return
+	}
+	a.say("")
+	a.table("PROVIDER,TYPE,COUNT,FAILURES,AVERAGE MS,MAX MS", rows(stats.ByType, func(t ops.Tally) row {
+		return row{t.Provider, t.Type, t.Count, t.Failures, t.AverageMS, t.MaxMS}
+	})...)
+	a.say("")
+	a.table("HOUR,COUNT,FAILURES,AVERAGE MS,MAX MS", rows(stats.ByHour, func(t ops.Tally) row {
+		return row{t.Hour, t.Count, t.Failures, t.AverageMS, t.MaxMS}
+	})...)
 }

@@ -1,6 +1,7 @@
 package eventfile_test
 
 import (
+	"encoding/json"
 	"errors"
 	"fmt"
 	"strings"
@@ -12,12 +13,16 @@ import (
 	"golang.org/x/text/encoding/unicode/utf32"
 
 	"github.com/payhook-dev/payhook/internal/operator/eventfile"
+	"github.com/payhook-dev/payhook/internal/operator/textfile"
 	"github.com/payhook-dev/payhook/internal/testkit"
 )
 
 func scan(saved []byte) string {
 	var found []string
-	for o := range eventfile.Objects(saved) {
+	for o := range eventfile.Objects(textfile.Decode(saved)) {
+		if o.Page != nil {
+			continue
+		}
 		if o.Err != nil {
 			o.JSON = []byte("!")
 		}
@@ -27,22 +32,30 @@ func scan(saved []byte) string {
 }
 
 func TestEveryLayoutInEveryEncoding(t *testing.T) {
-	const a, b = `{"a":"é"}`, `{"b":2}`
-	for text, want := range map[string]string{
-		"{\n  \"a\": \"é\"\n}":        "1:" + a,
-		a + "\n\n" + b + "\n":         "1:" + a + " 3:" + b,
-		"[\n" + a + ",\n" + b + "\n]": "2:" + a + " 3:" + b,
-		"{\"object\":\"list\",\"data\":[\n" + a + ",\n" + a + "]}\n\uFEFF{\"object\":\"list\",\"data\":[]}": "2:" + a + " 3:" + a,
-		a + "\n{\"cut\":\n" + b + "\nwords\n42\n" + a:                                                       "1:" + a + " 2:! 3:" + b + " 4:! 5:! 6:" + a,
-		"[\n  {\n    \"x\": oops\n  },\n  " + b + "\n]\n" + a + "\nwords":                                   "3:! 5:" + b + " 7:" + a + " 8:!",
+	const a, b, list = `{"a":"é"}`, `{"b":2}`, `{"object":"list","data":[`
+	encodings := []encoding.Encoding{
+		unicode.UTF8, unicode.UTF8BOM,
+		unicode.UTF16(unicode.LittleEndian, unicode.UseBOM), unicode.UTF16(unicode.BigEndian, unicode.UseBOM),
+		unicode.UTF16(unicode.LittleEndian, unicode.IgnoreBOM),
+		utf32.UTF32(utf32.LittleEndian, utf32.UseBOM), utf32.UTF32(utf32.BigEndian, utf32.UseBOM),
+	}
+	for _, c := range []struct {
+		lines []string
+		want  string
+	}{
+		{[]string{"{", `  "a": "é"`, "}"}, "1:" + a},
+		{[]string{a, "", b, ""}, "1:" + a + " 3:" + b},
+		{[]string{"[", a + ",", b, "]"}, "2:" + a + " 3:" + b},
+		{[]string{list, a + ",", a + "]}", "\uFEFF" + list + "]}"}, "2:" + a + " 3:" + a},
+		{[]string{a, `{"cut":`, b, "words", "42", a}, "1:" + a + " 2:! 3:" + b + " 4:! 5:! 6:" + a},
+		{[]string{"[", "  {", `    "x": oops`, "  },", "  " + b, "]", a, "words"}, "3:! 5:" + b + " 7:" + a + " 8:!"},
+		{[]string{"id,Status", "sub_1,active", "sub_2,active"}, "0:!"},
 	} {
-		for _, saved := range []string{text, strings.ReplaceAll(text, "\n", "\r\n"), strings.ReplaceAll(text, "\n", "\r")} {
-			for _, as := range []encoding.Encoding{
-				unicode.UTF8, unicode.UTF8BOM, unicode.UTF16(unicode.LittleEndian, unicode.UseBOM), unicode.UTF16(unicode.BigEndian, unicode.UseBOM),
-				unicode.UTF16(unicode.LittleEndian, unicode.IgnoreBOM), utf32.UTF32(utf32.LittleEndian, utf32.UseBOM), utf32.UTF32(utf32.BigEndian, utf32.UseBOM),
-			} {
-				if got := scan(testkit.Must(as.NewEncoder().Bytes([]byte(saved)))); got != want {
-					t.Errorf("%q as %s:\n got %s\nwant %s", saved, as, got, want)
+		for _, lineBreak := range []string{"\n", "\r\n", "\r"} {
+			for _, as := range encodings {
+				saved := strings.Join(c.lines, lineBreak)
+				if got := scan(testkit.Must(as.NewEncoder().Bytes([]byte(saved)))); got != c.want {
+					t.Errorf("%q as %s:\n got %s\nwant %s", saved, as, got, c.want)
 				}
 			}
 		}
@@ -57,12 +70,46 @@ func TestALegacyCodePageIsNotGuessed(t *testing.T) {
 
 func TestObjectsBecomeEvents(t *testing.T) {
 	type m = map[string]any
-	const object = `{"object":"subscription","livemode":true,"created":100,"items":{"data":[{"current_period_start":200}]},"trial_end":900}`
-	testkit.Has(t, testkit.Must(eventfile.StripeEvent([]byte(object), time.Time{})),
-		m{"type": "customer.subscription.imported", "created": 200, "livemode": true, "data": m{"object": m{"trial_end": 900}}})
-	testkit.Has(t, testkit.Must(eventfile.StripeEvent([]byte(object), time.Unix(300, 0))), m{"created": 300})
-	testkit.Has(t, testkit.Must(eventfile.StripeEvent([]byte(`{"object":"customer","created":1}`), time.Time{})), m{"type": "customer.updated"})
-	if _, err := eventfile.StripeEvent([]byte(`{"object":"invoice"}`), time.Time{}); !errors.Is(err, eventfile.ErrOtherObject) {
-		t.Errorf("an invoice gave %v", err)
+	wrap := func(object string, asOf int64) ([]byte, error) {
+		var at time.Time
+		if asOf > 0 {
+			at = time.Unix(asOf, 0)
+		}
+		return eventfile.StripeEvent([]byte(object), at, time.Unix(1000, 0))
 	}
+	const subscription = `{"object":"subscription","livemode":true,"created":100,"trial_end":900,` +
+		`"items":{"data":[{"current_period_start":200},{"current_period_start":5000}]}}`
+	testkit.Has(t, testkit.Must(wrap(subscription, 0)), m{
+		"type": "customer.subscription.imported", "created": 200, "livemode": true,
+		"data": m{"object": m{"trial_end": 900}},
+	})
+	testkit.Has(t, testkit.Must(wrap(subscription, 300)), m{"created": 300})
+	testkit.Has(t, testkit.Must(wrap(subscription, 150)), m{"created": 200})
+	testkit.Has(t, testkit.Must(wrap(`{"object":"customer","created":1}`, 0)), m{"type": "customer.updated"})
+	testkit.Has(t, testkit.Must(wrap(`{"object":"checkout.session","status":"complete","created":7}`, 300)),
+		m{"type": "checkout.session.completed", "created": 7})
+	for object, want := range map[string]error{
+		`{"object":"invoice"}`:                             eventfile.ErrOtherObject,
+		`{"object":"checkout.session","status":"expired"}`: eventfile.ErrUnfinished,
+	} {
+		if _, err := wrap(object, 300); !errors.Is(err, want) {
+			t.Errorf("%s gave %v", object, err)
+		}
+	}
+}
+
+func FuzzObjects(f *testing.F) {
+	f.Add([]byte("{\"object\":\"list\",\"data\":[{\"customer\":{\"object\":\"subscription\"}}]}\n[\n{\"cut"))
+	f.Fuzz(func(t *testing.T, text []byte) {
+		for o := range eventfile.Objects(text) {
+			if o.Err != nil || o.Page != nil {
+				continue
+			}
+			for _, object := range append(eventfile.Expanded(o.JSON), o.JSON) {
+				if !json.Valid(object) {
+					t.Errorf("%q gave %q", text, object)
+				}
+			}
+		}
+	})
 }

@@ -7,8 +7,9 @@ import (
 	"errors"
 	"fmt"
 	"iter"
-	"slices"
 	"unicode/utf8"
+
+	"github.com/payhook-dev/payhook/internal/platform/web"
 )
 
 // Object is one JSON object of a file, or what is wrong at a line.
@@ -20,42 +21,96 @@ type Object struct {
 	// Salvaged marks an indented object from the remains of a broken document. It
 	// may be any nested object at all.
 	Salvaged bool
-	// More marks the last object of a list that says there is another page.
-	More bool
+	// Page is set in place of JSON, after the last object of a Stripe list.
+	Page *Page
 }
+
+// Page is what a Stripe list says about itself.
+type Page struct {
+	// URL is where it came from, such as /v1/subscriptions.
+	URL string
+	// Kind and LastID are the type and id of its last object.
+	Kind, LastID string
+	HasMore      bool
+}
+
+// MaxObjectBytes is the size of the largest object that is read, once compact.
+const MaxObjectBytes = web.MaxBodyBytes
+
+// ErrTooLarge means that an object is over [MaxObjectBytes].
+var ErrTooLarge = errors.New("the object is over 1 MiB, which is the limit for an event")
 
 // blank is what may stand between documents: joined files keep their marks, and
 // DOS ends a file with Ctrl-Z.
 const blank = " \t\r\n,\uFEFF\x1a"
 
 // Objects lists the objects in any sequence of objects, arrays and Stripe lists,
-// which covers JSON Lines. After a fault, it goes on with the next line.
-func Objects(saved []byte) iter.Seq[Object] {
+// which covers JSON Lines. After a fault, it goes on with the next line. Text that
+// holds no JSON at all is one fault, at line 0.
+func Objects(text []byte) iter.Seq[Object] {
+	// No JSON string holds a raw carriage return, so this changes no value.
+	if bytes.Contains(text, []byte("\r")) {
+		text = bytes.ReplaceAll(bytes.ReplaceAll(text, []byte("\r\n"), []byte("\n")), []byte("\r"), []byte("\n"))
+	}
 	return func(yield func(Object) bool) {
-		// No JSON string holds a raw carriage return, so this changes no value.
-		text := bytes.ReplaceAll(bytes.ReplaceAll(Text(saved), []byte("\r\n"), []byte("\n")), []byte("\r"), []byte("\n"))
-		s := scanner{text: text, yield: yield}
-		for i, b := range text {
-			if b == '\n' {
-				s.breaks = append(s.breaks, i)
-			}
+		if err := checkFormat(text); err != nil {
+			yield(Object{Err: err})
+			return
 		}
+		s := scanner{text: text, yield: yield}
 		s.run()
 	}
 }
 
+// checkFormat says what a file is, if no line of it starts any JSON.
+func checkFormat(text []byte) error {
+	separated, lines := 0, 0
+	for line := range bytes.Lines(text) {
+		if line = bytes.TrimLeft(line, blank); len(line) == 0 {
+			continue
+		}
+		if line[0] == '{' || line[0] == '[' {
+			return nil
+		}
+		if lines++; bytes.ContainsAny(line, ",;\t") {
+			separated++
+		}
+	}
+	switch {
+	case lines == 0:
+		return errors.New("the file is empty")
+	case 2*separated > lines:
+		return errors.New("the file is CSV, and an import needs JSON: export from the provider's API or command line")
+	}
+	return errors.New("the file is not JSON")
+}
+
 type scanner struct {
-	text   []byte
-	breaks []int
-	yield  func(Object) bool
+	text  []byte
+	yield func(Object) bool
+	// breaks is how many line breaks there are before the offset counted.
+	breaks, counted int
 	// salvaging is set from a fault in a document of many lines until its end.
 	salvaging bool
 	lastFault int
 }
 
 func (s *scanner) line(offset int) int {
-	n, _ := slices.BinarySearch(s.breaks, offset)
-	return n + 1
+	if offset >= s.counted {
+		s.breaks += bytes.Count(s.text[s.counted:offset], []byte("\n"))
+	} else {
+		s.breaks -= bytes.Count(s.text[offset:s.counted], []byte("\n"))
+	}
+	s.counted = offset
+	return s.breaks + 1
+}
+
+// length is the size of a JSON value. Decoding into it copies nothing.
+type length int
+
+func (n *length) UnmarshalJSON(value []byte) error {
+	*n = length(len(value))
+	return nil
 }
 
 func (s *scanner) run() {
@@ -64,7 +119,8 @@ func (s *scanner) run() {
 			return
 		}
 		line, _, _ := bytes.Cut(s.text[at:], []byte("\n"))
-		if margin := at == 0 || s.text[at-1] == '\n'; s.salvaging && (margin && (line[0] == '{' || line[0] == '[')) {
+		margin, opens := at == 0 || s.text[at-1] == '\n', line[0] == '{' || line[0] == '['
+		if s.salvaging && margin && opens {
 			s.salvaging = false
 		} else if s.salvaging && line[0] != '{' {
 			s.salvaging = !margin || line[0] != '}' && line[0] != ']'
@@ -72,18 +128,17 @@ func (s *scanner) run() {
 			continue
 		}
 
-		var value json.RawMessage
-		decoder := json.NewDecoder(bytes.NewReader(s.text[at:]))
-		err := decoder.Decode(&value)
-		if err == nil && (line[0] == '{' || line[0] == '[') {
-			if !s.unwrap(value, at, false) {
+		var size length
+		err := json.NewDecoder(bytes.NewReader(s.text[at:])).Decode(&size)
+		if err == nil && opens {
+			if !s.unwrap(s.text[at:at+int(size)], at) {
 				return
 			}
-			at += len(value)
+			at += int(size)
 			continue
 		}
 		fault, cause := at, "the JSON is broken or cut short"
-		if line[0] != '{' && line[0] != '[' {
+		if !opens {
 			cause = "the text is not a JSON object"
 		} else if len(bytes.TrimSpace(line)) == 1 {
 			s.salvaging, fault = true, len(s.text)-1
@@ -101,33 +156,44 @@ func (s *scanner) run() {
 }
 
 // unwrap yields a valid value, which starts at the given offset, or its elements.
-func (s *scanner) unwrap(value json.RawMessage, at int, more bool) bool {
+func (s *scanner) unwrap(value json.RawMessage, at int) bool {
 	var list struct {
-		Object  string
-		Data    []json.RawMessage
-		HasMore bool `json:"has_more"`
+		Object, URL string
+		HasMore     bool `json:"has_more"`
 	}
+	var elements struct{ Data []json.RawMessage }
 	if value[0] == '[' {
-		_ = json.Unmarshal(value, &list.Data)
-	} else if _ = json.Unmarshal(value, &list); list.Object != "list" && list.Object != "search_result" {
-		return s.yield(s.object(value, at, more))
+		_ = json.Unmarshal(value, &elements.Data)
+	} else if _ = json.Unmarshal(value, &list); list.Object == "list" || list.Object == "search_result" {
+		_ = json.Unmarshal(value, &elements)
+	} else {
+		return s.yield(s.object(value, at))
 	}
 	end := at + len(value)
-	for i, element := range list.Data {
+	for _, element := range elements.Data {
 		at += bytes.Index(s.text[at:end], element)
-		if !s.unwrap(element, at, list.HasMore && i == len(list.Data)-1) {
+		if !s.unwrap(element, at) {
 			return false
 		}
 		at += len(element)
 	}
-	return true
+	if list.Object == "" || s.salvaging {
+		return true
+	}
+	var last struct{ Object, ID string }
+	if count := len(elements.Data); count > 0 {
+		_ = json.Unmarshal(elements.Data[count-1], &last)
+	}
+	return s.yield(Object{Page: &Page{URL: list.URL, Kind: last.Object, LastID: last.ID, HasMore: list.HasMore}})
 }
 
-func (s *scanner) object(value json.RawMessage, at int, more bool) Object {
-	o := Object{Line: s.line(at), Salvaged: s.salvaging, More: more}
+func (s *scanner) object(value json.RawMessage, at int) Object {
+	o := Object{Line: s.line(at), Salvaged: s.salvaging}
 	switch {
 	case value[0] != '{':
 		o.Err = errors.New("the element is not a JSON object")
+	case len(value) > 16*MaxObjectBytes: // more than any indentation explains
+		o.Err = ErrTooLarge
 	case !utf8.Valid(value):
 		o.Err = errors.New("the text is in a legacy code page: save the file as UTF-8")
 	default:
@@ -135,7 +201,9 @@ func (s *scanner) object(value json.RawMessage, at int, more bool) Object {
 		if err := json.Compact(&compact, value); err != nil {
 			o.Err = fmt.Errorf("the JSON is broken: %w", err)
 		}
-		o.JSON = compact.Bytes()
+		if o.JSON = compact.Bytes(); len(o.JSON) > MaxObjectBytes {
+			o.JSON, o.Err = nil, ErrTooLarge
+		}
 	}
 	return o
 }

@@ -2,6 +2,7 @@ package eventfile
 
 import (
 	"crypto/sha256"
+	"encoding/json"
 	"errors"
 	"fmt"
 	"time"
@@ -11,17 +12,30 @@ import (
 	"github.com/payhook-dev/payhook/internal/provider/stripe"
 )
 
-// ErrOtherObject means that an object is nothing that payhook can import.
-var ErrOtherObject = errors.New("only events, subscriptions and customers can be imported")
+var (
+	// ErrOtherObject means that an object is nothing that payhook can import.
+	ErrOtherObject = errors.New("only events, subscriptions, customers and Checkout sessions can be imported")
+	// ErrUnfinished means that a Checkout session is open or expired.
+	ErrUnfinished = errors.New("the Checkout session was never completed, so it sold nothing")
+)
 
-// StripeEvent returns an event as it is, and wraps a subscription or a customer
-// in one.
+// ObjectEventPrefix starts the id of every event that wraps an object.
+const ObjectEventPrefix = "import_"
+
+var wrapperTypes = map[string]string{
+	"subscription":     stripe.ImportedType,
+	"customer":         "customer.updated",
+	"checkout.session": "checkout.session.completed",
+}
+
+// StripeEvent returns an event as it is, and wraps a subscription, a customer or
+// a completed Checkout session in one. The same object and date give the same id.
 //
-// An exported object does not say when it was exported. Unless asOf does, it is
-// dated by the latest past time that it mentions, so that it replaces only what
-// is surely older.
-func StripeEvent(object []byte, asOf time.Time) ([]byte, error) {
-	var kind, mode string
+// An exported object does not say when it was exported. It is dated by the latest
+// time up to now that it is known to have reached, or by asOf if that is later. A
+// session ignores asOf, as its date is taken for that of the payment.
+func StripeEvent(object []byte, asOf, now time.Time) ([]byte, error) {
+	var kind, mode, status string
 	var at billing.Time
 	if err := payload.Read(object, func(root payload.Node) {
 		if kind = root.Get("object").Text(); kind == "" && root.Get("type").Set() {
@@ -30,37 +44,73 @@ func StripeEvent(object []byte, asOf time.Time) ([]byte, error) {
 		if live := root.Get("livemode"); live.True() || live.False() {
 			mode = fmt.Sprintf(`"livemode":%t,`, live.True())
 		}
-		if kind != "subscription" && kind != "customer" {
-			return
-		}
-		for _, field := range []string{"created", "current_period_start", "trial_start", "canceled_at", "ended_at"} {
-			at = max(at, root.Get(field).Time())
-		}
-		for _, item := range root.Get("items", "data").Array() {
-			at = max(at, item.Get("current_period_start").Time())
+		if wrapperTypes[kind] != "" {
+			status, at = root.Get("status").Text(), reached(root, billing.TimeOf(now))
 		}
 	}); err != nil {
 		return nil, err
 	}
 
-	eventType := stripe.ImportedType
-	switch kind {
-	case "event", "v2.core.event":
+	switch {
+	case kind == "event" || kind == "v2.core.event":
 		return object, nil
-	case "customer":
-		eventType = "customer.updated"
-	case "subscription":
-	default:
+	case wrapperTypes[kind] == "":
 		return nil, fmt.Errorf("the object is of type %q: %w", kind, ErrOtherObject)
-	}
-	if !asOf.IsZero() {
-		at = billing.TimeOf(asOf)
+	case kind == "checkout.session" && status != "complete":
+		return nil, ErrUnfinished
+	case kind != "checkout.session" || at == 0:
+		at = max(at, billing.TimeOf(asOf))
 	}
 	if at == 0 {
-		return nil, fmt.Errorf("the %s has no \"created\" time: pass --as-of", kind)
+		return nil, fmt.Errorf(`the %s has no "created" time in the past: pass --as-of`, kind)
 	}
 	seconds := at.Std().Unix()
 	id := sha256.Sum256(fmt.Appendf(nil, "%d.%s", seconds, object))
-	return fmt.Appendf(nil, `{"id":"import_%x","object":"event","type":%q,"created":%d,%s"data":{"object":%s}}`,
-		id[:12], eventType, seconds, mode, object), nil
+	return fmt.Appendf(nil, `{"id":"%s%x","object":"event","type":%q,"created":%d,%s"data":{"object":%s}}`,
+		ObjectEventPrefix, id[:12], wrapperTypes[kind], seconds, mode, object), nil
+}
+
+// reached returns the latest of the times that record something done to an
+// object. A test clock can put them in the future, where they would outrank
+// real events.
+func reached(object payload.Node, now billing.Time) (latest billing.Time) {
+	note := func(field payload.Node) {
+		if at := field.Quiet().Time(); at <= now {
+			latest = max(latest, at)
+		}
+	}
+	for _, field := range []string{"created", "current_period_start", "trial_start", "canceled_at", "ended_at"} {
+		note(object.Get(field))
+	}
+	for _, item := range object.Get("items", "data").Array() {
+		note(item.Get("current_period_start"))
+	}
+	return latest
+}
+
+// Expanded returns the customer and the subscription that an exported object
+// holds whole, in place of their ids. Each is an object for [StripeEvent].
+func Expanded(object []byte) (inner [][]byte) {
+	var outer struct {
+		Created                json.RawMessage
+		Customer, Subscription json.RawMessage
+	}
+	_ = json.Unmarshal(object, &outer) // what is not an object holds none
+	for _, field := range []json.RawMessage{outer.Customer, outer.Subscription} {
+		var head struct {
+			Object   string
+			Created  json.RawMessage
+			Metadata map[string]json.RawMessage
+		}
+		_ = json.Unmarshal(field, &head) // an id leaves it empty
+		// A customer is imported for its metadata, which a deleted one has lost.
+		if head.Object != "subscription" && (head.Object != "customer" || len(head.Metadata) == 0) {
+			continue
+		}
+		if head.Created == nil && outer.Created != nil { // cut from the export; it is at least so old
+			field = fmt.Appendf(nil, `{"created":%s,%s`, outer.Created, field[1:])
+		}
+		inner = append(inner, field)
+	}
+	return inner
 }

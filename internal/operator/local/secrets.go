@@ -49,9 +49,10 @@ type Secrets struct {
 }
 
 // NewSecrets reads the environment. A variable that is set but empty switches
-// its secret's default off.
+// its secret's default off. The error names each variable that is wrong.
 func NewSecrets(dir string, lookupEnv func(string) (string, bool)) (Secrets, error) {
 	s := Secrets{Vault: Vault{Dir: dir}, environment: map[secret.Name][]string{}}
+	var problems []error
 	for _, spec := range providers.Secrets() {
 		name := spec.Name
 		value, set := lookupEnv(name.Variable())
@@ -60,11 +61,40 @@ func NewSecrets(dir string, lookupEnv func(string) (string, bool)) (Secrets, err
 		}
 		members, err := secret.Parse(spec, value)
 		if err != nil && !errors.Is(err, secret.ErrUnset) {
-			return s, fmt.Errorf("%s: %w", name.Variable(), err)
+			problems = append(problems, fmt.Errorf("%s: %w", name.Variable(), err))
 		}
 		s.NoDefault, s.environment[name] = append(s.NoDefault, name), members
 	}
-	return s, nil
+	for _, spec := range providers.Secrets() {
+		value, err := s.Read(context.Background(), spec.Name)
+		if err != nil {
+			return s, errors.Join(append(problems, err)...)
+		}
+		if _, err := secret.Parse(spec, value); errors.Is(err, secret.ErrUnusable) {
+			problems = append(problems, fmt.Errorf("%s: %w (run `payhook secret set %s`)", s.path(), err, spec.Name))
+		}
+	}
+	return s, errors.Join(problems...)
+}
+
+const doubtsFile = "secret-doubts.json"
+
+// SaveDoubts notes what looks wrong about the environment's secrets, without
+// their values. `payhook doctor` cannot see the server's environment.
+func (s Secrets) SaveDoubts() error {
+	doubts := map[secret.Name]secret.Doubt{}
+	for _, spec := range providers.Secrets() {
+		if doubt := spec.Doubt(s.environment[spec.Name]); doubt.Reason != "" {
+			doubts[spec.Name] = doubt
+		}
+	}
+	return writeJSON(filepath.Join(s.Dir, doubtsFile), doubts)
+}
+
+// LoadDoubts returns what [Secrets.SaveDoubts] last noted in dir.
+func LoadDoubts(dir string) (doubts map[secret.Name]secret.Doubt, err error) {
+	err = readJSON(filepath.Join(dir, doubtsFile), &doubts)
+	return doubts, err
 }
 
 // Current implements [secret.Source].

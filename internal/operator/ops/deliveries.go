@@ -6,12 +6,14 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/payhook-dev/payhook/internal/platform/text"
 	"github.com/payhook-dev/payhook/internal/store"
 )
 
 // DeliveryStatuses is every status that a delivery can have.
 var DeliveryStatuses = []string{
-	string(store.DeliveryPending), string(store.DeliveryDelivered), string(store.DeliveryFailed), string(store.DeliveryAbandoned),
+	string(store.DeliveryPending), string(store.DeliveryDelivered),
+	string(store.DeliveryFailed), string(store.DeliveryAbandoned),
 }
 
 // Deliveries returns up to limit deliveries, newest first, or all if limit is 0.
@@ -20,9 +22,13 @@ func (s *Stack) Deliveries(ctx context.Context, r store.Range, status string, li
 	if err := oneOf("status", status, DeliveryStatuses); err != nil {
 		return Page[store.Delivery]{}, err
 	}
+	if err := checkRange(r); err != nil {
+		return Page[store.Delivery]{}, err
+	}
 	r.Unresolved = r.Unresolved || status != "" && status != string(store.DeliveryDelivered)
 	match := func(d store.Delivery) bool { return status == "" || status == string(d.Status) }
-	return page(s, "deliveries read", s.Store.Deliveries(ctx, r), match, func(d store.Delivery) string { return d.Position }, limit)
+	position := func(d store.Delivery) string { return d.Position }
+	return page(s, "deliveries read", s.Store.Deliveries(ctx, r), match, position, limit)
 }
 
 // Retry sends a delivery again under its id, from the start of the schedule.
@@ -30,9 +36,11 @@ func (s *Stack) Retry(ctx context.Context, id string) (store.Delivery, error) {
 	if s.Settings.NotifyURL == "" {
 		return store.Delivery{}, errors.New("the stack has no PAYHOOK_NOTIFY_URL to deliver to")
 	}
+	id = text.ID(id)
 	d, err := s.Store.Delivery(ctx, id)
 	if err == nil {
-		d.Status, d.EarlierAttempts, d.NextAttemptAt = store.DeliveryPending, d.Attempts, s.Now().UTC().Truncate(time.Millisecond)
+		d.Status, d.EarlierAttempts = store.DeliveryPending, d.Attempts
+		d.NextAttemptAt = s.Now().UTC().Truncate(time.Millisecond)
 		err = s.Store.SaveDelivery(ctx, d)
 	}
 	if err == nil && s.Queue != nil {

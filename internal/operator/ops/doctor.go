@@ -2,16 +2,13 @@ package ops
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"slices"
 	"strings"
 	"time"
 
 	"github.com/payhook-dev/payhook/internal/billing"
-	"github.com/payhook-dev/payhook/internal/operator/sample"
-	"github.com/payhook-dev/payhook/internal/platform/secret"
-	"github.com/payhook-dev/payhook/internal/provider/providers"
+	"github.com/payhook-dev/payhook/internal/platform/text"
 	"github.com/payhook-dev/payhook/internal/store"
 )
 
@@ -31,7 +28,10 @@ type Finding struct {
 // Doctor examines the stack, and returns its findings, problems first.
 func (s *Stack) Doctor(ctx context.Context) ([]Finding, error) {
 	findings := []Finding{}
-	for _, examine := range []func(context.Context) ([]Finding, error){s.examineSecrets, s.examineRecords, s.examineEvents, s.examineDeliveries} {
+	examinations := []func(context.Context) ([]Finding, error){
+		s.examineSecrets, s.examineRecords, s.examineEvents, s.examineDeliveries,
+	}
+	for _, examine := range examinations {
 		found, err := examine(ctx)
 		if err != nil {
 			return nil, err
@@ -55,41 +55,6 @@ func (s *Stack) command(words ...string) string {
 	return line
 }
 
-func (s *Stack) examineSecrets(ctx context.Context) (findings []Finding, err error) {
-	off := 0
-	for _, spec := range providers.Secrets() {
-		name := spec.Name
-		if slices.Contains(s.FromEnvironment, name) {
-			continue // the server checked it when it started
-		}
-		add := func(problem bool, message, verb string) {
-			findings = append(findings, Finding{problem, "secret", string(name), message, s.command("secret", verb, string(name))})
-		}
-		_, isProvider := providers.Named(string(name))
-		members, err := s.members(ctx, spec)
-		switch {
-		case errors.Is(err, secret.ErrUnset) && isProvider:
-			off++
-			add(off == len(providers.All), "has no value, so this provider's webhooks get 503", "set")
-		case errors.Is(err, secret.ErrUnset):
-			add(name == secret.APIToken.Name || s.Settings.NotifyURL != "", "has no value", "set")
-		case errors.Is(err, secret.ErrUnusable):
-			add(true, err.Error(), "set")
-		case err != nil:
-			return nil, err
-		case slices.Contains(members, sample.Secret(name)):
-			add(s.Deployed, "is the public development default, which anybody can sign with", "set")
-		case slices.ContainsFunc(members, func(m string) bool { return !strings.HasPrefix(m, spec.Prefix) }):
-			add(name == "stripe", "does not start with "+spec.Prefix+", as this provider's signing secrets do", "set")
-		case slices.ContainsFunc(members, func(m string) bool { return len(m) < 16 || strings.ContainsAny(m, " \t\"'") }):
-			add(true, "is under 16 characters, or has spaces or quotes in it", "set")
-		case len(members) > 1:
-			add(false, fmt.Sprintf("has %d values: a rotation is unfinished", len(members)), "retire")
-		}
-	}
-	return findings, nil
-}
-
 func (s *Stack) examineRecords(ctx context.Context) (findings []Finding, err error) {
 	shown, err := s.survey(ctx)
 	plans, unmapped := s.Settings.Policy.Plans, map[string]bool{}
@@ -100,13 +65,21 @@ func (s *Stack) examineRecords(ctx context.Context) (findings []Finding, err err
 			if r.Grants() {
 				message = "is paid for and has no user, so somebody is locked out"
 			}
-			findings = append(findings, Finding{r.Grants(), "unlinked", key, message, s.command("link", key, "USER_ID")})
+			remedy := s.command("link", key, "USER_ID")
+			findings = append(findings, Finding{r.Grants(), "unlinked", key, message, remedy})
+		}
+		if user := head.UserID; user != nil && text.ID(*user) != *user {
+			message := fmt.Sprintf("belongs to %q, an id with space, quotes or an invisible character", *user)
+			findings = append(findings, Finding{false, "user id", key, message, s.command("link", key, text.ID(*user))})
 		}
 		if head.Ambiguous {
-			findings = append(findings, Finding{true, "ambiguous", key, "has events of the same instant that cannot be put in order",
-				"compare it with the provider's dashboard; editing its metadata there sends a later event, which settles it; if its user is in doubt, link it"})
+			const message = "has events of the same instant that cannot be put in order"
+			const remedy = "compare it with the provider's dashboard; editing its metadata there sends a later " +
+				"event, which settles it; if its user is in doubt, link it"
+			findings = append(findings, Finding{true, "ambiguous", key, message, remedy})
 		}
-		if sub, ok := r.View.(billing.Subscription); ok && sub.Active && len(sub.PriceIDs) > 0 && !plans.Known(*sub.Plan) && !unmapped[sub.PriceIDs[0]] {
+		sub, ok := r.View.(billing.Subscription)
+		if ok && sub.Active && len(sub.PriceIDs) > 0 && !plans.Known(*sub.Plan) && !unmapped[sub.PriceIDs[0]] {
 			price := sub.PriceIDs[0]
 			unmapped[price] = true
 			// A lookup key or metadata may name the plan on purpose.
@@ -121,8 +94,9 @@ func (s *Stack) examineRecords(ctx context.Context) (findings []Finding, err err
 func (s *Stack) examineEvents(ctx context.Context) (findings []Finding, err error) {
 	failed, err := s.Events(ctx, EventFilter{Outcome: string(store.Failed)}, 0)
 	for _, e := range failed.Items {
-		findings = append(findings, Finding{true, "failed event", e.Key(), e.Error,
-			"once payhook can read it, " + s.command("replay", e.Key()) + "; if it never will, " + s.command("events", "dismiss", e.Key())})
+		remedy := fmt.Sprintf("once payhook can read it, %s; if it never will, %s",
+			s.command("replay", e.Key()), s.command("events", "dismiss", e.Key()))
+		findings = append(findings, Finding{true, "failed event", e.Key(), e.Error, remedy})
 	}
 	return findings, err
 }
@@ -137,7 +111,8 @@ func (s *Stack) examineDeliveries(ctx context.Context) (findings []Finding, err 
 			}
 			message = fmt.Sprintf("%s is %s overdue", d.Type, overdue.Round(time.Minute))
 		}
-		findings = append(findings, Finding{true, "stuck delivery", d.ID, message, s.command("deliveries", "retry", d.ID)})
+		remedy := s.command("deliveries", "retry", d.ID)
+		findings = append(findings, Finding{true, "stuck delivery", d.ID, message, remedy})
 	}
 	return findings, err
 }

@@ -37,7 +37,11 @@ func (f EventFilter) Check() error {
 	if _, err := path.Match(f.Type, ""); err != nil {
 		return fmt.Errorf("type %q: %w", f.Type, err)
 	}
-	return errors.Join(oneOf("provider", f.Provider, providers.Names()), oneOf("outcome", f.Outcome, Outcomes))
+	return errors.Join(
+		oneOf("provider", f.Provider, providers.Names()),
+		oneOf("outcome", f.Outcome, Outcomes),
+		checkRange(f.Range),
+	)
 }
 
 func (f EventFilter) match(e store.Event) bool {
@@ -52,10 +56,13 @@ func (s *Stack) Events(ctx context.Context, f EventFilter, limit int) (Page[stor
 		return Page[store.Event]{}, err
 	}
 	f.Unresolved = f.Outcome == string(store.Failed)
-	return page(s, "events read", s.Store.Events(ctx, f.Range), f.match, func(e store.Event) string { return e.Position }, limit)
+	position := func(e store.Event) string { return e.Position }
+	return page(s, "events read", s.Store.Events(ctx, f.Range), f.match, position, limit)
 }
 
-func page[T any](s *Stack, what string, listing iter.Seq2[T, error], match func(T) bool, position func(T) string, limit int) (Page[T], error) {
+func page[T any](
+	s *Stack, what string, listing iter.Seq2[T, error], match func(T) bool, position func(T) string, limit int,
+) (Page[T], error) {
 	p, read := Page[T]{Items: []T{}}, 0
 	for item, err := range listing {
 		if err != nil {
@@ -77,6 +84,10 @@ func page[T any](s *Stack, what string, listing iter.Seq2[T, error], match func(
 
 // Event finds an event, with its body, by "provider/id" or by its id alone.
 func (s *Stack) Event(ctx context.Context, id string) (store.Event, error) {
+	return asMeant(ctx, id, s.event)
+}
+
+func (s *Stack) event(ctx context.Context, id string) (store.Event, error) {
 	var keys []string
 	for _, name := range providers.Names() {
 		if strings.HasPrefix(id, name+"/") {
@@ -96,11 +107,13 @@ func (s *Stack) Event(ctx context.Context, id string) (store.Event, error) {
 	}
 	switch len(found) {
 	case 0:
-		return store.Event{}, fmt.Errorf("event %q %w: it never arrived, its signature was refused, or it has expired", id, store.ErrNotFound)
+		const causes = "it never arrived, its signature was refused, or it has expired"
+		return store.Event{}, fmt.Errorf("event %q %w: %s", id, store.ErrNotFound, causes)
 	case 1:
 		return found[0], nil
 	}
-	return store.Event{}, fmt.Errorf("more than one provider sent event %q: write %s or %s", id, found[0].Key(), found[1].Key())
+	return store.Event{}, fmt.Errorf("more than one provider sent event %q: write %s or %s",
+		id, found[0].Key(), found[1].Key())
 }
 
 // Dismiss marks a failed event as ignored, for one that will never be readable.

@@ -3,10 +3,9 @@ package ops
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"slices"
-	"strings"
-	"unicode/utf8"
 
 	"github.com/payhook-dev/payhook/internal/billing"
 	"github.com/payhook-dev/payhook/internal/provider/providers"
@@ -63,11 +62,17 @@ func (s *Stack) Unlinked(ctx context.Context) ([]Shown, error) {
 }
 
 // Link ties a record, named by "kind/provider/id" or its id alone, to a user.
+// The user id is stored as it is: pass one that was typed through [text.ID].
 func (s *Stack) Link(ctx context.Context, name, user string) (billing.Key, error) {
-	if strings.TrimSpace(user) == "" || len(user) > billing.MaxUserBytes || !utf8.ValidString(user) {
-		return billing.Key{}, fmt.Errorf("a user id is 1 to %d bytes of UTF-8", billing.MaxUserBytes)
+	if err := CheckUser(user); err != nil {
+		return billing.Key{}, err
 	}
-	r, err := s.record(ctx, name)
+	r, err := asMeant(ctx, name, s.record)
+	if errors.Is(err, store.ErrNotFound) {
+		if _, swapped := s.record(ctx, user); swapped == nil {
+			err = fmt.Errorf("%q is a record: give the record first, then the user id", user)
+		}
+	}
 	if err != nil {
 		return billing.Key{}, err
 	}
@@ -108,9 +113,11 @@ func (s *Stack) record(ctx context.Context, name string) (billing.Record, error)
 	}
 	switch len(found) {
 	case 0:
-		return billing.Record{}, fmt.Errorf("record %q %w: `payhook link` lists the unlinked ones", name, store.ErrNotFound)
+		return billing.Record{}, fmt.Errorf("record %q %w: `payhook link` lists the unlinked ones",
+			name, store.ErrNotFound)
 	case 1:
 		return found[0], nil
 	}
-	return billing.Record{}, fmt.Errorf("more than one record has the id %q: write %s or %s", name, found[0].Key, found[1].Key)
+	return billing.Record{}, fmt.Errorf("more than one record has the id %q: write %s or %s",
+		name, found[0].Key, found[1].Key)
 }

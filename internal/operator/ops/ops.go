@@ -32,6 +32,8 @@ type Stack struct {
 	// FromEnvironment lists the secrets that a local server also has in its
 	// environment, out of the vault's reach.
 	FromEnvironment []secret.Name
+	// EnvironmentDoubts is what looked wrong about those when the server started.
+	EnvironmentDoubts map[secret.Name]secret.Doubt
 	// Queue is nil for a local stack, whose server watches the delivery log.
 	Queue deliver.Queue
 	Now   func() time.Time

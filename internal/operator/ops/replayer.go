@@ -14,6 +14,10 @@ type Replayed struct {
 	Type    string        `json:"type,omitempty"`
 	Outcome store.Outcome `json:"outcome"`
 	Detail  string        `json:"detail,omitempty"`
+	// Record is the record that an imported event is about.
+	Record billing.Key `json:"record,omitzero"`
+	// NoUser means that the record has no user once the import is over.
+	NoUser bool `json:"no_user,omitempty"`
 }
 
 // Replayer runs events through today's decoders and settings. Merging a fact
@@ -26,7 +30,7 @@ type Replayer struct {
 // Replayer returns a replayer. In a dry run, it writes nothing.
 func (s *Stack) Replayer(dryRun bool) Replayer {
 	if dryRun {
-		return Replayer{s, &rehearsal{store: s.Store, records: map[billing.Key]billing.Record{}, events: map[string]bool{}}}
+		return Replayer{s, newRehearsal(s.Store)}
 	}
 	return Replayer{s, s.Store}
 }

@@ -6,7 +6,10 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/payhook-dev/payhook/internal/operator/sample"
 	"github.com/payhook-dev/payhook/internal/platform/secret"
+	"github.com/payhook-dev/payhook/internal/provider/providers"
+	"github.com/payhook-dev/payhook/internal/provider/stripe"
 )
 
 func (s *Stack) members(ctx context.Context, spec secret.Spec) ([]string, error) {
@@ -21,7 +24,7 @@ func (s *Stack) members(ctx context.Context, spec secret.Spec) ([]string, error)
 
 // SetSecret replaces a secret.
 func (s *Stack) SetSecret(ctx context.Context, spec secret.Spec, value string) (int, error) {
-	members, err := secret.Parse(spec, value)
+	members, err := secret.ParseNew(spec, value)
 	if err != nil {
 		return 0, err
 	}
@@ -30,7 +33,7 @@ func (s *Stack) SetSecret(ctx context.Context, spec secret.Spec, value string) (
 
 // RotateSecret adds to a secret, so that both the old and the new value work.
 func (s *Stack) RotateSecret(ctx context.Context, spec secret.Spec, value string) (int, error) {
-	added, err := secret.Parse(spec, value)
+	added, err := secret.ParseNew(spec, value)
 	if err != nil {
 		return 0, err
 	}
@@ -49,7 +52,7 @@ func (s *Stack) RetireSecret(ctx context.Context, spec secret.Spec, value string
 		return 0, err
 	}
 	kept := members[len(members)-1:]
-	if retired, err := secret.Parse(spec, value); err == nil {
+	if retired, err := secret.ParseNew(spec, value); err == nil {
 		kept = slices.DeleteFunc(slices.Clone(members), func(m string) bool { return slices.Contains(retired, m) })
 		if len(kept) == len(members) {
 			return 0, fmt.Errorf("that value is not part of the %s secret", spec.Name)
@@ -61,4 +64,44 @@ func (s *Stack) RetireSecret(ctx context.Context, spec secret.Spec, value string
 		return 0, fmt.Errorf("that would leave the %s secret with no value: rotate a new one in first", spec.Name)
 	}
 	return len(kept), s.Vault.Write(ctx, spec.Name, kept)
+}
+
+func (s *Stack) examineSecrets(ctx context.Context) (findings []Finding, err error) {
+	off := 0
+	for _, spec := range providers.Secrets() {
+		name := spec.Name
+		add := func(problem bool, message, verb string) {
+			remedy := s.command("secret", verb, string(name))
+			findings = append(findings, Finding{problem, "secret", string(name), message, remedy})
+		}
+		// Only Stripe is known never to have issued a secret without its prefix.
+		wrong := func(d secret.Doubt) bool { return !d.Unusual || name == stripe.Provider.Secret.Name }
+		if doubt := s.EnvironmentDoubts[name]; doubt.Reason != "" {
+			remedy := "correct " + name.Variable() + ", and restart payhook dev"
+			problem := wrong(doubt) && !doubt.Weak // a short one does no harm on a developer's machine
+			findings = append(findings, Finding{problem, "secret", string(name), doubt.Reason, remedy})
+		}
+
+		_, isProvider := providers.Named(string(name))
+		members, err := s.members(ctx, spec)
+		switch doubt := spec.Doubt(members); {
+		case errors.Is(err, secret.ErrUnset) && slices.Contains(s.FromEnvironment, name):
+		case errors.Is(err, secret.ErrUnset) && isProvider:
+			off++
+			add(off == len(providers.All), "has no value, so this provider's webhooks get 503", "set")
+		case errors.Is(err, secret.ErrUnset):
+			add(name == secret.APIToken.Name || s.Settings.NotifyURL != "", "has no value", "set")
+		case errors.Is(err, secret.ErrUnusable):
+			add(true, err.Error(), "set")
+		case err != nil:
+			return nil, err
+		case slices.Contains(members, sample.Secret(name)):
+			add(s.Deployed, "is the public development default, which anybody can sign with", "set")
+		case doubt.Reason != "":
+			add(wrong(doubt), doubt.Reason, "set")
+		case len(members) > 1:
+			add(false, fmt.Sprintf("has %d values: a rotation is unfinished", len(members)), "retire")
+		}
+	}
+	return findings, nil
 }

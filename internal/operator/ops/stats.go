@@ -53,11 +53,15 @@ func (s *Stack) Stats(ctx context.Context, f EventFilter) (stats Stats, err erro
 		read++
 		s.progress("events read", read, 0)
 		if f.match(e) {
-			kind, hour := Tally{Provider: e.Provider, Type: e.Type}, Tally{Hour: e.ReceivedAt.UTC().Truncate(time.Hour)}
-			stats.Total, byType[kind], byHour[hour] = stats.Total.with(e), cmp.Or(byType[kind], kind).with(e), cmp.Or(byHour[hour], hour).with(e)
+			kind := Tally{Provider: e.Provider, Type: e.Type}
+			hour := Tally{Hour: e.ReceivedAt.UTC().Truncate(time.Hour)}
+			stats.Total = stats.Total.with(e)
+			byType[kind] = cmp.Or(byType[kind], kind).with(e)
+			byHour[hour] = cmp.Or(byHour[hour], hour).with(e)
 		}
 	}
-	stats.ByType, stats.ByHour = slices.AppendSeq([]Tally{}, maps.Values(byType)), slices.AppendSeq([]Tally{}, maps.Values(byHour))
+	stats.ByType = slices.AppendSeq([]Tally{}, maps.Values(byType))
+	stats.ByHour = slices.AppendSeq([]Tally{}, maps.Values(byHour))
 	slices.SortFunc(stats.ByType, func(a, b Tally) int {
 		return cmp.Or(b.Count-a.Count, cmp.Compare(a.Provider, b.Provider), cmp.Compare(a.Type, b.Type))
 	})

@@ -8,6 +8,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/payhook-dev/payhook/internal/billing"
+	"github.com/payhook-dev/payhook/internal/platform/text"
 	"github.com/payhook-dev/payhook/internal/store"
 )
 
@@ -40,13 +41,19 @@ var sources = map[billing.Slot]string{
 	billing.SlotPayer:       "the metadata on its first payment",
 }
 
-// User returns a user's story, with their last limit events, or all for 0.
+// User returns a user's story, with their last limit events, or all for 0. The
+// id is read with [text.ID], unless a user has exactly the id that was typed.
 func (s *Stack) User(ctx context.Context, user string, limit int) (Story, error) {
 	held, err := s.ledger().Holdings(ctx, user, true)
+	if id := text.ID(user); err == nil && len(held) == 0 && id != user {
+		user = id
+		held, err = s.ledger().Holdings(ctx, user, true)
+	}
 	if err != nil {
 		return Story{}, err
 	}
-	story := Story{Entitlements: s.Settings.Policy.Entitlements(user, held, s.Now()), Records: []Tie{}, Events: []Explained{}}
+	story := Story{Records: []Tie{}, Events: []Explained{}}
+	story.Entitlements = s.Settings.Policy.Entitlements(user, held, s.Now())
 	subjects := []string{billing.UserPrefix + user}
 	for _, h := range held {
 		source := cmp.Or(sources[h.OwnUser().Slot], "its customer")

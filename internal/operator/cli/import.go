@@ -1,0 +1,116 @@
+package cli
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+
+	"github.com/payhook-dev/payhook/internal/operator/eventfile"
+	"github.com/payhook-dev/payhook/internal/operator/ops"
+	"github.com/payhook-dev/payhook/internal/platform/text"
+	"github.com/payhook-dev/payhook/internal/provider"
+	"github.com/payhook-dev/payhook/internal/provider/providers"
+	"github.com/payhook-dev/payhook/internal/provider/stripe"
+	"github.com/payhook-dev/payhook/internal/store"
+)
+
+// importFiles fails only if the store does. A bad file or line is a result.
+func (r *replay) importFiles(ctx context.Context) error {
+	p, _ := providers.Named(cmp.Or(r.filter.Provider, stripe.Provider.Name))
+	r.importer = r.replayer.Importer()
+	for _, path := range r.files {
+		if err := r.importFile(ctx, p, path); err != nil {
+			return err
+		}
+	}
+	effect, err := r.importer.Finish(ctx, r.results)
+	if err != nil {
+		return err
+	}
+	r.effect = &effect
+	r.meter.clear()
+	for _, i := range r.pages.Unfinished() {
+		fmt.Fprintf(r.Err, "%s ends with has_more: export and import the next page too, with --starting-after %s\n",
+			text.Line(r.pagePaths[i]), text.Line(cmp.Or(r.pages[i].LastID, "ID")))
+	}
+	return nil
+}
+
+func (r *replay) importFile(ctx context.Context, p provider.Provider, path string) error {
+	content, err := r.read(path)
+	if err != nil {
+		r.skip(path, store.Failed, err)
+		return nil
+	}
+	for object := range eventfile.Objects(content) {
+		source := path
+		if object.Line > 0 {
+			source = fmt.Sprintf("%s:%d", path, object.Line)
+		}
+		switch {
+		case object.Page != nil:
+			r.pages, r.pagePaths = append(r.pages, *object.Page), append(r.pagePaths, path)
+		case object.Err != nil:
+			r.skip(source, store.Failed, object.Err)
+		case p.Name == stripe.Provider.Name:
+			err = r.importStripe(ctx, source, object)
+		case !object.Salvaged: // only Stripe's objects say what they are
+			err = r.importEvent(ctx, p, source, object.JSON)
+		}
+		if err = cmp.Or(err, ctx.Err()); err != nil {
+			return fmt.Errorf("%s: %w", source, err)
+		}
+	}
+	return nil
+}
+
+// importStripe imports an object, after those that are expanded inside it.
+func (r *replay) importStripe(ctx context.Context, source string, object eventfile.Object) error {
+	body, err := eventfile.StripeEvent(object.JSON, r.asOf, r.Now())
+	switch {
+	case errors.Is(err, eventfile.ErrOtherObject) && object.Salvaged:
+	case errors.Is(err, eventfile.ErrUnfinished):
+		r.skip(source, store.Ignored, err)
+	case err != nil:
+		r.skip(source, store.Failed, err)
+	default:
+		for _, inner := range eventfile.Expanded(object.JSON) {
+			if err := r.importStripe(ctx, source, eventfile.Object{JSON: inner}); err != nil {
+				return err
+			}
+		}
+		return r.importEvent(ctx, stripe.Provider, source, body)
+	}
+	return nil
+}
+
+func (r *replay) importEvent(ctx context.Context, p provider.Provider, source string, body []byte) error {
+	if len(body) > eventfile.MaxObjectBytes {
+		r.skip(source, store.Failed, eventfile.ErrTooLarge)
+		return nil
+	}
+	result, err := r.importer.Import(ctx, p, body)
+	result.Source = source
+	r.add(result, err, 0)
+	return err
+}
+
+// skip reports something that is not stored.
+func (r *replay) skip(source string, outcome store.Outcome, cause error) {
+	r.add(ops.Replayed{Source: source, Outcome: outcome, Detail: cause.Error()}, nil, 0)
+}
+
+func (r *replay) sayEffect() {
+	if r.effect == nil {
+		return
+	}
+	changed, has := "changed", "have"
+	if r.dryRun {
+		changed, has = "would change", "would have"
+	}
+	r.say("%s record(s) %s.", len(r.effect.Changed), changed)
+	if count := len(r.effect.NoUser); count > 0 {
+		r.say("%s record(s) %s no user: import their customers or Checkout sessions, or use payhook link.", count, has)
+	}
+}
