@@ -11,6 +11,7 @@ import (
 	"os"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/spf13/cobra"
 
@@ -109,6 +110,9 @@ func (a *app) post(c *cobra.Command, providerName, what string, f sendFlags) err
 		return errors.New("the event was not accepted")
 	case answer.Reason == store.Failed:
 		return errors.New("the event was stored, but could not be read")
+	}
+	if isSample {
+		time.Sleep(sample.Pause(body, f.fill.At, time.Now()))
 	}
 	return nil
 }
