@@ -1,9 +1,6 @@
 package billing
 
-import (
-	"reflect"
-	"slices"
-)
+import "slices"
 
 // Chain lets snapshots of the same instant be put in order.
 type Chain struct {
@@ -11,41 +8,19 @@ type Chain struct {
 	Steps []Step `json:"steps,omitempty"`
 	// Event keeps two equal changes apart, as in A→B→A→B.
 	Event string `json:"event,omitempty"`
+	// Extra covers fields that few objects use, and counts at every level.
+	Extra Step `json:"extra,omitzero"`
 }
 
 // Step holds digests of an object before and after an event. They are equal
 // when the event only shows the object.
 type Step [2]string
 
-// resolve returns the value that the fact ends on, and whether that was a
-// choice by content because the events could not tell.
-func (f Fact) resolve() (v Value, ambiguous bool) {
-	if len(f.Values) == 0 {
-		return Value{}, false
-	}
-	values := make([]Value, len(f.Values))
-	for i, text := range f.Values {
-		values[i] = decodeValue(text)
-	}
-	for level := range values[0].Steps {
-		if last := chainEnd(values, level); last != nil {
-			values = last
-			break
-		}
-	}
-	for i := range values {
-		values[i].Chain = Chain{}
-	}
-	// In doubt, a customer who may have paid keeps their access.
-	v = values[max(0, slices.IndexFunc(values, func(v Value) bool { return v.Status.Live() }))]
-	differs := slices.ContainsFunc(values, func(o Value) bool { return !reflect.DeepEqual(v, o) })
-	return v, differs || f.full()
+func (c Chain) edge(level int) (from, to string) {
+	return c.Steps[level][0] + c.Extra[0], c.Steps[level][1] + c.Extra[1]
 }
 
-func (f Fact) value() Value {
-	v, _ := f.resolve()
-	return v
-}
+func (c *Chain) clearChain() { *c = Chain{} }
 
 // chainEnd returns the values that show the object after its last change, or
 // nil if the steps do not form one walk with a known end.
@@ -53,14 +28,14 @@ func (f Fact) value() Value {
 // Each step is an edge between two states, and the true history used every
 // edge once. Such a walk ends at the one state that is entered more often than
 // it is left, provided that all the edges hang together.
-func chainEnd(values []Value, level int) []Value {
+func chainEnd(values []tied, level int) []tied {
 	surplus := map[string]int{}
 	neighbours := map[string][]string{}
 	for _, v := range values {
 		if level >= len(v.Steps) {
 			return nil
 		}
-		from, to := v.Steps[level][0], v.Steps[level][1]
+		from, to := v.edge(level)
 		surplus[from]--
 		surplus[to]++
 		neighbours[from] = append(neighbours[from], to)
@@ -75,7 +50,10 @@ func chainEnd(values []Value, level int) []Value {
 	if ends != 1 || reachable(end, neighbours) != len(neighbours) {
 		return nil
 	}
-	return slices.DeleteFunc(slices.Clone(values), func(v Value) bool { return v.Steps[level][1] != end })
+	return slices.DeleteFunc(slices.Clone(values), func(v tied) bool {
+		_, to := v.edge(level)
+		return to != end
+	})
 }
 
 func reachable(start string, neighbours map[string][]string) int {

@@ -1,83 +1,100 @@
 package billing
 
 import (
-	"cmp"
+	"maps"
+	"math"
+	"reflect"
 	"slices"
 	"time"
 )
 
+// Access is what a user may do.
+type Access struct {
+	Active bool `json:"active"`
+	// Plan is null for a user who has access under a plan not yet known.
+	Plan  *string  `json:"plan"`
+	Plans []string `json:"plans"`
+	// ValidUntil is the next time at which the clock alone changes the rest.
+	ValidUntil *time.Time `json:"valid_until"`
+}
+
+// Equal reports whether two answers are the same.
+func (a Access) Equal(o Access) bool {
+	return a.Active == o.Active && reflect.DeepEqual(a.Plan, o.Plan) && slices.Equal(a.Plans, o.Plans) &&
+		a.Until() == o.Until()
+}
+
+// Until returns ValidUntil, or 0 if there is none.
+func (a Access) Until() Time {
+	if a.ValidUntil == nil {
+		return 0
+	}
+	return TimeOf(*a.ValidUntil)
+}
+
 // Entitlements answers "what has this user paid for?".
 type Entitlements struct {
 	UserID string `json:"user_id"`
-	Active bool   `json:"active"`
-	// Plan is null for a user who has access under a plan not yet known.
-	Plan                    *string        `json:"plan"`
-	Plans                   []string       `json:"plans"`
+	Access
 	FirstPaidSubscriptionAt *time.Time     `json:"first_paid_subscription_at"`
 	Subscriptions           []Subscription `json:"subscriptions"`
 	Purchases               []Payment      `json:"purchases"`
+	// Granting lists the records that give the access.
+	Granting []Key `json:"-"`
 }
 
-// Holding is a record with the user that it inherits from its customer.
-type Holding struct {
-	Record
-	Inherited User
-}
-
-// User returns whose the record is.
-func (h Holding) User() User { return h.userOr(h.Inherited) }
-
-// Holdings returns the records that are user's, ordered by key. records must
-// include the customers that they inherit from.
-func Holdings(user string, records []Record) []Holding {
-	customers := map[Key]User{}
-	for _, r := range records {
-		if r.Key.Kind == KindCustomer {
-			customers[r.Key] = r.OwnUser()
-		}
-	}
-	var held []Holding
-	for _, r := range records {
-		customerKey, _ := r.CustomerKey()
-		if h := (Holding{r, customers[customerKey]}); user != "" && h.User().ID == user {
-			held = append(held, h)
-		}
-	}
-	slices.SortFunc(held, func(a, b Holding) int { return cmp.Compare(a.Key.String(), b.Key.String()) })
-	return slices.CompactFunc(held, func(a, b Holding) bool { return a.Key == b.Key })
-}
-
-// Entitlements returns the union of what the user's holdings grant now.
-func (p Policy) Entitlements(user string, held []Holding, now time.Time) Entitlements {
-	e := Entitlements{UserID: user, Plans: []string{}, Subscriptions: []Subscription{}, Purchases: []Payment{}}
-	grant := func(grants bool, plan *string) {
-		e.Active = e.Active || grants
-		if grants && plan != nil && !slices.Contains(e.Plans, *plan) {
-			e.Plans = append(e.Plans, *plan)
-		}
-	}
+// Entitlements returns the union of what the user's records grant now.
+func (p Policy) Entitlements(user string, held []Resolved, now time.Time) Entitlements {
+	e := Entitlements{UserID: user, Subscriptions: []Subscription{}, Purchases: []Payment{}}
+	var grants []Grant
 	var firstPaid Time
-	for _, h := range held {
-		if paid, ok := h.Facts[SlotPaid]; ok && (firstPaid == 0 || paid.At < firstPaid) {
-			firstPaid = paid.At
+	for _, r := range held {
+		if paid := p.firstPaid(r.Record); paid != 0 && (firstPaid == 0 || paid < firstPaid) {
+			firstPaid = paid
 		}
-		switch view := p.View(h.Record, h.Inherited, now).(type) {
+		view := p.View(r, now)
+		if view == nil || view.Head().UserID == nil {
+			continue
+		}
+		switch v := view.(type) {
 		case Subscription:
-			e.Subscriptions = append(e.Subscriptions, view)
-			grant(view.Active, view.Plan)
+			e.Subscriptions = append(e.Subscriptions, v)
 		case Payment:
-			if view.Plan != nil {
-				e.Purchases = append(e.Purchases, view)
-				grant(view.Grants(), view.Plan)
+			if v.Plan != nil {
+				e.Purchases = append(e.Purchases, v)
 			}
 		}
+		if grant := view.Head().Grant; grant.Active {
+			grants, e.Granting = append(grants, grant), append(e.Granting, r.Key)
+		}
 	}
-	e.FirstPaidSubscriptionAt = firstPaid.orNull()
-	slices.SortFunc(e.Plans, p.Plans.compare)
-	if len(e.Plans) > 0 {
-		e.Plan = new(e.Plans[len(e.Plans)-1])
-	} else if !e.Active {
-		e.Plan = &p.FreePlan
-	}
+	e.Access, e.FirstPaidSubscriptionAt = p.access(grants), firstPaid.orNull()
 	return e
+}
+
+// access returns the union of active grants.
+func (p Policy) access(grants []Grant) Access {
+	if len(grants) == 0 {
+		return Access{Plan: &p.FreePlan, Plans: []string{}}
+	}
+	// Each plan lasts as long as its longest grant, and the access as long as any.
+	const never = Time(math.MaxInt64)
+	ends, change := map[string]Time{}, Time(0)
+	for _, g := range grants {
+		if g.Until == 0 {
+			g.Until = never
+		}
+		if change = max(change, g.Until); g.Plan != "" {
+			ends[g.Plan] = max(ends[g.Plan], g.Until)
+		}
+	}
+	a := Access{Active: true, Plans: slices.AppendSeq([]string{}, maps.Keys(ends))}
+	slices.SortFunc(a.Plans, p.Plans.compare)
+	for _, plan := range a.Plans {
+		a.Plan, change = &plan, min(change, ends[plan])
+	}
+	if change != never {
+		a.ValidUntil = change.orNull()
+	}
+	return a
 }

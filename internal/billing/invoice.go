@@ -11,12 +11,13 @@ type Invoice struct {
 	CustomerEmail  *string `json:"customer_email"`
 }
 
-func invoice(r Record, inherited User) Invoice {
-	state, ambiguous := r.Facts[SlotState].resolve()
+func (p Policy) invoice(r Resolved) Invoice {
+	report := SlotInvoice.In(r.Record)
+	state := report.Value
 	return Invoice{
-		Header: r.header(inherited, r.Facts[SlotState].At, ambiguous, state.Metadata),
+		Header: p.header(r, report.At, report.Ambiguous, state.Metadata),
 		Status: state.Status, SubscriptionID: orNull(state.Subscription),
-		AmountDue: state.Amount, AmountPaid: state.AmountPaid,
+		AmountDue: state.AmountDue, AmountPaid: state.AmountPaid,
 		Currency: orNull(state.Currency), CustomerEmail: orNull(state.Email),
 	}
 }

@@ -34,6 +34,9 @@ const (
 // Kinds is every kind.
 var Kinds = []Kind{KindSubscription, KindPayment, KindInvoice, KindCustomer}
 
+// Manual is the provider of the subscriptions that an operator grants.
+const Manual = "manual"
+
 // Key names a record. Ids are scoped by provider.
 type Key struct {
 	Kind     Kind

@@ -1,6 +1,7 @@
 package billing
 
 import (
+	"cmp"
 	"fmt"
 	"maps"
 	"slices"
@@ -13,7 +14,7 @@ const (
 	MaxValueBytes = 40 << 10
 	// MaxTiedBytes is the room for the snapshots of one instant.
 	MaxTiedBytes = 48 << 10
-	// MaxMembers is the most refunds and disputes that one payment keeps.
+	// MaxMembers is the most refunds, disputes and dependents that one record keeps.
 	MaxMembers = 250
 )
 
@@ -27,7 +28,7 @@ func Merge(a, b Facts) Facts {
 	maps.Copy(merged, a)
 	for slot, theirs := range b {
 		ours, held := merged[slot]
-		switch order := theirs.compare(ours.Rank); {
+		switch order := theirs.Compare(ours.Rank); {
 		case !held || order > 0:
 			merged[slot] = theirs
 		case order == 0:
@@ -43,14 +44,16 @@ func Merge(a, b Facts) Facts {
 	return merged
 }
 
-// pool keeps the tied values of the slots whose ties can be followed or must
-// be flagged, and one value of any other.
-func pool(slot Slot, a, b []string) []string {
+// Pools reports whether a slot keeps every value of its highest rank, because
+// its ties can be followed or must be flagged. Any other slot keeps one.
+func Pools(slot string) bool { return slot == string(SlotSnapshot) || slot == string(SlotUser) }
+
+func pool(slot string, a, b []string) []string {
 	values := slices.Concat(a, b)
 	slices.Sort(values)
 	values = slices.Compact(values)
-	if slot != SlotState && slot != SlotUser {
-		return values[:1]
+	if !Pools(slot) {
+		return []string{slices.MaxFunc(values, func(a, b string) int { return revisionOf(a) - revisionOf(b) })}
 	}
 	size := 0
 	for i, value := range values {
@@ -70,10 +73,10 @@ func (f Fact) full() bool {
 	return size > MaxTiedBytes
 }
 
-func (f Facts) members() []Slot {
-	var members []Slot
+func (f Facts) members() []string {
+	var members []string
 	for slot := range f {
-		if slot.Member() {
+		if IsMember(slot) {
 			members = append(members, slot)
 		}
 	}
@@ -90,11 +93,10 @@ func (r Record) Apply(patch Record) (Record, bool) {
 	if maps.EqualFunc(facts, r.Facts, Fact.Equal) {
 		return r, false
 	}
-	next := Record{Key: patch.Key, Facts: facts, Version: r.Version + 1, EventID: patch.EventID, WrittenAt: patch.WrittenAt}
-	if next.EventID == "" {
-		next.EventID = r.EventID
-	}
-	return next, true
+	return Record{
+		Key: patch.Key, Facts: facts, Version: r.Version + 1,
+		EventID: cmp.Or(patch.EventID, r.EventID), WrittenAt: patch.WrittenAt,
+	}, true
 }
 
 // WhyStale explains to an operator why a patch added nothing to r.
@@ -103,7 +105,7 @@ func (r Record) WhyStale(patch Record) string {
 		stored, offered := r.Facts[slot], patch.Facts[slot]
 		at := stored.At.Std().Format(time.RFC3339Nano)
 		switch {
-		case stored.compare(offered.Rank) <= 0:
+		case stored.Compare(offered.Rank) <= 0:
 		case stored.At > offered.At:
 			return fmt.Sprintf("a newer %s, of %s, was already stored", slot, at)
 		default:

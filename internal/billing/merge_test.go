@@ -25,14 +25,20 @@ func TestMain(m *testing.M) {
 var anyFacts = rapid.Custom(func(t *rapid.T) Facts {
 	facts := Facts{}
 	for range rapid.IntRange(0, 8).Draw(t, "patches") {
-		slot := rapid.SampledFrom([]Slot{SlotState, SlotState, SlotUser, SlotSession, Refunds.Of("a")}).Draw(t, "slot")
-		rank := Rank{Tier: rapid.Int64Range(0, 1).Draw(t, "tier"), At: Time(rapid.IntRange(1, 2).Draw(t, "at")), Tie: rapid.Int64Range(-1, 0).Draw(t, "tie")}
-		value := rapid.StringMatching("[a-f]").Draw(t, "value") + strings.Repeat("x", rapid.SampledFrom([]int{0, MaxTiedBytes * 2 / 3}).Draw(t, "size"))
+		slot := rapid.SampledFrom([]string{"state", "state", "user", "session", "refund:a"}).Draw(t, "slot")
+		rank := Rank{
+			Tier: rapid.Int64Range(0, 1).Draw(t, "tier"),
+			At:   Time(rapid.IntRange(1, 2).Draw(t, "at")),
+			Tie:  rapid.Int64Range(-1, 0).Draw(t, "tie"),
+		}
+		padding := strings.Repeat("x", rapid.SampledFrom([]int{0, MaxTiedBytes * 2 / 3}).Draw(t, "size"))
+		letter, revision := rapid.StringMatching("[a-f]").Draw(t, "value"), rapid.IntRange(0, 2).Draw(t, "revision")
+		value := fmt.Sprintf(`{"plan":"%s%s","rev":%d}`, letter, padding, revision)
 		facts = Merge(facts, Facts{slot: {Rank: rank, Values: []string{value}}})
 	}
 	many, from := Facts{}, rapid.IntRange(0, 2*MaxMembers).Draw(t, "from")
 	for n := range rapid.SampledFrom([]int{0, MaxMembers - 10}).Draw(t, "members") {
-		many[Refunds.Of(fmt.Sprint(from+n))] = Fact{Values: []string{"{}"}}
+		many[fmt.Sprint(Refunds, from+n)] = Fact{Values: []string{"{}"}}
 	}
 	return Merge(facts, many)
 })
@@ -67,7 +73,7 @@ func TestMergeIsIdempotent(t *testing.T) {
 
 func TestApplyCountsOnlyChanges(t *testing.T) {
 	patch := func(at Time, event string) Record {
-		p := NewPatch(Key{KindSubscription, "p", "1"}).Say(SlotState, Rank{At: at}, Value{Status: Active})
+		p := SlotSnapshot.Put(NewPatch(Key{KindSubscription, "p", "1"}), Rank{At: at}, Snapshot{Status: Active})
 		p.EventID = event
 		return p
 	}

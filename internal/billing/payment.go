@@ -1,6 +1,9 @@
 package billing
 
-import "cmp"
+import (
+	"cmp"
+	"slices"
+)
 
 // Payment is what the read API and notifications show of a payment.
 type Payment struct {
@@ -14,77 +17,121 @@ type Payment struct {
 	Plan           *string `json:"plan"`
 	ExternalID     *string `json:"external_id"`
 	CustomerEmail  *string `json:"customer_email"`
-	// Collected is whether an event said that the money was taken. A refund
-	// that arrives before its payment does not.
+	InvoiceID      *string `json:"invoice_id"`
+	SubscriptionID *string `json:"subscription_id"`
+	// Collected is whether one of the payment's own events said that the money
+	// was taken. A refund that arrives before its payment does not.
 	Collected bool `json:"-"`
 }
 
 // Grants reports whether p is a purchase that gives its plan now.
-func (p Payment) Grants() bool {
-	lost := p.Dispute != nil && *p.Dispute == Lost
-	return p.Plan != nil && p.Account == nil && p.Collected && p.Status != Refunded && !lost
+func (p Payment) Grants() bool { return p.Grant.Active }
+
+// offer returns the plan that a payment names, and the items that may map to one.
+func (r Record) offer() (plan string, items []Item) {
+	sale, payment := SlotSale.In(r).Value, SlotPayment.In(r).Value
+	return cmp.Or(sale.Plan, payment.Plan), slices.DeleteFunc(slices.Concat(sale.Items, payment.Items), Item.empty)
 }
 
-func payment(r Record, inherited User) Payment {
-	state, ambiguous := r.Facts[SlotState].resolve()
-	charge, session := r.Facts[SlotCharge].value(), r.Facts[SlotSession].value()
-
-	// The object, its charge and its session each report a status, ranked alike.
-	latest, rank := Value{}, Rank{}
-	for _, report := range []struct {
-		Value
-		Rank
-	}{{state, r.Facts[SlotState].Rank}, {charge, r.Facts[SlotCharge].Rank}, {session, r.Facts[SlotSession].Rank}} {
-		switch order := report.compare(rank); {
-		case report.Status == "":
-		case latest.Status == "" || order > 0:
-			latest, rank = report.Value, report.Rank
-		case order == 0 && report.Status != latest.Status:
+// latestReport returns the highest-ranked report that has a status.
+func latestReport(reports ...Known[PaymentReport]) (latest Known[PaymentReport], ambiguous bool) {
+	for _, report := range reports {
+		switch order := report.Compare(latest.Rank); {
+		case report.Value.Status == "":
+		case !latest.Held || order > 0:
+			latest = report
+		case order == 0 && report.Value.Status != latest.Value.Status:
 			ambiguous = true
 		}
 	}
+	return latest, ambiguous
+}
 
-	at := max(r.Facts[SlotState].At, r.Facts[SlotCharge].At, r.Facts[SlotSession].At, r.Facts[SlotRefunded].At)
+// collected reports whether the payment's own event says that it succeeded.
+func collected(report Known[PaymentReport]) bool {
+	return report.Value.Status == Succeeded && !report.IsEarliest()
+}
+
+// captured returns the amount of a report that says how much was taken.
+func captured(report Known[PaymentReport]) *int64 {
+	if collected(report) {
+		return report.Value.Amount
+	}
+	return nil
+}
+
+func (p Policy) payment(r Resolved) Payment {
+	own, byCharge, bySale := SlotPayment.In(r.Record), SlotCharge.In(r.Record), SlotSale.In(r.Record)
+	state, charge, sale := own.Value, byCharge.Value, bySale.Value
+	newest, disagree := latestReport(own, byCharge, bySale)
+	latest, paidFor := newest.Value, SlotPaidFor.In(r.Record).Value
+
+	at := max(own.At, byCharge.At, bySale.At, SlotRefundPeak.In(r.Record).At, SlotRefundTotal.In(r.Record).At)
 	members := r.Facts.members()
 	for _, slot := range members {
 		at = max(at, r.Facts[slot].At)
 	}
-	p := Payment{
-		Header: r.header(inherited, at, ambiguous || len(members) >= MaxMembers, session.Metadata, charge.Metadata, state.Metadata),
-		Status: cmp.Or(latest.Status, Pending), Collected: latest.Status == Succeeded,
-		Amount:         cmp.Or(latest.Amount, state.Amount, charge.Amount, session.Amount),
-		AmountRefunded: max(r.refundTotal(), r.Facts[SlotRefunded].Tier, state.Refunded),
-		Currency:       orNull(cmp.Or(latest.Currency, state.Currency, charge.Currency, session.Currency)),
+	named, items := r.offer()
+	plan := cmp.Or(p.Plans.mapped(items), named)
+	ambiguous := own.Ambiguous || disagree || len(members) >= MaxMembers
+
+	v := Payment{
+		Header: p.header(r, at, ambiguous, sale.Metadata, charge.Metadata, state.Metadata),
+		Status: cmp.Or(latest.Status, Pending), Collected: collected(newest),
+		Amount: cmp.Or(captured(byCharge), captured(own), latest.Amount, state.Amount, charge.Amount, sale.Amount),
+
+		AmountRefunded: r.refunded(state.Refunded),
+		Currency:       orNull(cmp.Or(latest.Currency, state.Currency, charge.Currency, sale.Currency)),
 		Dispute:        orNull(r.dispute()),
-		Plan:           orNull(session.Plan),
+		Plan:           orNull(plan),
 		ExternalID:     orNull(cmp.Or(state.ExternalID, charge.ExternalID)),
-		CustomerEmail:  orNull(cmp.Or(session.Email, state.Email, charge.Email)),
+		CustomerEmail:  orNull(cmp.Or(sale.Email, state.Email, charge.Email)),
+		InvoiceID:      orNull(paidFor.Invoice),
+		SubscriptionID: orNull(cmp.Or(paidFor.Subscription, r.Subscription)),
 	}
 	switch {
-	case p.AmountRefunded > 0 && p.Amount != nil && p.AmountRefunded >= *p.Amount:
-		p.Status = Refunded
-	case p.AmountRefunded > 0:
-		p.Status = PartiallyRefunded
-	case p.Status == Failed || p.Status == Canceled:
-		p.FailureReason = orNull(cmp.Or(latest.FailureReason, state.FailureReason))
+	case v.AmountRefunded > 0 && v.Amount != nil && v.AmountRefunded >= *v.Amount:
+		v.Status = Refunded
+	case v.AmountRefunded > 0:
+		v.Status = PartiallyRefunded
+	case v.Status == Failed || v.Status == Canceled:
+		v.FailureReason = orNull(cmp.Or(latest.FailureReason, state.FailureReason))
 	}
-	return p
+
+	v.Grant = p.grant(v.Header, plan)
+	v.Grant.deny(DeniedNoPlan, plan == "")
+	v.Grant.deny(DeniedRefund, v.Status == Refunded)
+	v.Grant.deny(DeniedDispute, v.Dispute != nil && *v.Dispute == Lost)
+	v.Grant.deny(DeniedStatus, !v.Collected)
+	v.Grant.deny(DeniedUnmapped, p.DenyUnmapped && !p.Plans.Known(plan))
+	return v
 }
 
-func (r Record) refundTotal() (total int64) {
-	for _, fact := range r.Members(Refunds) {
-		if refund := fact.value(); refund.Status == Succeeded {
-			total += refund.Refunded
+// refunded returns how much was given back. A provider may tell of the same
+// money as a running total and refund by refund, so the larger figure counts.
+func (r Record) refunded(reported int64) int64 {
+	newest, peak := SlotRefundTotal.In(r), SlotRefundPeak.In(r)
+	total, totalAt := newest.Value.Amount, newest.At
+	if peak.At > totalAt {
+		total, totalAt = peak.Tier, peak.At
+	}
+	var succeeded int64
+	for _, refund := range Refunds.In(r) {
+		switch status := refund.Value.Status; {
+		case status == Succeeded:
+			succeeded += refund.Value.Amount
+		case status == Failed && refund.Value.CreatedAt <= totalAt && totalAt <= refund.At:
+			total -= refund.Value.Amount // the total included it, and nothing corrects that
 		}
 	}
-	return total
+	return max(0, max(total, succeeded, reported)-SlotReleased.In(r).Value.Amount)
 }
 
 // dispute returns the worst outcome among the payment's disputes.
 func (r Record) dispute() (worst Status) {
 	severity := map[Status]int{Won: 1, Open: 2, Lost: 3}
-	for _, fact := range r.Members(Disputes) {
-		if status := fact.value().Status; severity[status] > severity[worst] {
+	for _, dispute := range Disputes.In(r) {
+		if status := dispute.Value.Status; severity[status] > severity[worst] {
 			worst = status
 		}
 	}

@@ -20,21 +20,27 @@ func (p Plans) compare(a, b string) int {
 	return cmp.Or(cmp.Compare(slices.Index(p.order, a), slices.Index(p.order, b)), cmp.Compare(a, b))
 }
 
-// resolve returns the highest plan that an item maps to, else named, else the
-// first lookup key, else the first price id.
-func (p Plans) resolve(items []Item, named string) string {
-	var mapped []string
-	var lookupKey, price string
+// mapped returns the highest plan that an item maps to, or "".
+func (p Plans) mapped(items []Item) (highest string) {
 	for _, item := range items {
 		for _, id := range []string{item.Price, item.LookupKey, item.Product} {
-			if plan := p.byID[id]; plan != "" {
-				mapped = append(mapped, plan)
+			if plan := p.byID[id]; plan != "" && p.compare(plan, highest) > 0 {
+				highest = plan
 			}
+		}
+	}
+	return highest
+}
+
+// resolve returns a subscription's plan. A lookup key that is a plan's name comes
+// before named, which is often a checkout's metadata from before a change of plan.
+func (p Plans) resolve(items []Item, named string) string {
+	var keyedPlan, lookupKey, price string
+	for _, item := range items {
+		if p.Known(item.LookupKey) && p.compare(item.LookupKey, keyedPlan) > 0 {
+			keyedPlan = item.LookupKey
 		}
 		lookupKey, price = cmp.Or(lookupKey, item.LookupKey), cmp.Or(price, item.Price)
 	}
-	if len(mapped) > 0 {
-		return slices.MaxFunc(mapped, p.compare)
-	}
-	return cmp.Or(named, lookupKey, price)
+	return cmp.Or(p.mapped(items), keyedPlan, named, lookupKey, price)
 }

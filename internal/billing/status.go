@@ -1,12 +1,12 @@
 package billing
 
-import (
-	"encoding/json"
-	"time"
-)
+import "time"
 
 // Time is microseconds since the Unix epoch. Zero means unknown.
 type Time int64
+
+// EndOfTime is the last second that RFC 3339 can write.
+const EndOfTime Time = 253402300799_000000
 
 // TimeOf converts t. The zero time becomes unknown.
 func TimeOf(t time.Time) Time {
@@ -64,55 +64,6 @@ const (
 
 // Live reports whether s is a subscription status that can grant access.
 func (s Status) Live() bool { return s == Active || s == Trialing || s == PastDue }
-
-// Metadata is a sender's own keys, each with any JSON value.
-type Metadata map[string]json.RawMessage
-
-// Item is one priced line of a subscription.
-type Item struct {
-	Price     string `json:"price,omitempty"`
-	LookupKey string `json:"lookup_key,omitempty"`
-	Product   string `json:"product,omitempty"`
-}
-
-// Value is what one event said about one fact. Each fact uses a few of the
-// fields. Its JSON is part of the stored format.
-type Value struct {
-	Status         Status   `json:"status,omitempty"`
-	ProviderStatus string   `json:"provider_status,omitempty"`
-	User           string   `json:"user,omitempty"`
-	Customer       string   `json:"customer,omitempty"`
-	Account        string   `json:"account,omitempty"`
-	Plan           string   `json:"plan,omitempty"`
-	Items          []Item   `json:"items,omitempty"`
-	Quantity       *int64   `json:"quantity,omitempty"`
-	PeriodEnd      Time     `json:"period_end,omitempty"`
-	CancelAt       Time     `json:"cancel_at,omitempty"`
-	TrialEnd       Time     `json:"trial_end,omitempty"`
-	Amount         *int64   `json:"amount,omitempty"`
-	AmountPaid     *int64   `json:"amount_paid,omitempty"`
-	Refunded       int64    `json:"refunded,omitempty"`
-	Currency       string   `json:"currency,omitempty"`
-	Email          string   `json:"email,omitempty"`
-	ExternalID     string   `json:"external_id,omitempty"`
-	FailureReason  string   `json:"failure_reason,omitempty"`
-	Subscription   string   `json:"subscription,omitempty"`
-	Metadata       Metadata `json:"metadata,omitempty"`
-	Chain
-}
-
-func (v Value) encode() string {
-	// Cannot fail: decoders put only valid JSON into Metadata.
-	text, _ := json.Marshal(v)
-	return string(text)
-}
-
-func decodeValue(text string) Value {
-	var v Value
-	// Cannot fail: stores call Record.Check on everything that they load.
-	_ = json.Unmarshal([]byte(text), &v)
-	return v
-}
 
 func orNull[T ~string](s T) *T {
 	if s == "" {

@@ -15,39 +15,80 @@ type Subscription struct {
 	Plan             *string    `json:"plan"`
 	PriceIDs         []string   `json:"price_ids"`
 	Quantity         *int64     `json:"quantity"`
+	Items            []Line     `json:"items"`
 	CurrentPeriodEnd *time.Time `json:"current_period_end"`
 	CancelAt         *time.Time `json:"cancel_at"`
 	TrialEnd         *time.Time `json:"trial_end"`
+	PauseBehavior    *string    `json:"pause_behavior"`
 }
 
-func (p Policy) subscription(r Record, inherited User, now time.Time) Subscription {
-	state, ambiguous := r.Facts[SlotState].resolve()
-	session := r.Facts[SlotSession].value()
-	status, at, metadata := state.Status, r.Facts[SlotState].At, state.Metadata
-	if status == "" {
-		status, metadata = Incomplete, session.Metadata
+// Line is what a subscription shows of an item.
+type Line struct {
+	PriceID  *string `json:"price_id"`
+	Quantity *int64  `json:"quantity"`
+}
+
+func (p Policy) subscription(r Resolved, now time.Time) Subscription {
+	snapshot, checkout := SlotSnapshot.In(r.Record), SlotCheckout.In(r.Record)
+	state, at := snapshot.Value, snapshot.At
+	if !snapshot.Held {
+		state.Status, state.Metadata, at = Incomplete, checkout.Value.Metadata, checkout.At
 	}
-	if at == 0 || status == Incomplete && session.Status == Succeeded {
-		at = max(at, r.Facts[SlotSession].At)
-		if session.Status == Succeeded {
-			status = Active
-		}
+	if state.Status == Incomplete && checkout.Value.Status == Succeeded {
+		state.Status, at = Active, max(at, checkout.At)
 	}
+	if len(state.Items) > 0 && state.Revision == 0 {
+		state.Items[0].Quantity = state.Quantity // the only one that the first release kept
+	}
+	ordered := slices.DeleteFunc(slices.Clone(state.Items), Item.empty)
+	none := len(ordered) == 0 && len(state.Items) > 0
+	if none {
+		ordered = state.Items
+	}
+	plan := p.Plans.resolve(ordered, cmp.Or(state.Plan, checkout.Value.Plan))
 
 	s := Subscription{
-		Header: r.header(inherited, at, ambiguous, metadata),
-		Status: status, ProviderStatus: orNull(state.ProviderStatus),
-		Plan:     orNull(p.Plans.resolve(state.Items, cmp.Or(state.Plan, session.Plan))),
-		PriceIDs: []string{}, Quantity: state.Quantity,
-		CurrentPeriodEnd: state.PeriodEnd.orNull(), CancelAt: state.CancelAt.orNull(), TrialEnd: state.TrialEnd.orNull(),
+		Header: p.header(r, at, snapshot.Ambiguous, state.Metadata),
+		Status: state.Status, ProviderStatus: orNull(state.ProviderStatus), Plan: orNull(plan),
+		PriceIDs: []string{}, Quantity: state.Quantity, Items: []Line{},
+		CurrentPeriodEnd: state.PeriodEnd.orNull(), CancelAt: state.CancelAt.orNull(),
+		TrialEnd: state.TrialEnd.orNull(), PauseBehavior: orNull(state.Pause),
 	}
 	for _, item := range state.Items {
+		s.Items = append(s.Items, Line{orNull(item.Price), item.Quantity})
 		if item.Price != "" && !slices.Contains(s.PriceIDs, item.Price) {
 			s.PriceIDs = append(s.PriceIDs, item.Price)
 		}
 	}
-	// The period end plays no part: a late renewal must not lock anyone out.
-	s.Active = s.Account == nil && status.Live() && (status != PastDue || p.PastDueAccess) &&
-		(s.CancelAt == nil || now.Before(*s.CancelAt))
+
+	g := p.grant(s.Header, plan)
+	g.deny(DeniedStatus, !state.Status.Live() || state.Status == PastDue && !p.PastDueAccess)
+	g.deny(DeniedFirstPayment, checkout.Value.Status == Failed && !r.everSettled())
+	g.deny(DeniedQuantity, none)
+	g.deny(DeniedUnmapped, p.DenyUnmapped && !p.Plans.Known(plan))
+	// The period end alone sets no limit: a late renewal must not lock anyone out.
+	g.limit(DeniedCancelAt, state.CancelAt)
+	if state.Pause == PauseVoid {
+		// While paused, the period goes on rolling forward unpaid.
+		g.limit(DeniedPause, cmp.Or(SlotPause.In(r.Record).Value.PeriodEnd, state.PeriodEnd, at))
+	}
+	if state.Status == PastDue && p.PastDueGrace > 0 {
+		g.limit(DeniedGrace, min(cmp.Or(state.PeriodStart, at)+Time(p.PastDueGrace.Microseconds()), EndOfTime))
+	}
+	g.Active = g.Active && (g.Until == 0 || TimeOf(now) < g.Until)
+	s.Grant, s.Active = g, g.Active
 	return s
+}
+
+func (i Item) empty() bool { return i.Quantity != nil && *i.Quantity == 0 }
+
+func (r Record) everSettled() bool { return SlotPaid.In(r).Held || SlotPaidNothing.In(r).Held }
+
+// firstPaid returns when a subscription of ours was first paid above zero, or 0.
+func (p Policy) firstPaid(r Record) Time {
+	at, origin := SlotPaid.In(r).At, r.Origin()
+	if at == SlotOneTime.In(r).At || p.account(r.Key.Provider, origin) != "" || p.Mode.Excludes(origin.Livemode) {
+		return 0
+	}
+	return at
 }

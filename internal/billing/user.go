@@ -1,7 +1,12 @@
 package billing
 
+import (
+	"cmp"
+	"slices"
+)
+
 // UserSlots lists the slots that name a record's user, strongest first.
-var UserSlots = []Slot{SlotLink, SlotUser, SlotSessionUser, SlotPayer}
+var UserSlots = []Slot[Naming]{SlotLink, SlotUser, SlotSessionUser, SlotPayer}
 
 // UserPrefix starts the owner of every record that names its own user.
 const UserPrefix = "user/"
@@ -9,59 +14,99 @@ const UserPrefix = "user/"
 // User is whose a record is, and how that is known.
 type User struct {
 	ID        string
-	Slot      Slot
+	Slot      Slot[Naming]
 	Ambiguous bool
+	// Forgotten means that the record's user was erased, and ID is empty.
+	Forgotten bool
+	// From is the record that names the user.
+	From Key
 }
+
+func (u User) decided() bool { return u.ID != "" || u.Forgotten }
+
+// Name adds a user to a patch. No user says nothing, so it never unlinks.
+func (r Record) Name(slot Slot[Naming], rank Rank, user string) Record {
+	if user == "" {
+		return r
+	}
+	return slot.Put(r, rank, Naming{User: user})
+}
+
+// Link returns the patch by which an operator gives r a user or, with no user,
+// takes that back. It outranks the last link even if that one's clock ran ahead.
+func (r Record) Link(user string, at Time) Record {
+	return SlotLink.Put(NewPatch(r.Key), r.nextLink(at), Naming{User: user})
+}
+
+func (r Record) nextLink(at Time) Rank { return Rank{At: max(at, r.Facts[string(SlotLink)].At+1)} }
 
 // OwnUser returns the user that r itself names, if any.
 func (r Record) OwnUser() User {
 	for _, slot := range UserSlots {
-		if fact, held := r.Facts[slot]; held {
-			v, ambiguous := fact.resolve()
-			return User{ID: v.User, Slot: slot, Ambiguous: ambiguous}
+		named := slot.In(r)
+		user := User{ID: named.Value.User, Slot: slot, Ambiguous: named.Ambiguous, Forgotten: named.Value.Forgotten}
+		if user.From = r.Key; user.decided() {
+			return user
 		}
 	}
 	return User{}
 }
 
-// parties returns the provider's customer id and, for an object of a connected
-// account, that account.
-func (r Record) parties() (customer, account string) {
+// originSlots lists the slots that have an [Origin], most trusted first.
+var originSlots = []Slot[Origin]{
+	Slot[Origin](SlotSnapshot), Slot[Origin](SlotCheckout), Slot[Origin](SlotCharge), Slot[Origin](SlotPaid),
+}
+
+// Origin returns where r comes from, by the first fact that knows each field.
+func (r Record) Origin() (origin Origin) {
 	first := true
-	for _, slot := range []Slot{SlotState, SlotSession, SlotCharge, SlotPaid} {
-		fact, held := r.Facts[slot]
-		if !held {
-			continue
+	for _, slot := range originSlots {
+		known := slot.In(r)
+		if known.Held && first {
+			origin.Account, origin.Revision, first = known.Value.Account, known.Value.Revision, false
 		}
-		v := fact.value()
-		if first {
-			account, first = v.Account, false
-		}
-		if v.Customer != "" {
-			return v.Customer, account
-		}
+		origin.Customer = cmp.Or(origin.Customer, known.Value.Customer)
+		origin.Seller = cmp.Or(origin.Seller, known.Value.Seller)
+		origin.Livemode = cmp.Or(origin.Livemode, known.Value.Livemode)
 	}
-	return "", account
+	return origin
 }
 
-// CustomerKey returns the customer record that decides r's user. There is none
-// if r names its own user, has no customer or belongs to a connected account.
+// CustomerKey returns the key of r's customer, if it has one.
 func (r Record) CustomerKey() (Key, bool) {
-	if r.OwnUser().ID != "" {
-		return Key{}, false
-	}
-	customer, account := r.parties()
-	return Key{KindCustomer, r.Key.Provider, customer}, customer != "" && account == ""
+	origin := r.Origin()
+	return Key{KindCustomer, r.Key.Provider, origin.Customer}, origin.Customer != "" && origin.Account == ""
 }
 
-// Owner is what stores index a record under: its own user, else its customerKey,
+// Parents returns the records that r takes its user from, strongest first: its
+// invoice, its subscription and its customer. There are none if r names its own
+// user, or belongs to a connected account.
+func (r Record) Parents() (parents []Key) {
+	origin := r.Origin()
+	if r.OwnUser().decided() || origin.Account != "" {
+		return nil
+	}
+	paidFor := SlotPaidFor.In(r).Value
+	if r.Key.Kind == KindInvoice {
+		paidFor.Subscription = SlotInvoice.In(r).Value.Subscription
+	}
+	parents = []Key{
+		{KindInvoice, r.Key.Provider, paidFor.Invoice},
+		{KindSubscription, r.Key.Provider, paidFor.Subscription},
+		{KindCustomer, r.Key.Provider, origin.Customer},
+	}
+	return slices.DeleteFunc(parents, func(key Key) bool { return key.ID == "" })
+}
+
+// Owner is what stores index a record under: its own user, else its customer,
 // else "". The index may list too much, so readers check each record's user.
 func (r Record) Owner() string {
-	if user := r.OwnUser(); user.ID != "" {
+	user := r.OwnUser()
+	if user.ID != "" {
 		return UserPrefix + user.ID
 	}
-	if customerKey, ok := r.CustomerKey(); ok {
-		return customerKey.String()
+	if customer, ok := r.CustomerKey(); ok && !user.Forgotten {
+		return customer.String()
 	}
 	return ""
 }
@@ -70,10 +115,28 @@ func (r Record) Owner() string {
 // renewal payments pile up for years, and that read never touches them.
 func (r Record) BearsOnAccess() bool {
 	if r.Key.Kind == KindPayment {
-		return r.Facts[SlotSession].value().Plan != ""
+		plan, items := r.offer()
+		return plan != "" || len(items) > 0
 	}
 	return r.Key.Kind != KindInvoice
 }
 
-// Named returns the user in one slot, or "".
-func (r Record) Named(slot Slot) string { return r.Facts[slot].value().User }
+// dependents lists, on a parent, records that take their user from it.
+var dependents = map[Kind]Family[Mark]{
+	KindSubscription: "waiting:", KindPayment: "waiting_payment:", KindInvoice: "waiting_invoice:",
+}
+
+// AddDependent returns the patch that lists a record on its parent.
+func AddDependent(parent, dependent Key) Record {
+	return dependents[dependent.Kind].Of(dependent.ID).Put(NewPatch(parent), Rank{}, Mark{})
+}
+
+// Dependents returns the records that are listed on r by [AddDependent].
+func (r Record) Dependents() (keys []Key) {
+	for kind, family := range dependents {
+		for id := range family.In(r) {
+			keys = append(keys, Key{kind, r.Key.Provider, id})
+		}
+	}
+	return keys
+}

@@ -5,14 +5,6 @@ import (
 	"time"
 )
 
-// Policy is the settings that views depend on. They apply when a record is
-// read, so changing them needs no replay.
-type Policy struct {
-	Plans         Plans
-	FreePlan      string
-	PastDueAccess bool
-}
-
 // View is a [Subscription], a [Payment] or an [Invoice].
 type View interface {
 	Head() Header
@@ -25,44 +17,57 @@ type Header struct {
 	UserID     *string    `json:"user_id"`
 	CustomerID *string    `json:"customer_id"`
 	Account    *string    `json:"account"`
+	Livemode   *bool      `json:"livemode"`
 	Metadata   Metadata   `json:"metadata"`
 	Ambiguous  bool       `json:"ambiguous"`
 	UpdatedAt  *time.Time `json:"updated_at"`
 	EventID    *string    `json:"event_id"`
 	Version    int64      `json:"version"`
+
+	// Grant is zero for an invoice.
+	Grant Grant `json:"-"`
+	// Forgotten means that the record has no user because theirs was erased.
+	Forgotten bool `json:"-"`
 }
 
 // Head implements [View].
 func (h Header) Head() Header { return h }
 
 // Unlinked reports whether the record should have a user and has none.
-func (h Header) Unlinked() bool { return h.UserID == nil && h.Account == nil }
+func (h Header) Unlinked() bool { return h.UserID == nil && h.Account == nil && !h.Forgotten }
 
-// View returns what r shows at the given time, or nil if it shows nothing: a
-// customer, or an object that no event has described yet. inherited is the
-// user of r's [Record.CustomerKey].
-func (p Policy) View(r Record, inherited User, now time.Time) View {
-	_, hasState := r.Facts[SlotState]
-	_, hasSession := r.Facts[SlotSession]
-	_, hasCharge := r.Facts[SlotCharge]
+// Described reports whether r has a view. A customer has none, nor has an
+// object that events have only mentioned.
+func (r Record) Described() bool {
+	_, state := r.Facts[string(SlotSnapshot)]
+	_, session := r.Facts[string(SlotCheckout)]
+	_, charge := r.Facts[string(SlotCharge)]
+	return state || session || charge
+}
+
+// View returns what r shows at the given time, or nil unless [Record.Described].
+func (p Policy) View(r Resolved, now time.Time) View {
 	switch {
-	case r.Key.Kind == KindSubscription && (hasState || hasSession):
-		return p.subscription(r, inherited, now)
-	case r.Key.Kind == KindPayment && (hasState || hasSession || hasCharge):
-		return payment(r, inherited)
-	case r.Key.Kind == KindInvoice && hasState:
-		return invoice(r, inherited)
+	case !r.Described():
+		return nil
+	case r.Key.Kind == KindSubscription:
+		return p.subscription(r, now)
+	case r.Key.Kind == KindPayment:
+		return p.payment(r)
 	}
-	return nil
+	return p.invoice(r)
 }
 
 // header merges the metadata so that a later argument's keys win.
-func (r Record) header(inherited User, at Time, ambiguous bool, metadata ...Metadata) Header {
-	user := r.userOr(inherited)
-	customer, account := r.parties()
+func (p Policy) header(r Resolved, at Time, ambiguous bool, metadata ...Metadata) Header {
+	user, origin := r.User(), r.Origin()
+	account := p.account(r.Key.Provider, origin)
+	if account != "" && (user.Slot != SlotLink || user.From != r.Key) {
+		user = User{} // another merchant wrote it
+	}
 	h := Header{
-		Provider: r.Key.Provider, ID: r.Key.ID,
-		UserID: orNull(user.ID), CustomerID: orNull(customer), Account: orNull(account),
+		Provider: r.Key.Provider, ID: r.Key.ID, UserID: orNull(user.ID), Forgotten: user.Forgotten,
+		CustomerID: orNull(origin.Customer), Account: orNull(account), Livemode: origin.Livemode,
 		Metadata: Metadata{}, Ambiguous: ambiguous || user.Ambiguous,
 		UpdatedAt: at.orNull(), EventID: orNull(r.EventID), Version: r.Version,
 	}
@@ -71,20 +76,3 @@ func (r Record) header(inherited User, at Time, ambiguous bool, metadata ...Meta
 	}
 	return h
 }
-
-func (r Record) userOr(inherited User) User {
-	if _, inherits := r.CustomerKey(); inherits {
-		return inherited
-	}
-	return r.OwnUser()
-}
-
-// Mode is which of a provider's live and test events count.
-type Mode string
-
-// The modes.
-const (
-	ModeAny  Mode = "any"
-	ModeLive Mode = "live"
-	ModeTest Mode = "test"
-)

@@ -39,12 +39,19 @@ type Event struct {
 	// At is the event's time. It starts as the signature's time, else the time
 	// of arrival, and Read replaces it with any that the body has.
 	At billing.Time
+	// Livemode is nil unless the provider marks the event as live or test.
+	Livemode *bool
 	// Patches is what the event says, its own object first.
 	Patches []billing.Record
+	// Renewal means that the event pays for a subscription's later period, so
+	// its first payment is probably stored. That only saves a store a call.
+	Renewal bool
 	// User is the user that the event names, known even if it cannot be applied.
 	User string
 	// Ignored says why the event must change nothing, or is empty.
 	Ignored string
+	// Warnings names the optional fields that could not be read.
+	Warnings []string
 	// Err says why the event is unreadable.
 	Err error
 
@@ -60,27 +67,40 @@ const (
 // Decode reads a verified body. digest supplies the id of an event that has none.
 func (p Provider) Decode(body []byte, rules settings.Rules, at billing.Time, digest func() string) Event {
 	event := Event{Rules: rules, Provider: p.Name, At: at, digest: digest}
-	event.Err = payload.Read(body, func(root payload.Node) { p.Read(root, &event) })
+	event.Err = payload.Read(body, func(root payload.Node) {
+		p.Read(root, &event)
+		event.Warnings = root.Warnings()
+	})
 	if event.ID == "" {
 		event.ID = digest()
 	}
-	if event.Ignored != "" {
+	// Checked last, so that the event can still be found under its user.
+	if rules.Mode.Excludes(event.Livemode) {
+		mode := map[bool]string{true: "live", false: "test"}[*event.Livemode]
+		event.Ignored = fmt.Sprintf("a %s-mode event, and PAYHOOK_MODE is %s", mode, rules.Mode)
+	}
+	if event.Err = cmp.Or(event.Err, checkSizes(event.Patches)); event.Ignored != "" {
 		event.Err = nil
 	}
-	for _, patch := range event.Patches {
+	return event
+}
+
+func checkSizes(patches []billing.Record) error {
+	for _, patch := range patches {
 		for slot, fact := range patch.Facts {
-			if size := len(fact.Values[0]); size > billing.MaxValueBytes && event.Ignored == "" {
-				event.Err = cmp.Or(event.Err, fmt.Errorf("the %s's %s needs %d bytes, and a record has room for %d", patch.Key.Kind, slot, size, billing.MaxValueBytes))
+			if size := len(fact.Values[0]); size > billing.MaxValueBytes {
+				return fmt.Errorf("the %s's %s needs %d bytes, and a record has room for %d",
+					patch.Key.Kind, slot, size, billing.MaxValueBytes)
 			}
 		}
 	}
-	return event
+	return nil
 }
 
 // Identify takes the event's id and type from its envelope.
 func (e *Event) Identify(id, kind payload.Node) {
 	e.Type = text.Clip(kind.Text(), billing.MaxIDBytes)
-	if e.ID = id.ID(); e.ID == "" {
+	if e.ID = id.Required().ID(); e.ID == "" {
 		e.ID = e.digest()
 	}
 	if e.Type == "" {

@@ -23,9 +23,13 @@ const (
 // the stored format.
 type Delivery struct {
 	// ID is the notification's event_id.
-	ID       string         `json:"event_id"`
-	Type     string         `json:"event_type"`
-	Record   billing.Key    `json:"record,omitzero"`
+	ID     string      `json:"event_id"`
+	Type   string      `json:"event_type"`
+	Record billing.Key `json:"record,omitzero"`
+	// User is whom the notification is about, if that is known.
+	User string `json:"user_id,omitempty"`
+	// Erase means that the body names a forgotten user, and is kept only until it is delivered.
+	Erase    bool           `json:"erase,omitempty"`
 	Status   DeliveryStatus `json:"status"`
 	Attempts int            `json:"attempts"`
 	// EarlierAttempts is how many came before an operator last sent it again.
@@ -43,7 +47,7 @@ type Delivery struct {
 }
 
 func deliveryOf(entry Entry) (Delivery, error) {
-	d := Delivery{ExpiresAt: time.Unix(entry.ExpiresAt, 0).UTC(), Revision: entry.Revision, Position: entry.Position, Body: entry.Body}
+	d := Delivery{ExpiresAt: entry.expiry(), Revision: entry.Revision, Position: entry.Position, Body: entry.Body}
 	err := entry.decode(&d)
 	return d, err
 }
@@ -51,8 +55,14 @@ func deliveryOf(entry Entry) (Delivery, error) {
 // SaveDelivery stores d, or returns [ErrConflict] if the stored delivery is no
 // longer the one that d was read from.
 func (s Store) SaveDelivery(ctx context.Context, d Delivery) error {
+	if d.Erase && d.Status == DeliveryDelivered {
+		d.Body = nil
+	}
 	entry := newEntry(d.ID, d.CreatedAt, d.ExpiresAt, d, d.Body)
 	entry.Revision, entry.Unresolved = d.Revision+1, d.Status != DeliveryDelivered
+	if d.User != "" {
+		entry.Subject = billing.UserPrefix + d.User
+	}
 	return s.PutDelivery(ctx, entry)
 }
 

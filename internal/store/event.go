@@ -30,6 +30,10 @@ type Event struct {
 	// Why explains a stale or ignored event, and Error a failed one.
 	Why   string `json:"why,omitempty"`
 	Error string `json:"error,omitempty"`
+	// Warning names the optional fields that could not be read.
+	Warning string `json:"warning,omitempty"`
+	// Erased means that the body is gone for good, with the user that it named.
+	Erased bool `json:"erased,omitempty"`
 	// Record is the record that the event is about.
 	Record billing.Key `json:"record,omitzero"`
 	// User is whom an ignored or failed event names.
@@ -68,7 +72,7 @@ func (e Event) Entry() Entry {
 }
 
 func eventOf(entry Entry) (Event, error) {
-	e := Event{ExpiresAt: time.Unix(entry.ExpiresAt, 0).UTC(), Forward: entry.Forward, Position: entry.Position, Body: entry.Body}
+	e := Event{ExpiresAt: entry.expiry(), Forward: entry.Forward, Position: entry.Position, Body: entry.Body}
 	e.Provider, e.ID, _ = strings.Cut(entry.ID, "/")
 	e.Record, _ = billing.ParseKey(entry.Subject) // a user is no record
 	err := entry.decode(&e)

@@ -22,7 +22,7 @@ type Entry struct {
 	ID string `json:"id"`
 	// Position orders entries by time, and is the cursor for paging.
 	Position string `json:"position"`
-	// Subject is the record or user that an event is found under.
+	// Subject is the record or user that an entry is found under.
 	Subject string `json:"subject,omitempty"`
 	// Unresolved marks a failed event or a delivery that is not delivered. These
 	// can be listed without reading the rest.
@@ -72,6 +72,8 @@ func newEntry(id string, at, expires time.Time, info any, body []byte) Entry {
 	text, _ := json.Marshal(info)
 	return Entry{ID: id, Position: position(at, id), ExpiresAt: expires.Unix(), Info: text, Body: body}
 }
+
+func (e Entry) expiry() time.Time { return time.Unix(e.ExpiresAt, 0).UTC() }
 
 func (e Entry) decode(into any) error {
 	if err := json.Unmarshal(e.Info, into); err != nil {

@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"iter"
+	"time"
 
 	"github.com/payhook-dev/payhook/internal/billing"
 )
@@ -39,9 +40,11 @@ type Committer interface {
 type Reader interface {
 	// Records returns, in any order, those of the records that exist.
 	Records(ctx context.Context, keys ...billing.Key) ([]billing.Record, error)
-	// Owned lists the records with a [billing.Record.Owner]: all of them, or
-	// only those that bear on access. It may list more, and lag by a moment.
-	Owned(ctx context.Context, owner string, all bool) ([]billing.Key, error)
+	// Owned lists the records whose [billing.Record.Owner] is one of owners: all
+	// of them, or only those that bear on access. It may list more, and lag by a moment.
+	Owned(ctx context.Context, all bool, owners ...string) ([]billing.Key, error)
+	// Access returns a user's item, or the zero Access if there is none.
+	Access(ctx context.Context, user string) (Access, error)
 }
 
 // Backend is a database.
@@ -53,6 +56,24 @@ type Backend interface {
 	// Claim reports whether this version of a record is the one that announces
 	// what happens once. The first version to ask wins, as often as it asks.
 	Claim(ctx context.Context, what string, key billing.Key, version int64) (bool, error)
+
+	// PutAccess stores an item whose Revision is one more than the stored one's,
+	// or returns [ErrConflict]. A higher Version goes on the change feed.
+	PutAccess(ctx context.Context, a Access) error
+	// Due lists the users whose announced access was valid until now or earlier.
+	Due(ctx context.Context, now time.Time) ([]string, error)
+	// AllAccess visits every user's item.
+	AllAccess(ctx context.Context) iter.Seq2[Access, error]
+
+	// Find lists the records that have, or once had, one of [billing.Record.Terms].
+	Find(ctx context.Context, term string) ([]billing.Key, error)
+	// Index lists a record under a term, as Commit does, or takes it off the list.
+	Index(ctx context.Context, key billing.Key, term string, listed bool) error
+
+	// Mark adds to a marker, or creates it.
+	Mark(ctx context.Context, m Marker) error
+	// Markers returns a group's markers, ordered by name.
+	Markers(ctx context.Context, group string) ([]Marker, error)
 
 	// Entry returns an entry with its body, or [ErrNotFound].
 	Entry(ctx context.Context, log Log, id string) (Entry, error)
@@ -67,9 +88,15 @@ type Backend interface {
 type Store struct{ Backend }
 
 // Change is one step of the feed that notifications are derived from: a record
-// before and after a write, or the key of a new event that is to be forwarded.
+// before and after a write, a user's newly announced access, or the key of a new
+// event that is to be forwarded.
 type Change struct {
 	Before  billing.Record `json:"before,omitzero"`
 	After   billing.Record `json:"after,omitzero"`
+	Access  *Access        `json:"access,omitempty"`
 	Forward string         `json:"forward,omitempty"`
 }
+
+// ChangeHandler handles changes, and returns how many at the start of the list
+// need not be handed over again.
+type ChangeHandler func(context.Context, []Change) (done int, err error)

@@ -13,6 +13,9 @@ type Write struct {
 	Event *Event
 	// Patches has at most one patch for each record.
 	Patches []billing.Record
+	// Renewal is a hint that saves a call: any patch that has only earliest-wins
+	// facts, such as a first payment, is expected to change nothing.
+	Renewal bool
 	// Replace overwrites a stored event. Otherwise only a failed one gives way.
 	Replace bool
 	// Started is when the work on the event began, by Now.

@@ -65,14 +65,9 @@ func (w World) Read(policy billing.Policy, what string) any {
 	key, err := billing.ParseKey(what)
 	if err != nil {
 		user := what[len(billing.UserPrefix):]
-		var records []billing.Record
-		for _, r := range w {
-			records = append(records, r)
-		}
-		return policy.Entitlements(user, billing.Holdings(user, records), Epoch)
+		return policy.Entitlements(user, billing.Set(w).Of(user), Epoch)
 	}
-	customerKey, _ := w[key].CustomerKey()
-	return policy.View(w[key], w[customerKey].OwnUser(), Epoch)
+	return policy.View(billing.Set(w).Resolve(w[key]), Epoch)
 }
 
 // Generic returns a value as its JSON reads back.

@@ -16,9 +16,9 @@ func (d Dynamo) Stream(t testing.TB) func() events.DynamoDBEvent {
 	streams := Must(local.NewTail(t.Context(), d.Conn, d.DB))
 	return func() (batch events.DynamoDBEvent) {
 		var records []events.DynamoDBEventRecord
-		OK(t, streams.Drain(t.Context(), func(_ context.Context, record events.DynamoDBEventRecord) error {
-			records = append(records, record)
-			return nil
+		OK(t, streams.Drain(t.Context(), func(_ context.Context, page []events.DynamoDBEventRecord) (int, error) {
+			records = append(records, page...)
+			return len(page), nil
 		}))
 		OK(t, json.Unmarshal(Must(json.Marshal(records)), &batch.Records))
 		return batch

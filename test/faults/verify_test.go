@@ -122,17 +122,13 @@ func verify(t *testing.T, db testkit.Dynamo, deliveries []body.Event, app *app) 
 		if diff := cmp.Diff(testkit.OrderFree(clean.Read(settings.Policy, key.String())), testkit.OrderFree(stored.Read(settings.Policy, key.String()))); diff != "" {
 			t.Fatalf("%s differs from a clean run's:\n%s", key, diff)
 		}
-		// Each version is one event's, or the notifier's note of a user.
-		versions := stored[key].Version
-		if stored[key].Named(billing.SlotInherited) != "" {
-			versions--
-		}
+		// Each version is one event's, or one of the notifier's notes.
+		versions := stored[key].Version - billing.SlotInherited.In(stored[key]).Tier - int64(len(stored[key].Dependents()))
 		exact := key.Kind == billing.KindPayment && key.Provider != "whop" // no other record shares their events
 		if key.Kind != billing.KindCustomer && (versions > touches[key] || exact && versions != applied[key]) {
 			t.Errorf("%s has %d versions from %d events, %d of them applied", key, versions, touches[key], applied[key])
 		}
-		customerKey, _ := r.CustomerKey()
-		user := billing.Holding{Record: r, Inherited: clean[customerKey].OwnUser()}.User().ID
+		user := billing.Set(clean).Resolve(r).User().ID
 		if users[user] == nil {
 			users[user] = testkit.World{}
 		}

@@ -16,7 +16,7 @@ import (
 // database is a store with the chores that AWS does for a deployed one.
 type database struct {
 	store store.Store
-	drain func(context.Context, func(context.Context, store.Change) error) error
+	drain func(context.Context, store.ChangeHandler) error
 	// expire is nil where the database sees to that.
 	expire func(context.Context, time.Time) error
 }
@@ -31,16 +31,26 @@ func open(ctx context.Context, dir string, config local.Config, log *telemetry.L
 		return database{}, err
 	}
 	streams, err := local.NewTail(ctx, conn, db)
-	return database{store: store.Store{Backend: db}, drain: func(ctx context.Context, handle func(context.Context, store.Change) error) error {
-		return streams.Drain(ctx, func(ctx context.Context, record events.DynamoDBEventRecord) error {
-			change, relevant, err := stream.Decode(record)
-			if err != nil {
+	drain := func(ctx context.Context, handle store.ChangeHandler) error {
+		return streams.Drain(ctx, decoding(handle, log))
+	}
+	return database{store: store.Store{Backend: db}, drain: drain}, err
+}
+
+// decoding hands over the changes that stream records hold.
+func decoding(handle store.ChangeHandler, log *telemetry.Logger) local.StreamHandler {
+	return func(ctx context.Context, records []events.DynamoDBEventRecord) (int, error) {
+		var changes []store.Change
+		var places []int
+		for i, record := range records {
+			if change, relevant, err := stream.Decode(record); err != nil {
 				// No retry will mend it, and it must not hold up the rest.
 				log.Error(ctx, "unreadable change skipped", err)
 			} else if relevant {
-				return handle(ctx, change)
+				changes, places = append(changes, change), append(places, i)
 			}
-			return nil
-		})
-	}}, err
+		}
+		done, err := handle(ctx, changes)
+		return append(places, len(records))[done], err
+	}
 }

@@ -1,4 +1,4 @@
-// Package dev runs the four functions' code in one local process.
+// Package dev runs the functions' code in one local process.
 package dev
 
 import (
@@ -16,13 +16,10 @@ import (
 	"github.com/payhook-dev/payhook/internal/operator/local"
 	"github.com/payhook-dev/payhook/internal/operator/ops"
 	"github.com/payhook-dev/payhook/internal/platform/telemetry"
-	"github.com/payhook-dev/payhook/internal/platform/text"
 	"github.com/payhook-dev/payhook/internal/platform/web"
 	"github.com/payhook-dev/payhook/internal/provider/providers"
 	"github.com/payhook-dev/payhook/internal/service/api"
-	"github.com/payhook-dev/payhook/internal/service/deliver"
 	"github.com/payhook-dev/payhook/internal/service/ledger"
-	"github.com/payhook-dev/payhook/internal/service/notify"
 	"github.com/payhook-dev/payhook/internal/service/webhook"
 )
 
@@ -43,6 +40,7 @@ type Server struct {
 	URL     string
 	Secrets local.Secrets
 
+	log     *telemetry.Logger
 	http    *http.Server
 	stop    context.CancelFunc
 	workers sync.WaitGroup
@@ -74,26 +72,14 @@ func Start(ctx context.Context, o Options) (*Server, error) {
 	}
 
 	receiver := &webhook.Receiver{Store: db.store, Secrets: secrets, Settings: chosen, Log: log, Now: o.Now}
-	reads := &api.API{Ledger: ledger.Ledger{Store: db.store, Policy: chosen.Policy, Now: o.Now}, Secrets: secrets, Log: log}
+	records := ledger.Ledger{Store: db.store, Policy: chosen.Policy, Now: o.Now}
+	reads := &api.API{Ledger: records, Secrets: secrets, Log: log}
 	pages := console.Handler(&ops.Stack{Name: o.Dir, Store: db.store, Settings: chosen, Now: o.Now})
-	s := &Server{URL: "http://" + config.Addr, Secrets: secrets, http: &http.Server{
+	s := &Server{URL: "http://" + config.Addr, Secrets: secrets, log: log, http: &http.Server{
 		ReadTimeout: time.Minute, Handler: route(receiver.Handle, reads.Handle, pages),
 	}}
 	ctx, s.stop = context.WithCancel(context.WithoutCancel(ctx))
-
-	notifier := &notify.Notifier{Store: db.store, Policy: chosen.Policy, Log: log, Now: o.Now}
-	if chosen.NotifyURL != "" {
-		c := newDeliveryQueue(ctx, &s.workers, &deliver.Deliverer{
-			Store: db.store, Secrets: secrets, Settings: chosen, Client: deliver.NewClient(), Log: log, Now: o.Now,
-		})
-		notifier.Publishers = append(notifier.Publishers, deliver.Publisher(db.store, c.queue, chosen.Retention, o.Now))
-		s.every(ctx, time.Second, log, "pending deliveries not read", c.resume)
-	}
-	notifier.Publishers = append(notifier.Publishers, printer(o.Notifications))
-	s.every(ctx, 100*time.Millisecond, log, "change not announced", func(ctx context.Context) error { return db.drain(ctx, notifier.Handle) })
-	if db.expire != nil {
-		s.every(ctx, time.Hour, log, "old entries not removed", func(ctx context.Context) error { return db.expire(ctx, o.Now()) })
-	}
+	s.startChores(ctx, db, chosen, o)
 	s.workers.Go(func() {
 		if err := s.http.Serve(listener); !errors.Is(err, http.ErrServerClosed) {
 			log.Error(ctx, "server stopped", err)
@@ -125,44 +111,5 @@ func route(receive, read web.Handler, pages http.Handler) http.HandlerFunc {
 		default:
 			read.ServeHTTP(w, r)
 		}
-	}
-}
-
-// every runs work now and then at each interval, until ctx ends.
-func (s *Server) every(ctx context.Context, interval time.Duration, log *telemetry.Logger, failure string, work func(context.Context) error) {
-	s.workers.Go(func() {
-		for wait := time.Duration(0); sleep(ctx, wait); {
-			wait = interval
-			if err := work(ctx); err != nil && ctx.Err() == nil {
-				log.Error(ctx, failure, err)
-				wait = max(interval, time.Second)
-			}
-		}
-	})
-}
-
-// sleep reports whether the time passed before ctx ended.
-func sleep(ctx context.Context, d time.Duration) bool {
-	select {
-	case <-time.After(d):
-		return ctx.Err() == nil
-	case <-ctx.Done():
-		return false
-	}
-}
-
-// printer stands in for EventBridge. A forwarded body stays off the terminal.
-func printer(w io.Writer) notify.Publisher {
-	return func(_ context.Context, notifications []notify.Notification) error {
-		for _, n := range notifications {
-			line := string(n.Body)
-			if n.Type == notify.EventReceived {
-				line = fmt.Sprintf(`{"event_id":%q,"event_type":%q}`, n.ID, n.Type)
-			}
-			if _, err := io.WriteString(w, text.Line(line)+"\n"); err != nil {
-				return err
-			}
-		}
-		return nil
 	}
 }

@@ -30,8 +30,9 @@ type Tail struct {
 
 // NewTail finds the streams of db's tables.
 func NewTail(ctx context.Context, conn *awsconn.Conn, db *dynamo.DB) (*Tail, error) {
-	t := &Tail{db: db, streams: dynamodbstreams.NewFromConfig(conn.Config(awsconn.DynamoDB)), places: map[string]string{}}
-	for _, table := range []string{db.Tables.State, db.Tables.Events} {
+	streams := dynamodbstreams.NewFromConfig(conn.Config(awsconn.DynamoDB))
+	t := &Tail{db: db, streams: streams, places: map[string]string{}}
+	for _, table := range []string{db.Tables.State, db.Tables.Events, db.Tables.Access} {
 		out, err := db.Client.DescribeTable(ctx, &dynamodb.DescribeTableInput{TableName: &table})
 		if err != nil {
 			return nil, fmt.Errorf("find the stream of %s: %w", table, err)
@@ -41,58 +42,69 @@ func NewTail(ctx context.Context, conn *awsconn.Conn, db *dynamo.DB) (*Tail, err
 	return t, nil
 }
 
+// StreamHandler handles stream records, and returns how many at the start of the
+// list need not be handed over again.
+type StreamHandler func(context.Context, []events.DynamoDBEventRecord) (done int, err error)
+
 // Drain hands over the new records in order, at least once each, and stops at
-// the first that handle refuses.
-func (t *Tail) Drain(ctx context.Context, handle func(context.Context, events.DynamoDBEventRecord) error) error {
-	for _, arn := range t.arns {
-		out, err := t.streams.DescribeStream(ctx, &dynamodbstreams.DescribeStreamInput{StreamArn: arn})
-		if err != nil {
-			return fmt.Errorf("list shards: %w", err)
-		}
-		for _, shard := range out.StreamDescription.Shards {
-			if err := t.drainShard(ctx, arn, shard.ShardId, handle); err != nil {
-				return err
+// the first that handle refuses. The streams take turns, a page at a time.
+func (t *Tail) Drain(ctx context.Context, handle StreamHandler) error {
+	for more := true; more; {
+		more = false
+		for _, arn := range t.arns {
+			out, err := t.streams.DescribeStream(ctx, &dynamodbstreams.DescribeStreamInput{StreamArn: arn})
+			if err != nil {
+				return fmt.Errorf("list shards: %w", err)
+			}
+			for _, shard := range out.StreamDescription.Shards {
+				handled, err := t.page(ctx, arn, shard.ShardId, handle)
+				if err != nil {
+					return err
+				}
+				more = more || handled
 			}
 		}
 	}
 	return nil
 }
 
-func (t *Tail) drainShard(ctx context.Context, arn, shard *string, handle func(context.Context, events.DynamoDBEventRecord) error) error {
+// page hands over a shard's next records, and reports whether it had any.
+func (t *Tail) page(ctx context.Context, arn, shard *string, handle StreamHandler) (bool, error) {
 	name := "#place/" + *arn + "/" + *shard
 	place, err := t.place(ctx, name)
 	if err != nil {
-		return err
+		return false, err
 	}
-	input := &dynamodbstreams.GetShardIteratorInput{StreamArn: arn, ShardId: shard, ShardIteratorType: types.ShardIteratorTypeTrimHorizon}
+	input := &dynamodbstreams.GetShardIteratorInput{
+		StreamArn: arn, ShardId: shard, ShardIteratorType: types.ShardIteratorTypeTrimHorizon,
+	}
 	if place != "" {
 		input.ShardIteratorType, input.SequenceNumber = types.ShardIteratorTypeAfterSequenceNumber, &place
 	}
 	start, err := t.streams.GetShardIterator(ctx, input)
 	if _, trimmed := errors.AsType[*types.TrimmedDataAccessException](err); trimmed {
 		t.places[name] = ""
-		return nil
+		return false, nil
 	}
 	if err != nil {
-		return fmt.Errorf("open shard: %w", err)
+		return false, fmt.Errorf("open shard: %w", err)
 	}
-	for iterator := start.ShardIterator; iterator != nil; {
-		out, err := t.streams.GetRecords(ctx, &dynamodbstreams.GetRecordsInput{ShardIterator: iterator, Limit: new(int32(200))})
-		if err != nil || len(out.Records) == 0 {
-			return err
-		}
-		for _, record := range out.Records {
-			if err = handle(ctx, asLambda(record)); err != nil {
-				break
-			}
-			t.places[name] = aws.ToString(record.Dynamodb.SequenceNumber)
-		}
-		if err = errors.Join(err, t.save(context.WithoutCancel(ctx), name)); err != nil {
-			return err
-		}
-		iterator = out.NextShardIterator
+	out, err := t.streams.GetRecords(ctx, &dynamodbstreams.GetRecordsInput{
+		ShardIterator: start.ShardIterator, Limit: new(int32(500)),
+	})
+	if err != nil || len(out.Records) == 0 {
+		return false, err
 	}
-	return nil
+	records := make([]events.DynamoDBEventRecord, len(out.Records))
+	for i, record := range out.Records {
+		records[i] = asLambda(record)
+	}
+	done, err := handle(ctx, records)
+	if done > 0 {
+		t.places[name] = records[done-1].Change.SequenceNumber
+		err = errors.Join(err, t.save(context.WithoutCancel(ctx), name))
+	}
+	return true, err
 }
 
 func placeKey(name string) dynamo.Item {
@@ -101,7 +113,9 @@ func placeKey(name string) dynamo.Item {
 
 func (t *Tail) place(ctx context.Context, name string) (string, error) {
 	if _, known := t.places[name]; !known {
-		out, err := t.db.Client.GetItem(ctx, &dynamodb.GetItemInput{TableName: &t.db.Tables.Deliveries, Key: placeKey(name), ConsistentRead: new(true)})
+		out, err := t.db.Client.GetItem(ctx, &dynamodb.GetItemInput{
+			TableName: &t.db.Tables.Deliveries, Key: placeKey(name), ConsistentRead: new(true),
+		})
 		if err != nil {
 			return "", fmt.Errorf("read the place in the stream: %w", err)
 		}
@@ -125,8 +139,10 @@ func asLambda(record types.Record) events.DynamoDBEventRecord {
 	return events.DynamoDBEventRecord{
 		EventID: aws.ToString(record.EventID), EventName: string(record.EventName), EventSource: "aws:dynamodb",
 		Change: events.DynamoDBStreamRecord{
-			SequenceNumber: aws.ToString(record.Dynamodb.SequenceNumber), StreamViewType: string(record.Dynamodb.StreamViewType),
-			Keys: image(record.Dynamodb.Keys), OldImage: image(record.Dynamodb.OldImage), NewImage: image(record.Dynamodb.NewImage),
+			SequenceNumber: aws.ToString(record.Dynamodb.SequenceNumber),
+			StreamViewType: string(record.Dynamodb.StreamViewType),
+			Keys:           image(record.Dynamodb.Keys),
+			OldImage:       image(record.Dynamodb.OldImage), NewImage: image(record.Dynamodb.NewImage),
 		},
 	}
 }

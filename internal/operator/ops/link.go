@@ -19,33 +19,21 @@ type Shown struct {
 }
 
 // Grants reports whether the record gives access to whoever its user is.
-func (s Shown) Grants() bool {
-	switch view := s.View.(type) {
-	case billing.Subscription:
-		return view.Active
-	case billing.Payment:
-		return view.Grants()
-	}
-	return false
-}
+func (s Shown) Grants() bool { return s.View.Head().Grant.Active }
 
 // survey returns every record that shows something, ordered by key.
 func (s *Stack) survey(ctx context.Context) ([]Shown, error) {
-	var records []billing.Record
-	customers := map[billing.Key]billing.User{}
+	records := billing.Set{}
 	for r, err := range s.Store.AllRecords(ctx) {
 		if err != nil {
 			return nil, err
 		}
-		if records = append(records, r); r.Key.Kind == billing.KindCustomer {
-			customers[r.Key] = r.OwnUser()
-		}
+		records[r.Key] = r
 		s.progress("records read", len(records), 0)
 	}
 	shown := []Shown{}
 	for _, r := range records {
-		customerKey, _ := r.CustomerKey()
-		if view := s.Settings.Policy.View(r, customers[customerKey], s.Now()); view != nil {
+		if view := s.Settings.Policy.View(records.Resolve(r), s.Now()); view != nil {
 			shown = append(shown, Shown{r.Key, view})
 		}
 	}
@@ -76,9 +64,7 @@ func (s *Stack) Link(ctx context.Context, name, user string) (billing.Key, error
 	if err != nil {
 		return billing.Key{}, err
 	}
-	// The latest link must win even if the last operator's clock ran ahead.
-	rank := billing.Rank{At: max(billing.TimeOf(s.Now()), r.Facts[billing.SlotLink].At+1)}
-	patch := billing.NewPatch(r.Key).Name(billing.SlotLink, rank, user)
+	patch := r.Link(user, billing.TimeOf(s.Now()))
 	_, err = s.Store.Commit(ctx, store.Write{Patches: []billing.Record{patch}, Now: s.Now})
 	return r.Key, err
 }
@@ -103,7 +89,7 @@ func (s *Stack) record(ctx context.Context, name string) (billing.Record, error)
 		if len(found) > 0 || key.Kind != billing.KindCustomer {
 			continue
 		}
-		owned, err := s.Store.Owned(ctx, key.String(), true)
+		owned, err := s.Store.Owned(ctx, true, key.String())
 		if err != nil {
 			return billing.Record{}, err
 		}

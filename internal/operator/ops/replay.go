@@ -3,8 +3,8 @@ package ops
 import (
 	"context"
 	"fmt"
-	"slices"
 
+	"github.com/payhook-dev/payhook/internal/billing"
 	"github.com/payhook-dev/payhook/internal/provider/providers"
 	"github.com/payhook-dev/payhook/internal/service/ingest"
 	"github.com/payhook-dev/payhook/internal/store"
@@ -13,11 +13,12 @@ import (
 // Unchanged is the outcome of replaying an event whose facts are already stored.
 const Unchanged store.Outcome = "unchanged"
 
-// Select returns the keys of the stored events that match f, oldest first.
+// Select returns the keys of the stored events that match f, newest first.
+// Replayed in that order, no record passes through an older state on the way.
 func (s *Stack) Select(ctx context.Context, f EventFilter) ([]string, error) {
 	p, err := s.Events(ctx, f, 0)
 	var keys []string
-	for _, e := range slices.Backward(p.Items) {
+	for _, e := range p.Items {
 		keys = append(keys, e.Key())
 	}
 	return keys, err
@@ -33,13 +34,21 @@ func (r Replayer) Stored(ctx context.Context, id string) (Replayed, error) {
 	if !known {
 		return Replayed{}, fmt.Errorf("this release has no provider %q", old.Provider)
 	}
+	if old.Erased {
+		return Replayed{Event: old.Key(), Type: old.Type, Outcome: Unchanged, Detail: "its body was erased"}, nil
+	}
+	settled, chosen := old.Outcome == store.Applied || old.Outcome == store.Stale, r.stack.Settings
+	if settled {
+		// Its record exists whatever the mode is now, and must learn which mode it is of.
+		chosen.Rules.Mode = billing.ModeAny
+	}
 	w := ingest.Prepare(ingest.Arrival{
-		Provider: p, Body: old.Body, SignedAt: old.SignedAt, ReceivedAt: old.ReceivedAt, Digest: func() string { return old.ID },
-	}, r.stack.Settings, r.stack.Now)
+		Provider: p, Body: old.Body, SignedAt: old.SignedAt, ReceivedAt: old.ReceivedAt,
+		Digest: func() string { return old.ID },
+	}, chosen, r.stack.Now)
 	w.Replace, w.Started = true, r.stack.Now()
 	w.Event.ID, w.Event.ExpiresAt, w.Event.Forward = old.ID, old.ExpiresAt, old.Forward
 
-	settled := old.Outcome == store.Applied || old.Outcome == store.Stale
 	dismissed := old.Outcome == store.Ignored && old.Error != ""
 	if (settled || dismissed) && len(w.Patches) == 0 {
 		// Its facts stay in their records, or it is as unreadable as it was.

@@ -34,7 +34,7 @@ type Explained struct {
 	Explanation string `json:"explanation"`
 }
 
-var sources = map[billing.Slot]string{
+var sources = map[billing.Slot[billing.Naming]]string{
 	billing.SlotLink:        "an operator's link",
 	billing.SlotUser:        "its metadata",
 	billing.SlotSessionUser: "its checkout",
@@ -56,7 +56,7 @@ func (s *Stack) User(ctx context.Context, user string, limit int) (Story, error)
 	story.Entitlements = s.Settings.Policy.Entitlements(user, held, s.Now())
 	subjects := []string{billing.UserPrefix + user}
 	for _, h := range held {
-		source := cmp.Or(sources[h.OwnUser().Slot], "its customer")
+		source := cmp.Or(sources[h.OwnUser().Slot], "its "+string(h.Inherited.From.Kind))
 		if h.Key.Kind == billing.KindCustomer && h.OwnUser().Slot == billing.SlotUser {
 			source = "its metadata or a checkout"
 		}

@@ -19,14 +19,25 @@ const (
 	firstMillis = 1e11
 )
 
-var endOfTime = billing.TimeOf(time.Date(9999, 12, 31, 23, 59, 59, 0, time.UTC))
+// timeLayouts is RFC 3339, then the two ways in which Ruby writes a time.
+var timeLayouts = []string{time.RFC3339, "2006-01-02 15:04:05 -0700", "2006-01-02 15:04:05 UTC"}
 
-// minorUnits lists the currencies whose minor unit is not a hundredth.
+// minorUnits lists the currencies whose minor unit is not a hundredth, by ISO
+// 4217. Bitcoin is counted in satoshi, and ether in gwei: wei would overflow.
 var minorUnits = map[string]int{
-	"bif": 0, "clp": 0, "djf": 0, "gnf": 0, "isk": 0, "jpy": 0, "kmf": 0, "krw": 0,
-	"pyg": 0, "rwf": 0, "ugx": 0, "vnd": 0, "vuv": 0, "xaf": 0, "xof": 0, "xpf": 0,
+	"bif": 0, "clp": 0, "djf": 0, "gnf": 0, "isk": 0, "jpy": 0, "kmf": 0, "krw": 0, "pyg": 0,
+	"rwf": 0, "ugx": 0, "uyi": 0, "vnd": 0, "vuv": 0, "xaf": 0, "xof": 0, "xpf": 0,
 	"bhd": 3, "iqd": 3, "jod": 3, "kwd": 3, "lyd": 3, "omr": 3, "tnd": 3,
-	"btc": 8,
+	"clf": 4, "uyw": 4,
+	"btc": 8, "eth": 9,
+}
+
+// Places returns how many decimal places a currency's minor unit stands for.
+func Places(currency string) int {
+	if places, listed := minorUnits[currency]; listed {
+		return places
+	}
+	return 2
 }
 
 // number returns a JSON number exactly as it was written.
@@ -45,7 +56,7 @@ func (n Node) digits() string {
 	return n.number()
 }
 
-// Time reads Unix seconds or milliseconds, as a number or a string, or RFC 3339.
+// Time reads Unix seconds or milliseconds, as a number or a string, or a written time.
 func (n Node) Time() billing.Time {
 	digits := n.digits()
 	if !n.Set() || digits == "" && n.is(fastjson.TypeString) {
@@ -56,18 +67,18 @@ func (n Node) Time() billing.Time {
 		places = 3
 	}
 	micros, ok := shift(digits, places)
-	if !ok {
-		parsed, err := time.Parse(time.RFC3339, strings.ToUpper(digits))
+	for i := 0; !ok && i < len(timeLayouts); i++ {
+		parsed, err := time.Parse(timeLayouts[i], strings.ToUpper(digits))
 		micros, ok = parsed.UnixMicro(), err == nil
 	}
-	if at := billing.Time(micros); ok && at >= 0 && at <= endOfTime {
+	if at := billing.Time(micros); ok && at >= 0 && at <= billing.EndOfTime {
 		return at
 	}
-	n.Fail("%q is not a time between 1970 and 9999", n.name)
+	n.unusable("is not a time between 1970 and 9999")
 	return 0
 }
 
-// Count reads a whole number that is only shown, so it never fails.
+// Count reads a whole number, or nil for anything else.
 func (n Node) Count() *int64 {
 	if count, ok := shift(n.digits(), 0); ok && count <= maxAmount {
 		return &count
@@ -81,12 +92,10 @@ func (n Node) Minor() *int64 { return n.amount(0) }
 // Major reads an amount in major units, as a number, a string or
 // {"amount":"19.99","decimals":2}, and returns it in minor units.
 func (n Node) Major(currency string) *int64 {
-	places, listed := minorUnits[currency]
-	if !listed {
-		places = 2
-		if decimals := n.Get("decimals").Count(); decimals != nil && *decimals <= 18 {
-			places = int(*decimals)
-		}
+	places := Places(currency)
+	_, listed := minorUnits[currency]
+	if decimals := n.Get("decimals").Count(); !listed && decimals != nil && *decimals <= 18 {
+		places = int(*decimals)
 	}
 	if n.IsObject() {
 		n.value = n.value.Get("amount")
@@ -100,7 +109,7 @@ func (n Node) amount(places int) *int64 {
 	}
 	amount, ok := shift(n.digits(), places)
 	if !ok || amount > maxAmount {
-		n.Fail("%q is not an amount between 0 and 10^15 minor units", n.name)
+		n.unusable("is not an amount between 0 and 10^15 minor units")
 		return nil
 	}
 	return &amount

@@ -1,14 +1,16 @@
 // Package payload reads the fields of a webhook body by shape.
 //
-// Only a field that a decoder asks for can make an event fail. A field that is
-// absent or null reads as its zero value; one that is there but unusable also
-// records an error, which names the field and never quotes the body.
+// A field that is absent or null reads as its zero value. So does one that is
+// there but unusable, which also leaves a warning. Only a [Node.Required] field
+// can make an event fail. Warnings and errors name the field, and never quote
+// the body.
 package payload
 
 import (
 	"bytes"
 	"errors"
 	"fmt"
+	"slices"
 	"strings"
 	"unicode/utf8"
 
@@ -20,6 +22,7 @@ import (
 
 const (
 	maxTextBytes = 1024
+	maxWarnings  = 5
 	// A larger body's parser is left to the collector, not kept for reuse.
 	maxPooledBytes = 64 << 10
 )
@@ -28,9 +31,15 @@ var parsers fastjson.ParserPool
 
 // Node is a place in a body. It is valid only inside [Read].
 type Node struct {
-	value *fastjson.Value
-	name  string
-	err   *error
+	value    *fastjson.Value
+	name     string
+	required bool
+	faults   *faults
+}
+
+type faults struct {
+	err      error
+	warnings []string
 }
 
 // Read parses body, which must be a JSON object, and calls decode on it. It
@@ -49,20 +58,40 @@ func Read(body []byte, decode func(root Node)) error {
 	case root.Type() != fastjson.TypeObject:
 		return errors.New("the body is not a JSON object")
 	}
-	decode(Node{value: root, err: &err})
-	return err
+	var found faults
+	decode(Node{value: root, faults: &found})
+	return found.err
 }
+
+// Warnings returns what has been wrong with the body's optional fields so far.
+func (n Node) Warnings() []string { return n.faults.warnings }
 
 // Fail records why the event is unreadable, unless a reason is already known.
 func (n Node) Fail(format string, args ...any) {
-	if *n.err == nil {
-		*n.err = fmt.Errorf(format, args...)
+	if n.faults.err == nil {
+		n.faults.err = fmt.Errorf(format, args...)
 	}
+}
+
+// unusable records that the field's value cannot be read.
+func (n Node) unusable(format string, args ...any) {
+	fault := fmt.Sprintf("%q ", n.name) + fmt.Sprintf(format, args...)
+	if n.required {
+		n.Fail("%s", fault)
+	} else if len(n.faults.warnings) < maxWarnings && !slices.Contains(n.faults.warnings, fault) {
+		n.faults.warnings = append(n.faults.warnings, fault)
+	}
+}
+
+// Required returns n as a field that makes the event fail if it is unusable.
+func (n Node) Required() Node {
+	n.required = true
+	return n
 }
 
 // Get follows a path of object keys or array indexes.
 func (n Node) Get(path ...string) Node {
-	return Node{value: n.value.Get(path...), name: path[len(path)-1], err: n.err}
+	return Node{value: n.value.Get(path...), name: path[len(path)-1], faults: n.faults}
 }
 
 // First returns the first of the named fields that has a value.
@@ -92,12 +121,20 @@ func (n Node) True() bool { return n.is(fastjson.TypeTrue) }
 // False reports whether the field is false. An absent field is neither.
 func (n Node) False() bool { return n.is(fastjson.TypeFalse) }
 
+// Bool returns a boolean, or nil for anything else.
+func (n Node) Bool() *bool {
+	if !n.True() && !n.False() {
+		return nil
+	}
+	return new(n.True())
+}
+
 // Array returns an array's elements, and none for anything else.
 func (n Node) Array() []Node {
 	values := n.value.GetArray()
 	nodes := make([]Node, len(values))
 	for i, value := range values {
-		nodes[i] = Node{value: value, name: n.name, err: n.err}
+		nodes[i] = Node{value: value, name: n.name, faults: n.faults}
 	}
 	return nodes
 }
@@ -106,7 +143,7 @@ func (n Node) Array() []Node {
 // the call.
 func (n Node) Fields(visit func(key []byte, field Node)) {
 	n.value.GetObject().Visit(func(key []byte, value *fastjson.Value) {
-		visit(key, Node{value: value, err: n.err})
+		visit(key, Node{value: value, faults: n.faults})
 	})
 }
 
@@ -147,9 +184,9 @@ func (n Node) ID() string {
 	id := n.word()
 	switch {
 	case len(id) > billing.MaxIDBytes:
-		n.Fail("%q is %d bytes long, and an id may have %d", n.name, len(id), billing.MaxIDBytes)
+		n.unusable("is %d bytes long, and an id may have %d", len(id), billing.MaxIDBytes)
 	case !utf8.ValidString(id):
-		n.Fail("%q is not valid UTF-8", n.name)
+		n.unusable("is not valid UTF-8")
 	default:
 		return id
 	}
@@ -158,7 +195,7 @@ func (n Node) ID() string {
 
 // RequiredID is [Node.ID] for an id that the event is useless without.
 func (n Node) RequiredID(what string) string {
-	id := n.ID()
+	id := n.Required().ID()
 	if id == "" {
 		n.Fail("the event has no %s id", what)
 	}
@@ -194,8 +231,8 @@ func (n Node) Status(known map[string]billing.Status) billing.Status {
 	return status
 }
 
-// Quiet returns n as a field whose faults do not make the event fail.
+// Quiet returns n as a field whose faults leave no trace.
 func (n Node) Quiet() Node {
-	n.err = new(error)
+	n.faults = new(faults)
 	return n
 }

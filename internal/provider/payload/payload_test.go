@@ -8,9 +8,9 @@ import (
 	"github.com/payhook-dev/payhook/internal/testkit"
 )
 
-// read returns what get makes of a JSON value, or "error".
+// read returns what get makes of a required JSON value, or "error".
 func read(value string, get func(payload.Node) any) (got any) {
-	if payload.Read([]byte(`{"v":`+value+`}`), func(root payload.Node) { got = get(root.Get("v")) }) != nil {
+	if payload.Read([]byte(`{"v":`+value+`}`), func(root payload.Node) { got = get(root.Get("v").Required()) }) != nil {
 		return "error"
 	}
 	return got

@@ -35,14 +35,14 @@ type event struct {
 func read(root payload.Node, e *provider.Event) {
 	e.Identify(root.Get("event_id"), root.Get("event_type"))
 	data := root.Get("data")
-	e.At = cmp.Or(root.Get("timestamp").Time(), data.Get("processed_at").Quiet().Time(), e.At)
+	e.At = cmp.Or(root.Get("timestamp").Time(), data.Get("processed_at").Time(), e.At)
 	provider.Dispatch(e, decoders, e.Type, data, event{e, data})
 }
 
-func (e event) start(rank billing.Rank) (billing.Record, billing.Value) {
+func (e event) start(rank billing.Rank) (billing.Record, billing.PaymentReport) {
 	patch := e.Patch(billing.KindPayment, e.data.Get("payment_id").RequiredID("payment"))
 	e.User = e.data.Get("metadata").UserIn(e.UserKeys)
-	return patch.Name(billing.SlotUser, rank, e.User), billing.Value{
+	return patch.Name(billing.SlotUser, rank, e.User), billing.PaymentReport{
 		ExternalID: e.data.Get("external_payment_id").Text(),
 		Email:      e.data.Get("customer_email").Text(),
 		Metadata:   e.data.Get("metadata").Metadata(),
@@ -54,18 +54,20 @@ func (e event) outcome(status billing.Status) {
 	patch, v := e.start(rank)
 	v.Status, v.Amount, v.Currency = status, e.data.Get("amount_cents").Minor(), e.data.Get("currency").Currency()
 	if status == billing.Failed {
-		v.FailureReason = cmp.Or(e.data.Get("failure_reason").Text(), e.data.Get("gateway_response", "decline_reason").Text())
+		declined := e.data.Get("gateway_response", "decline_reason").Text()
+		v.FailureReason = cmp.Or(e.data.Get("failure_reason").Text(), declined)
 	}
-	patch.Say(billing.SlotState, rank, v)
+	billing.SlotPayment.Put(patch, rank, v)
 }
 
 func (e event) refund() {
 	patch, v := e.start(e.FallbackRank())
-	amount := e.data.Get("refund_amount_cents").Minor()
+	amount := e.data.Get("refund_amount_cents").Required().Minor()
 	if amount == nil {
 		e.data.Fail("the refund has no refund_amount_cents")
 	}
-	id := cmp.Or(e.data.Get("gateway_response", "refund_id").ID(), e.ID)
-	patch.Say(billing.SlotCharge, e.FallbackRank(), v)
-	patch.Say(billing.Refunds.Of(id), e.Rank(), billing.Value{Status: billing.Succeeded, Refunded: provider.OrZero(amount)})
+	id := cmp.Or(e.data.Get("gateway_response", "refund_id").Required().ID(), e.ID)
+	billing.SlotCharge.Put(patch, e.FallbackRank(), v)
+	refund := billing.Refund{Status: billing.Succeeded, Amount: provider.OrZero(amount)}
+	billing.Refunds.Of(id).Put(patch, e.Rank(), refund)
 }

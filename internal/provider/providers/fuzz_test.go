@@ -92,7 +92,7 @@ func fuzzDecoder(f *testing.F, provider string, seeds ...body.Event) {
 			storable(patch.Key.String())
 			storable(patch.Owner())
 			_, keyErr := billing.ParseKey(patch.Key.String())
-			_, viewErr := json.Marshal(s.Policy.View(patch, billing.User{}, testkit.Epoch))
+			_, viewErr := json.Marshal(s.Policy.View(billing.Resolved{Record: patch}, testkit.Epoch))
 			if err := errors.Join(keyErr, viewErr, patch.Check()); err != nil || len(patch.Facts) == 0 {
 				t.Fatalf("patch %+v: %v", patch, err)
 			}

@@ -6,6 +6,7 @@ import (
 	"hash/fnv"
 
 	"github.com/payhook-dev/payhook/internal/billing"
+	"github.com/payhook-dev/payhook/internal/provider"
 	"github.com/payhook-dev/payhook/internal/provider/payload"
 )
 
@@ -17,13 +18,16 @@ import (
 // A→B→A apart, but fails to join up if Stripe left a change unlisted.
 //
 // The digests are compared with stored ones, so they are part of the format.
-func (e event) chain(state billing.Value) billing.Chain {
+func (e event) chain(state billing.Snapshot) billing.Chain {
 	metadata, previous := e.object.Get("metadata"), e.previous.Quiet()
 	shown, scalars := digestShown(state), digestScalars(e.object, nil)
 	ownKeys := digestScalars(metadata, nil)
 	shownBefore, scalarsBefore, ownKeysBefore := shown, scalars, ownKeys
+	extra := digestExtra(state)
+	extraBefore := extra
 	if previous.IsObject() {
-		shownBefore = digestShown(snapshot(layers{over: previous, base: e.object}, billing.Value{}))
+		was := snapshot(layers{over: previous, base: e.object})
+		shownBefore, extraBefore = digestShown(was), digestExtra(was)
 		scalarsBefore += undo(previous, e.object)
 		ownKeysBefore += undo(previous.Get("metadata"), metadata)
 	}
@@ -31,14 +35,14 @@ func (e event) chain(state billing.Value) billing.Chain {
 	chain := billing.Chain{Steps: []billing.Step{
 		{encodeDigest(before + scalarsBefore), encodeDigest(after + scalars)},
 		{encodeDigest(before), encodeDigest(after)},
-	}}
-	if fine := chain.Steps[0]; fine[0] != fine[1] {
+	}, Extra: billing.Step{extraBefore, extra}}
+	if fine := chain.Steps[0]; fine[0] != fine[1] || extraBefore != extra {
 		chain.Event = encodeDigest(digest([]byte(e.ID)))
 	}
 	return chain
 }
 
-func digestShown(v billing.Value) uint64 {
+func digestShown(v billing.Snapshot) uint64 {
 	text := append(make([]byte, 0, 256), v.ProviderStatus...)
 	for _, item := range v.Items {
 		text = append(append(text, 0), item.Price...)
@@ -50,6 +54,19 @@ func digestShown(v billing.Value) uint64 {
 		text = binary.AppendVarint(text, *v.Quantity)
 	}
 	return digest(text)
+}
+
+// digestExtra covers a pause and the further items' quantities, or is empty if
+// there are neither.
+func digestExtra(v billing.Snapshot) string {
+	text := []byte(v.Pause)
+	for _, item := range v.Items[min(1, len(v.Items)):] {
+		text = binary.AppendVarint(text, provider.OrZero(item.Quantity))
+	}
+	if len(text) == 0 {
+		return ""
+	}
+	return encodeDigest(digest(text))
 }
 
 // digestScalars sums the digests of an object's fields, so that their order

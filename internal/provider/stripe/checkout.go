@@ -14,46 +14,70 @@ var sessionStatuses = map[string]billing.Status{
 func session(e event) {
 	id := e.object.Get("id").RequiredID("session")
 	user := cmp.Or(e.userIn(e.object.Get("metadata")), e.trust(e.object.Get("client_reference_id").User()))
+	customer := e.object.Get("customer").ID()
 
-	mode := e.object.Get("mode").Text()
-	switch {
+	switch mode := e.object.Get("mode").Text(); {
+	case mode == "setup":
+		e.setup(id, customer, user)
+		return
 	case mode == "subscription" || mode == "" && e.object.Get("subscription").Set():
-		patch := e.Patch(billing.KindSubscription, e.object.Get("subscription").RequiredID("subscription"))
-		v := e.checkout(patch, user)
-		if v.Status == billing.Succeeded && provider.OrZero(v.Amount) > 0 && e.account == "" {
-			provider.FirstPaid(patch, e.At, v.Customer, "")
-		}
-	case mode != "setup":
-		e.checkout(e.Patch(billing.KindPayment, cmp.Or(e.object.Get("payment_intent").ID(), id)), user)
+		e.subscribe(id, user)
+	default:
+		e.sell(id, user)
 	}
+	if customer != "" && user != "" {
+		e.Patch(billing.KindCustomer, customer).Name(billing.SlotUser, e.customerRank(), user)
+	}
+}
 
-	if customer := e.object.Get("customer").ID(); customer != "" && user != "" {
-		e.Patch(billing.KindCustomer, customer).Name(billing.SlotUser, e.Rank(), user)
-	} else if mode == "setup" && id != "" {
+// setup ties a customer to a user only where nothing else does: it sells
+// nothing, and the buyer can set its client_reference_id.
+func (e event) setup(id, customer, user string) {
+	if customer != "" && user != "" {
+		e.Patch(billing.KindCustomer, customer).Name(billing.SlotSessionUser, e.Rank(), user)
+	} else if id != "" {
 		e.Ignored = "a setup session takes no payment, and this one ties no customer to a user"
 	}
 }
 
-// checkout adds the session to the record that it created.
-func (e event) checkout(patch billing.Record, user string) billing.Value {
-	status := billing.Succeeded
+func (e event) subscribe(id, user string) {
+	patch := e.Patch(billing.KindSubscription, e.object.Get("subscription").RequiredID("subscription"))
+	v := billing.Checkout{
+		Status: e.sessionStatus(), Origin: e.origin(), Session: id, Email: e.sessionEmail(),
+		Plan: e.object.Get("metadata", "plan").Text(), Metadata: e.metadata(),
+	}
+	billing.SlotCheckout.Put(patch, e.paymentRank(v.Status), v).Name(billing.SlotSessionUser, e.Rank(), user)
+	if v.Status == billing.Succeeded && provider.OrZero(e.object.Get("amount_total").Minor()) > 0 && e.account == "" {
+		provider.FirstPaid(patch, e.At, v.Origin, "")
+	}
+}
+
+func (e event) sell(id, user string) {
+	patch := e.Patch(billing.KindPayment, cmp.Or(e.object.Get("payment_intent").Required().ID(), id))
+	v := billing.PaymentReport{
+		Status: e.sessionStatus(), Origin: e.origin(), Session: id, Email: e.sessionEmail(),
+		Plan: e.object.Get("metadata", "plan").Text(), Metadata: e.metadata(),
+		Amount: e.object.Get("amount_total").Minor(), Currency: e.object.Get("currency").Currency(),
+	}
+	if link := e.object.Get("payment_link").ID(); link != "" {
+		v.Items = []billing.Item{{Product: link}}
+	}
+	billing.SlotSale.Put(patch, e.paymentRank(v.Status), v).Name(billing.SlotSessionUser, e.Rank(), user)
+	provider.PaysFor(patch, e.object.Get("invoice").ID(), "")
+}
+
+func (e event) sessionStatus() billing.Status {
 	// Before payment_status existed, a session was completed only once paid.
+	status := billing.Succeeded
 	if field := e.object.Get("payment_status"); field.Set() {
 		status = field.Status(sessionStatuses)
 	}
 	if status == billing.Pending && e.failed() {
-		status = billing.Failed
+		return billing.Failed
 	}
-	v := e.value(status)
-	v.Plan = e.object.Get("metadata", "plan").Text()
-	v.Amount = e.object.Get("amount_total").Minor()
-	kept := v
-	if patch.Key.Kind == billing.KindPayment {
-		kept.Currency = e.object.Get("currency").Currency()
-		kept.Email = cmp.Or(e.object.Get("customer_details", "email").Text(), e.object.Get("customer_email").Text())
-	} else {
-		kept.Amount = nil
-	}
-	patch.Say(billing.SlotSession, e.paymentRank(status), kept).Name(billing.SlotSessionUser, e.Rank(), user)
-	return v
+	return status
+}
+
+func (e event) sessionEmail() string {
+	return cmp.Or(e.object.Get("customer_details", "email").Text(), e.object.Get("customer_email").Text())
 }

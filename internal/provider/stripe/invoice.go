@@ -32,23 +32,75 @@ func invoice(e event) {
 		return
 	}
 
-	v := e.value(e.object.Get("status").Status(invoiceStatuses))
-	if v.Status == billing.Open && e.failed() {
-		v.Status = billing.PaymentFailed
+	v := billing.InvoiceReport{
+		Status: e.invoiceStatus(), Origin: e.origin(), Metadata: e.metadata(),
+		Subscription: cmp.Or(details.Get("subscription").ID(), e.object.Get("subscription").ID()),
+		AmountDue:    e.object.Get("amount_due").Minor(), AmountPaid: e.object.Get("amount_paid").Minor(),
+		Currency: e.object.Get("currency").Currency(), Email: e.object.Get("customer_email").Text(),
 	}
-	v.Subscription = cmp.Or(details.Get("subscription").ID(), e.object.Get("subscription").ID())
-	v.Amount, v.AmountPaid = e.object.Get("amount_due").Minor(), e.object.Get("amount_paid").Minor()
-	v.Currency, v.Email = e.object.Get("currency").Currency(), e.object.Get("customer_email").Text()
+	if v.Status == billing.Paid && !e.object.Get("amount_paid").Exists() {
+		v.AmountPaid = v.AmountDue // invoices had no amount_paid before 2018
+	}
 	rank := invoiceOrder[v.Status]
 	rank.At = e.At
 	// Finalizing precedes every attempt, however late it is stamped.
 	if v.Status == billing.Open && e.Type == "invoice.finalized" {
 		rank.Tier = -1
 	}
-	patch.Say(billing.SlotState, rank, v).Name(billing.SlotUser, rank, cmp.Or(own, subscriber))
+	billing.SlotInvoice.Put(patch, rank, v).Name(billing.SlotUser, rank, cmp.Or(own, subscriber))
 
-	if v.Status == billing.Paid && v.Subscription != "" && provider.OrZero(v.AmountPaid) > 0 && e.account == "" {
-		paidAt := cmp.Or(e.object.Get("status_transitions", "paid_at").Time(), e.At)
-		provider.FirstPaid(e.Patch(billing.KindSubscription, v.Subscription), paidAt, v.Customer, subscriber)
+	if payment := e.object.First("payment_intent", "charge").ID(); payment != "" {
+		provider.PaysFor(e.Patch(billing.KindPayment, payment), id, "")
 	}
+	if v.Status == billing.Paid && v.Subscription != "" && e.account == "" {
+		e.settle(v, subscriber)
+	}
+}
+
+func (e event) invoiceStatus() billing.Status {
+	status := billing.Open
+	switch field := e.object.Get("status"); {
+	case field.Set() || e.object.Get("paid").Bool() == nil:
+		status = field.Status(invoiceStatuses)
+	// Before invoices had a status, they had these two flags.
+	case e.object.Get("paid").True():
+		status = billing.Paid
+	case e.object.Get("forgiven").True():
+		status = billing.Uncollectible
+	}
+	if status == billing.Open && e.failed() {
+		return billing.PaymentFailed
+	}
+	return status
+}
+
+// settle notes a paid invoice on its subscription.
+func (e event) settle(invoice billing.InvoiceReport, subscriber string) {
+	patch := e.Patch(billing.KindSubscription, invoice.Subscription)
+	paidAt := cmp.Or(e.object.Get("status_transitions", "paid_at").Time(), e.At)
+	if provider.OrZero(invoice.AmountPaid) > 0 {
+		provider.FirstPaid(patch, paidAt, invoice.Origin, subscriber)
+	} else {
+		billing.SlotPaidNothing.Put(patch, billing.Earliest(paidAt), billing.Mark{})
+	}
+	reason := e.object.Get("billing_reason").Text()
+	e.Renewal = reason != "" && reason != "subscription_create"
+}
+
+// invoicePayment joins a payment to its invoice, which nothing else has done since basil.
+func invoicePayment(e event) {
+	invoice := e.object.Get("invoice").RequiredID("invoice")
+	id := e.object.Get("payment").First("payment_intent", "charge").Required().ID()
+	if id == "" && e.object.Get("payment").IsObject() {
+		e.Ignored = "the invoice was paid outside Stripe"
+		return
+	} else if id == "" {
+		e.object.Fail("the event has no payment id")
+	}
+	patch := e.Patch(billing.KindPayment, id)
+	provider.PaysFor(patch, invoice, "")
+	billing.SlotCharge.Put(patch, e.FallbackRank(), billing.PaymentReport{
+		Status: billing.Succeeded, Origin: e.origin(),
+		Amount: e.object.Get("amount_paid").Minor(), Currency: e.object.Get("currency").Currency(),
+	})
 }

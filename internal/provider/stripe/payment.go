@@ -31,12 +31,19 @@ func (e event) paymentRank(status billing.Status) billing.Rank {
 	return rank
 }
 
-// payment starts a payment's patch and value from an intent or a charge.
-func (e event) payment(id string, status billing.Status) (billing.Record, billing.Value) {
+// payment starts a payment's patch and report from an intent or a charge. Once
+// it has succeeded, the field named by captured has what was taken.
+func (e event) payment(id string, status billing.Status, captured string) (billing.Record, billing.PaymentReport) {
 	patch := e.Patch(billing.KindPayment, id).Name(billing.SlotUser, e.Rank(), e.userIn(e.object.Get("metadata")))
-	v := e.value(status)
-	v.Amount, v.Currency = e.object.Get("amount").Minor(), e.object.Get("currency").Currency()
-	v.Email = cmp.Or(e.object.Get("receipt_email").Text(), e.object.Get("billing_details", "email").Text())
+	provider.PaysFor(patch, e.object.Get("invoice").ID(), "")
+	v := billing.PaymentReport{
+		Status: status, Origin: e.origin(), Metadata: e.metadata(),
+		Amount: e.object.Get("amount").Minor(), Currency: e.object.Get("currency").Currency(),
+		Email: cmp.Or(e.object.Get("receipt_email").Text(), e.object.Get("billing_details", "email").Text()),
+	}
+	if taken := e.object.Get(captured).Minor(); status == billing.Succeeded && provider.OrZero(taken) > 0 {
+		v.Amount = taken
+	}
 	return patch, v
 }
 
@@ -46,46 +53,61 @@ func intent(e event) {
 	if status == billing.Pending && e.failed() {
 		status = billing.Failed
 	}
-	patch, v := e.payment(id, status)
+	patch, v := e.payment(id, status, "amount_received")
+	// Apps use the plain "plan" of an intent for their own ends.
+	v.Plan = e.object.Get("metadata", "payhook_plan").Text()
 	if status == billing.Failed || status == billing.Canceled {
-		v.FailureReason = cmp.Or(e.object.Get("cancellation_reason").Text(), e.object.Get("last_payment_error").First("message", "code").Text())
+		declined := e.object.Get("last_payment_error").First("message", "code").Text()
+		v.FailureReason = cmp.Or(e.object.Get("cancellation_reason").Text(), declined)
 	}
-	patch.Say(billing.SlotState, e.paymentRank(status), v)
+	billing.SlotPayment.Put(patch, e.paymentRank(status), v)
 }
 
 func charge(e event) {
 	id := e.object.Get("id").RequiredID("charge")
-	status := e.object.Get("status").Status(chargeStatuses)
-	refunded := provider.OrZero(e.object.Get("amount_refunded").Minor())
-	if status == billing.Succeeded && e.object.Get("captured").False() {
-		// An authorisation has taken no money, and its "refund" only releases it.
-		status, refunded = billing.Pending, 0
-		if e.object.Get("refunded").True() {
-			status = billing.Canceled
-		}
+	status, whole := e.object.Get("status").Status(chargeStatuses), e.object.Get("refunded").True()
+	// An authorisation has taken no money, and its "refund" only releases it.
+	authorised := status == billing.Succeeded && e.object.Get("captured").False()
+	if authorised && whole {
+		status = billing.Canceled
+	} else if authorised {
+		status = billing.Pending
 	}
-	patch, v := e.payment(cmp.Or(e.object.Get("payment_intent").ID(), id), status)
+	patch, v := e.payment(cmp.Or(e.object.Get("payment_intent").Required().ID(), id), status, "amount_captured")
 	v.ExternalID, v.FailureReason = id, e.object.Get("failure_message").Text()
-	if e.object.Get("refunded").True() && refunded > 0 {
-		v.Amount = &refunded // after a partial capture, all that was taken is less than "amount"
+
+	refunded := provider.OrZero(e.object.Get("amount_refunded").Minor())
+	if whole && refunded == 0 {
+		refunded = provider.OrZero(v.Amount)
 	}
-	patch.Say(billing.SlotCharge, e.paymentRank(status), v)
-	if refunded > 0 {
-		patch.Say(billing.SlotRefunded, billing.Rank{Tier: refunded, At: e.At}, billing.Value{})
+	released := e.released(authorised, refunded)
+	if whole && refunded > 0 && !e.object.Get("amount_captured").Set() {
+		v.Amount = &refunded // all that was taken, which after a partial capture is less than "amount"
+	}
+	billing.SlotCharge.Put(patch, e.paymentRank(status), v)
+	if released > 0 {
+		billing.SlotReleased.Put(patch, billing.Rank{Tier: released}, billing.Sum{Amount: released})
+	}
+	// A charge.succeeded may be stamped after the first refund, so its zero says nothing.
+	if !authorised && (refunded > 0 || e.Type == "charge.refunded") {
+		billing.SlotRefundTotal.Put(patch, billing.Rank{At: e.At, Tie: refunded}, billing.Sum{Amount: refunded})
+		billing.SlotRefundPeak.Put(patch, billing.Rank{Tier: refunded, At: e.At}, billing.Mark{})
 	}
 }
 
-func dispute(e event) {
-	id := e.object.Get("id").RequiredID("dispute")
-	patch := e.Patch(billing.KindPayment, e.object.First("payment_intent", "charge").RequiredID("payment"))
-	status := e.object.Get("status").Status(provider.DisputeStatuses)
-	rank := e.DisputeRank(status)
-	// An inquiry that closed can still become a chargeback; a verdict stands.
-	if verdict := e.object.Get("status").Text(); verdict == "won" || verdict == "lost" {
-		rank.Tier = 1
+// released returns how much of a charge's amount_refunded was never taken.
+// Before basil, the part of an authorisation that is not captured is a refund.
+func (e event) released(authorised bool, refunded int64) int64 {
+	amount := provider.OrZero(e.object.Get("amount").Minor())
+	captured := provider.OrZero(e.object.Get("amount_captured").Minor())
+	switch {
+	case authorised:
+		return refunded
+	case captured == 0 || refunded < amount-captured:
+		return 0
+	// Nothing is refunded before the capture, nor more than all of it.
+	case e.Type == "charge.captured", refunded > captured, refunded == captured && e.object.Get("refunded").False():
+		return amount - captured
 	}
-	patch.Say(billing.Disputes.Of(id), rank, billing.Value{Status: status})
-	patch.Say(billing.SlotCharge, e.FallbackRank(), billing.Value{
-		Account: e.account, Currency: e.object.Get("currency").Currency(), ExternalID: e.object.Get("charge").ID(),
-	})
+	return 0
 }

@@ -1,4 +1,4 @@
-// Package stripe decodes Stripe's events, of any API version.
+// Package stripe decodes Stripe's events. It reads them by shape, not by API version.
 package stripe
 
 import (
@@ -33,11 +33,13 @@ func checkSecret(member string) error {
 const (
 	subscriptionEvents = "customer.subscription."
 	disputeEvents      = "charge.dispute."
+	refundEvents       = "refund."
 )
 
 var decoders = map[string]func(event){
 	subscriptionEvents: subscription,
 	disputeEvents:      dispute,
+	refundEvents:       refund,
 
 	"checkout.session.completed":               session,
 	"checkout.session.async_payment_succeeded": session,
@@ -58,8 +60,24 @@ var decoders = map[string]func(event){
 	"payment_intent.payment_failed": intent,
 	"payment_intent.canceled":       intent,
 
-	"charge.succeeded": charge,
-	"charge.refunded":  charge,
+	"invoice_payment.paid": invoicePayment,
+
+	"charge.succeeded":      charge,
+	"charge.captured":       charge,
+	"charge.refunded":       charge,
+	"charge.refund.updated": refund,
+}
+
+// Keeps reports whether payhook keeps state for a type of event.
+func Keeps(eventType string) bool { return decoders[decoderName(eventType)] != nil }
+
+func decoderName(eventType string) string {
+	for _, family := range []string{subscriptionEvents, disputeEvents, refundEvents} {
+		if strings.HasPrefix(eventType, family) {
+			return family
+		}
+	}
+	return eventType
 }
 
 type event struct {
@@ -76,23 +94,13 @@ func read(root payload.Node, e *provider.Event) {
 		return
 	}
 	e.At = cmp.Or(root.Get("created").Time(), e.At)
+	e.Livemode = root.Get("livemode").Bool()
 
-	kind := e.Type
-	for _, family := range []string{subscriptionEvents, disputeEvents} {
-		if strings.HasPrefix(kind, family) {
-			kind = family
-		}
-	}
 	data := root.Get("data")
-	provider.Dispatch(e, decoders, kind, data, event{e, data.Get("object"), data.Get("previous_attributes"), root.Get("account").ID()})
-
-	// Checked last, so that the event can still be found under its user.
-	switch live := root.Get("livemode"); {
-	case e.Mode == billing.ModeLive && live.False():
-		e.Ignored = "a test-mode event, and PAYHOOK_MODE is live"
-	case e.Mode == billing.ModeTest && live.True():
-		e.Ignored = "a live-mode event, and PAYHOOK_MODE is test"
-	}
+	provider.Dispatch(e, decoders, decoderName(e.Type), data, event{
+		Event: e, object: data.Get("object"), previous: data.Get("previous_attributes"),
+		account: root.Get("account").Required().ID(),
+	})
 }
 
 // trust returns user, unless a connected account wrote it.
@@ -106,25 +114,10 @@ func (e event) trust(user string) string {
 
 func (e event) userIn(metadata payload.Node) string { return e.trust(metadata.UserIn(e.UserKeys)) }
 
-// value starts a fact with what all of Stripe's objects have.
-func (e event) value(status billing.Status) billing.Value {
-	return billing.Value{
-		Status: status, Account: e.account,
-		Customer: e.object.Get("customer").ID(), Metadata: e.object.Get("metadata").Metadata(),
-	}
+func (e event) origin() billing.Origin {
+	return billing.Origin{Customer: e.object.Get("customer").ID(), Account: e.account, Livemode: e.Livemode}
 }
+
+func (e event) metadata() billing.Metadata { return e.object.Get("metadata").Metadata() }
 
 func (e event) failed() bool { return strings.HasSuffix(e.Type, "_failed") }
-
-func customer(e event) {
-	id := e.object.Get("id").RequiredID("customer")
-	rank := e.Rank()
-	if e.Type == "customer.created" {
-		rank.Tie = -1 // anything else in that second came after it
-	}
-	if user := e.userIn(e.object.Get("metadata")); user != "" {
-		e.Patch(billing.KindCustomer, id).Name(billing.SlotUser, rank, user)
-	} else if id != "" {
-		e.Ignored = "the customer's metadata names no user that payhook may use"
-	}
-}

@@ -31,18 +31,32 @@ func subscription(e event) {
 	patch := e.Patch(billing.KindSubscription, e.object.Get("id").RequiredID("subscription"))
 	user := e.userIn(e.object.Get("metadata"))
 
-	state := snapshot(layers{base: e.object}, e.value(e.object.Get("status").Status(subscriptionStatuses)))
-	state.Plan = e.object.Get("metadata", "plan").Text()
+	state := snapshot(layers{base: e.object})
+	state.Status, state.Origin = e.object.Get("status").Status(subscriptionStatuses), e.origin()
+	state.Plan, state.Metadata = e.object.Get("metadata", "plan").Text(), e.metadata()
 	state.Chain = e.chain(state)
 
 	rank := billing.Rank{Tier: tier(state.Status, e.Type == subscriptionEvents+"created"), At: e.At}
 	if e.Type == ImportedType {
 		rank.Tie = -1
 	}
-	patch.Say(billing.SlotState, rank, state)
+	billing.SlotSnapshot.Put(patch, rank, state)
 	if user != "" {
-		patch.Say(billing.SlotUser, rank, billing.Value{User: user, Chain: state.Chain})
+		billing.SlotUser.Put(patch, rank, billing.Naming{User: user, Chain: state.Chain})
 	}
+	if state.Pause == billing.PauseVoid && e.beganPause() {
+		billing.SlotPause.Put(patch, e.Rank(), billing.PauseStart{PeriodEnd: state.PeriodEnd})
+	}
+}
+
+// beganPause reports whether the event changed how collection is paused, and
+// not only when it resumes.
+func (e event) beganPause() bool {
+	was := e.previous.Get("pause_collection")
+	if was.IsObject() {
+		return was.Get("behavior").Exists() && was.Get("behavior").Text() != billing.PauseVoid
+	}
+	return was.Exists()
 }
 
 func tier(status billing.Status, created bool) int64 {
@@ -69,31 +83,37 @@ func (l layers) get(path ...string) payload.Node {
 	return l.base.Get(path...)
 }
 
-// snapshot completes v with the fields that a subscription shows.
-func snapshot(l layers, v billing.Value) billing.Value {
+// snapshot reads the fields that a subscription shows.
+func snapshot(l layers) (v billing.Snapshot) {
 	v.ProviderStatus = l.get("status").Text()
-	v.Items, v.Quantity, v.PeriodEnd = nil, nil, 0
 	for _, item := range l.get("items", "data").Array() {
-		price := item.First("price", "plan")
+		price, quantity := item.First("price", "plan"), item.Get("quantity").Count()
 		v.Items = append(v.Items, billing.Item{
 			Price: price.ID(), LookupKey: price.Get("lookup_key").Text(), Product: price.Get("product").ID(),
+			Quantity: quantity,
 		})
-		v.Quantity = cmp.Or(v.Quantity, item.Get("quantity").Count())
-		// Items on different intervals end apart; the first end is the next renewal.
+		v.Quantity = cmp.Or(v.Quantity, quantity)
+		// Items on different intervals renew apart. The last start is the latest
+		// bill, and the first end is the next.
+		v.PeriodStart = max(v.PeriodStart, item.Get("current_period_start").Time())
 		if end := item.Get("current_period_end").Time(); end != 0 && (v.PeriodEnd == 0 || end < v.PeriodEnd) {
 			v.PeriodEnd = end
 		}
 	}
+	v.Quantity = cmp.Or(v.Quantity, l.get("quantity").Count())
 	if len(v.Items) == 0 {
 		if plan := cmp.Or(l.get("plan", "id").ID(), l.get("plan").ID()); plan != "" {
-			v.Items = []billing.Item{{Price: plan, Product: l.get("plan", "product").ID()}}
+			v.Items = []billing.Item{{Price: plan, Product: l.get("plan", "product").ID(), Quantity: v.Quantity}}
 		}
 	}
-	v.Quantity = cmp.Or(v.Quantity, l.get("quantity").Count())
+	v.PeriodStart = cmp.Or(l.get("current_period_start").Time(), v.PeriodStart)
 	v.PeriodEnd = cmp.Or(l.get("current_period_end").Time(), v.PeriodEnd)
 	v.TrialEnd = l.get("trial_end").Time()
 	if v.CancelAt = l.get("cancel_at").Time(); v.CancelAt == 0 && l.get("cancel_at_period_end").True() {
 		v.CancelAt = v.PeriodEnd
+	}
+	if l.get("pause_collection").IsObject() {
+		v.Pause = l.get("pause_collection", "behavior").Text()
 	}
 	return v
 }

@@ -1,7 +1,10 @@
 package whop
 
 import (
+	"cmp"
+
 	"github.com/payhook-dev/payhook/internal/billing"
+	"github.com/payhook-dev/payhook/internal/provider/payload"
 )
 
 // None is final: a membership can come back.
@@ -16,32 +19,44 @@ func membership(e event) {
 	patch := e.Patch(billing.KindSubscription, e.object.Get("id").RequiredID("membership"))
 	e.name(patch, e.object, e.Rank())
 
-	v := value(e.object)
-	v.ProviderStatus = e.object.Get("status").Text()
-	switch e.kind {
-	case wentInvalid:
-		v.Status = billing.Expired
-	case wentValid:
-		if v.Status = membershipStatuses[v.ProviderStatus]; !v.Status.Live() {
-			v.Status = billing.Active
-		}
-	default:
-		if v.Status = e.object.Get("status").Status(membershipStatuses); v.Status.Live() && e.object.Get("valid").False() {
-			v.Status = billing.Expired
-		}
+	v := billing.Snapshot{
+		Status: e.membershipStatus(), ProviderStatus: e.object.Get("status").Text(), Origin: e.origin(e.object),
+		Quantity:    e.object.Get("quantity").Count(),
+		PeriodStart: e.object.First("current_period_start", "renewal_period_start").Time(),
+		PeriodEnd:   e.object.First("current_period_end", "renewal_period_end").Time(),
+		Email:       email(e.object), Metadata: e.object.Get("metadata").Metadata(),
 	}
-
 	item := billing.Item{
 		Price:   e.object.First("variant_id", "plan_id", "plan", "variant").ID(),
 		Product: e.object.First("product_id", "product").ID(),
 	}
 	if item != (billing.Item{}) {
+		item.Quantity = v.Quantity
 		v.Items = []billing.Item{item}
 	}
-	v.Quantity = e.object.Get("quantity").Count()
-	v.PeriodEnd = e.object.First("current_period_end", "renewal_period_end").Time()
 	if e.object.Get("cancel_at_period_end").True() || v.ProviderStatus == "canceling" {
 		v.CancelAt = v.PeriodEnd
 	}
-	patch.Say(billing.SlotState, e.Rank(), v)
+	rank := e.Rank()
+	if e.kind == deactivated && membershipStatuses[v.ProviderStatus].Live() {
+		rank.Tie = 1 // the update that it comes with shows the same status, and would grant
+	}
+	billing.SlotSnapshot.Put(patch, rank, v)
+}
+
+func (e event) membershipStatus() billing.Status {
+	field := e.object.Get("status")
+	switch status := membershipStatuses[field.Text()]; {
+	case e.kind == wentInvalid, e.kind == deactivated && (status.Live() || status == ""):
+		return billing.Expired
+	case e.kind == wentValid && !status.Live():
+		return billing.Active
+	case e.kind != wentValid && status.Live() && e.object.Get("valid").False():
+		return billing.Expired
+	}
+	return field.Status(membershipStatuses)
+}
+
+func email(object payload.Node) string {
+	return cmp.Or(object.First("customer_email", "email").Text(), object.Get("user", "email").Text())
 }

@@ -20,83 +20,81 @@ var paymentStatuses = map[string]billing.Status{
 	"canceled": billing.Canceled, "void": billing.Canceled,
 }
 
-var refundStatuses = map[string]billing.Status{
-	"succeeded": billing.Succeeded, "pending": billing.Pending, "requires_action": billing.Pending,
-	"failed": billing.Failed, "canceled": billing.Failed,
-}
-
-// refundOrder settles a tie: a refund is pending first, and can fail last.
-var refundOrder = map[billing.Status]int64{billing.Succeeded: 1, billing.Failed: 2}
-
 func payment(e event) {
 	patch := e.Patch(billing.KindPayment, e.object.Get("id").RequiredID("payment"))
 	user := e.name(patch, e.object, e.Rank())
 
-	v := paymentValue(e.object)
-	// A substatus that is not listed, such as a dispute's, leaves it to "status".
-	substatus := e.object.Get("substatus").Text()
-	switch status := e.object.First("status", "substatus"); {
-	case paymentStatuses[substatus] != "":
-		v.Status = paymentStatuses[substatus]
-	case status.Set():
-		v.Status = status.Status(paymentStatuses)
-	default:
-		v.Status = cmp.Or(paymentStatuses[strings.TrimPrefix(e.kind, "payment.")], billing.Pending)
-	}
-	if v.Status == billing.Pending && e.kind == "payment.failed" {
-		v.Status = billing.Failed
-	}
-	v.FailureReason = e.object.Get("failure_message").Text()
+	v := e.report(e.object)
+	v.Status, v.FailureReason = e.paymentStatus(), e.object.Get("failure_message").Text()
 	v.Refunded = provider.OrZero(e.object.Get("refunded_amount").Major(v.Currency))
-	if strings.TrimPrefix(substatus, "auto_") == "refunded" {
+	if strings.TrimPrefix(e.object.Get("substatus").Text(), "auto_") == "refunded" {
 		v.Refunded = max(v.Refunded, provider.OrZero(v.Amount))
 	}
-	patch.Say(billing.SlotState, e.PaymentRank(v.Status), v)
+	billing.SlotPayment.Put(patch, e.PaymentRank(v.Status), v)
 
-	member := e.object.First("membership_id", "membership").ID()
-	recurring := member != "" && e.object.Get("billing_reason").Text() != "one_time"
-	if recurring && v.Status == billing.Succeeded && provider.OrZero(v.Amount) > 0 {
-		paidAt := cmp.Or(e.object.Get("paid_at").Time(), e.At)
-		provider.FirstPaid(e.Patch(billing.KindSubscription, member), paidAt, v.Customer, user)
+	member, reason := e.object.First("membership_id", "membership").ID(), e.object.Get("billing_reason").Text()
+	provider.PaysFor(patch, "", member)
+	if member == "" || reason == "one_time" || v.Status != billing.Succeeded || provider.OrZero(v.Amount) == 0 {
+		return
+	}
+	subscription, paidAt := e.Patch(billing.KindSubscription, member), cmp.Or(e.object.Get("paid_at").Time(), e.At)
+	if e.object.Get("plan", "plan_type").Text() == "one_time" {
+		billing.SlotOneTime.Put(subscription, billing.Earliest(paidAt), billing.Mark{})
+		return
+	}
+	provider.FirstPaid(subscription, paidAt, v.Origin, user)
+	e.Renewal = reason == "subscription_cycle"
+}
+
+func (e event) paymentStatus() billing.Status {
+	// A substatus that is not listed, such as a dispute's, leaves it to "status".
+	status := paymentStatuses[e.object.Get("substatus").Text()]
+	if field := e.object.First("status", "substatus"); status == "" && field.Set() {
+		status = field.Status(paymentStatuses)
+	}
+	status = cmp.Or(status, paymentStatuses[strings.TrimPrefix(e.kind, "payment.")], billing.Pending)
+	if status == billing.Pending && e.kind == "payment.failed" {
+		return billing.Failed
+	}
+	return status
+}
+
+func (e event) report(payment payload.Node) billing.PaymentReport {
+	total := payment.First("total", "final_amount", "amount")
+	currency := cmp.Or(payment.Get("currency").Currency(), total.Get("currency").Currency())
+	return billing.PaymentReport{
+		Origin: e.origin(payment), Amount: total.Major(currency), Currency: currency,
+		Email: email(payment), Metadata: payment.Get("metadata").Metadata(),
 	}
 }
 
-func paymentValue(payment payload.Node) billing.Value {
-	v := value(payment)
-	total := payment.First("total", "final_amount", "amount")
-	v.Currency = cmp.Or(payment.Get("currency").Currency(), total.Get("currency").Currency())
-	v.Amount = total.Major(v.Currency)
-	v.Email = cmp.Or(payment.Get("customer_email").Text(), payment.Get("user", "email").Text())
-	return v
-}
-
-// relatedPayment starts the patch of the payment that a refund or dispute names, with
-// whatever it shows of that payment, and returns the currency of its amount.
+// relatedPayment starts the patch of the payment that a refund or dispute names,
+// with whatever it shows of that payment, and returns the currency of its amount.
 func (e event) relatedPayment() (billing.Record, string) {
 	patch := e.Patch(billing.KindPayment, e.object.First("payment_id", "payment").RequiredID("payment"))
-	payment := e.object.Get("payment").Quiet()
+	payment := e.object.Get("payment")
 	e.name(patch, payment, e.FallbackRank())
-	v := paymentValue(payment)
+	v := e.report(payment)
 	currency := cmp.Or(e.object.Get("currency").Currency(), e.object.Get("amount", "currency").Currency(), v.Currency)
 	v.Currency = cmp.Or(v.Currency, currency)
-	patch.Say(billing.SlotCharge, e.FallbackRank(), v)
-	return patch, currency
+	return billing.SlotCharge.Put(patch, e.FallbackRank(), v), currency
 }
 
 func refund(e event) {
 	id := e.object.Get("id").RequiredID("refund")
 	patch, currency := e.relatedPayment()
-	status, amount := e.object.Get("status").Status(refundStatuses), e.object.Get("amount").Major(currency)
+	status := e.object.Get("status").Status(provider.RefundStatuses)
+	amount := e.object.Get("amount").Required().Major(currency)
 	if amount == nil {
 		e.object.Fail("the refund has no amount")
 	}
-	rank := billing.Rank{At: e.At, Tie: refundOrder[status]}
-	patch.Say(billing.Refunds.Of(id), rank, billing.Value{Status: status, Refunded: provider.OrZero(amount)})
+	v := billing.Refund{Status: status, Amount: provider.OrZero(amount)}
+	billing.Refunds.Of(id).Put(patch, e.RefundRank(status), v)
 }
 
 func dispute(e event) {
 	id := e.object.Get("id").RequiredID("dispute")
 	patch, _ := e.relatedPayment()
 	status := e.object.Get("status").Status(provider.DisputeStatuses)
-	patch.Say(billing.Disputes.Of(id), e.DisputeRank(status), billing.Value{Status: status})
+	billing.Disputes.Of(id).Put(patch, e.DisputeRank(status), billing.Dispute{Status: status})
 }

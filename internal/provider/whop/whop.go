@@ -4,11 +4,13 @@ package whop
 
 import (
 	"cmp"
+	"errors"
 	"net/http"
 	"strings"
 
 	"github.com/payhook-dev/payhook/internal/billing"
 	"github.com/payhook-dev/payhook/internal/platform/secret"
+	"github.com/payhook-dev/payhook/internal/platform/settings"
 	"github.com/payhook-dev/payhook/internal/provider"
 	"github.com/payhook-dev/payhook/internal/provider/payload"
 )
@@ -18,18 +20,37 @@ var Provider = provider.Provider{
 	Name:          "whop",
 	Scheme:        scheme{},
 	Secret:        secret.Spec{Name: "whop", Prefix: "ws_", Issued: true},
+	Settings:      []settings.Variable{company},
 	RefusalStatus: http.StatusBadRequest,
 	Read:          read,
 }
 
+// company names our own company, as an app's webhook also gets the events of
+// every other that installs the app.
+var company = settings.Variable{
+	Name: "PAYHOOK_WHOP_COMPANY", Parameter: "WhopCompany",
+	Parse: func(s *settings.Settings, value string) error {
+		if value == "" {
+			return nil
+		}
+		const idCharacters = "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789_"
+		if id, ok := strings.CutPrefix(value, "biz_"); !ok || id == "" || strings.Trim(id, idCharacters) != "" {
+			return errors.New("must be one company's id, which starts with biz_")
+		}
+		s.Policy.SetSeller("whop", value)
+		return nil
+	},
+}
+
 const (
+	deactivated = "membership.deactivated"
 	wentValid   = "membership.went_valid"
 	wentInvalid = "membership.went_invalid"
 )
 
 var decoders = map[string]func(event){
 	"membership.activated":                    membership,
-	"membership.deactivated":                  membership,
+	deactivated:                               membership,
 	"membership.updated":                      membership,
 	"membership.trial_ending_soon":            membership,
 	"membership.cancel_at_period_end_changed": membership,
@@ -57,6 +78,8 @@ type event struct {
 	kind       string
 	object     payload.Node
 	customData payload.Node
+	// company is the one that the event names, or "".
+	company string
 }
 
 func read(root payload.Node, e *provider.Event) {
@@ -71,25 +94,32 @@ func read(root payload.Node, e *provider.Event) {
 	if data.Get("object").IsObject() {
 		object = data.Get("object")
 	}
+	e.At = cmp.Or(root.First("created_at", "timestamp").Time(), e.At)
 	// Only v1, which has "type", keeps updated_at in step with its events.
-	if root.Get("type").Set() && object.Get("updated_at").Set() {
+	if root.Get("type").Set() {
 		e.At = cmp.Or(object.Get("updated_at").Time(), e.At)
-	} else {
-		e.At = cmp.Or(root.First("created_at", "timestamp").Time(), e.At)
 	}
-	provider.Dispatch(e, decoders, kind, data, event{e, kind, object, data.Get("custom_data")})
+	provider.Dispatch(e, decoders, kind, data, event{
+		Event: e, kind: kind, object: object, customData: data.Get("custom_data"),
+		company: cmp.Or(companyOf(object), companyOf(root), companyOf(data), companyOf(object.Get("payment"))),
+	})
+}
+
+func companyOf(object payload.Node) string {
+	return object.First("company_id", "account_id", "company", "account").Required().ID()
 }
 
 // name adds the users that the object and the envelope name, and returns the
 // stronger.
 func (e event) name(patch billing.Record, object payload.Node, rank billing.Rank) string {
-	own, custom := object.Get("metadata").UserIn(e.UserKeys), e.customData.User()
+	own := cmp.Or(object.Get("metadata").UserIn(e.UserKeys), object.Get("membership_metadata").UserIn(e.UserKeys))
+	custom := e.customData.User()
 	patch.Name(billing.SlotUser, rank, own).Name(billing.SlotSessionUser, rank, custom)
 	e.User = cmp.Or(own, custom)
 	return e.User
 }
 
-// value starts a fact. Whop's user is its customer, and never the app's user.
-func value(object payload.Node) billing.Value {
-	return billing.Value{Customer: object.First("user_id", "user").ID(), Metadata: object.Get("metadata").Metadata()}
+// origin takes Whop's user for the customer, and never for the app's user.
+func (e event) origin(object payload.Node) billing.Origin {
+	return billing.Origin{Customer: object.First("user_id", "user").ID(), Seller: e.company}
 }

@@ -4,6 +4,7 @@ package ingest
 
 import (
 	"cmp"
+	"strings"
 	"time"
 
 	"github.com/payhook-dev/payhook/internal/billing"
@@ -34,6 +35,9 @@ func Prepare(a Arrival, s settings.Settings, now func() time.Time) store.Write {
 		ReceivedAt: received, ExpiresAt: received.Add(s.Retention),
 		Forward: s.Forward.Match(a.Provider.Name, decoded.Type), Body: a.Body,
 	}
+	if decoded.Ignored == "" {
+		event.Warning = strings.Join(decoded.Warnings, "; ")
+	}
 	if decoded.At == fallback || decoded.Err != nil {
 		event.SignedAt = a.SignedAt.UTC()
 	}
@@ -47,7 +51,7 @@ func Prepare(a Arrival, s settings.Settings, now func() time.Time) store.Write {
 	case decoded.Ignored != "":
 		event.Outcome, event.Why, event.User = store.Ignored, decoded.Ignored, decoded.User
 	default:
-		w.Patches = decoded.Patches
+		w.Patches, w.Renewal = decoded.Patches, decoded.Renewal
 	}
 	return w
 }

@@ -25,14 +25,39 @@ func (l Ledger) Record(ctx context.Context, key billing.Key) (billing.Record, er
 	return found[0], nil
 }
 
-// Inherited returns the user that r has through its customer, if any.
-func (l Ledger) Inherited(ctx context.Context, r billing.Record) (billing.User, error) {
-	customerKey, ok := r.CustomerKey()
-	if !ok {
-		return billing.User{}, nil
+// Read adds the records with those keys to set, as they are now.
+func (l Ledger) Read(ctx context.Context, set billing.Set, keys ...billing.Key) error {
+	if len(keys) == 0 {
+		return nil
 	}
-	customer, err := l.Record(ctx, customerKey)
-	return customer.OwnUser(), err
+	found, err := l.Store.Records(ctx, keys...)
+	for _, key := range keys {
+		set[key] = billing.Record{Key: key}
+	}
+	for _, r := range found {
+		set[r.Key] = r
+	}
+	return err
+}
+
+// ReadParents adds to set whatever it takes to resolve the records.
+func (l Ledger) ReadParents(ctx context.Context, set billing.Set, records ...billing.Record) error {
+	for {
+		var keys []billing.Key
+		for _, r := range records {
+			keys = append(keys, set.Needs(r)...)
+		}
+		if err := l.Read(ctx, set, keys...); err != nil || len(keys) == 0 {
+			return err
+		}
+	}
+}
+
+// Resolve returns a record with what it takes from its parents.
+func (l Ledger) Resolve(ctx context.Context, r billing.Record) (billing.Resolved, error) {
+	set := billing.Set{}
+	err := l.ReadParents(ctx, set, r)
+	return set.Resolve(r), err
 }
 
 // View returns what a record shows now, or nil if it shows nothing.
@@ -41,32 +66,24 @@ func (l Ledger) View(ctx context.Context, key billing.Key) (billing.View, error)
 	if err != nil {
 		return nil, err
 	}
-	inherited, err := l.Inherited(ctx, r)
-	return l.Policy.View(r, inherited, l.Now()), err
+	resolved, err := l.Resolve(ctx, r)
+	return l.Policy.View(resolved, l.Now()), err
 }
 
 // Holdings returns a user's records: all of them, or those that bear on access.
-func (l Ledger) Holdings(ctx context.Context, user string, all bool) ([]billing.Holding, error) {
-	keys, err := l.Store.Owned(ctx, billing.UserPrefix+user, all)
-	if err != nil {
-		return nil, err
-	}
-	for _, key := range keys {
-		if key.Kind != billing.KindCustomer {
-			continue
-		}
-		inherited, err := l.Store.Owned(ctx, key.String(), all)
-		if err != nil {
-			return nil, err
-		}
-		keys = append(keys, inherited...)
-	}
-	records, err := l.Store.Records(ctx, keys...)
-	return billing.Holdings(user, records), err
+func (l Ledger) Holdings(ctx context.Context, user string, all bool) ([]billing.Resolved, error) {
+	set, _, err := l.search(ctx, search{user: user, all: all})
+	return set.Of(user), err
 }
 
 // Entitlements returns what a user has paid for.
 func (l Ledger) Entitlements(ctx context.Context, user string) (billing.Entitlements, error) {
 	held, err := l.Holdings(ctx, user, false)
 	return l.Policy.Entitlements(user, held, l.Now()), err
+}
+
+// Announced returns what the app was last told about a user and, read after that,
+// the records that bear on their access. also lists some that the index may lack.
+func (l Ledger) Announced(ctx context.Context, user string, also ...billing.Key) (billing.Set, store.Access, error) {
+	return l.search(ctx, search{user: user, also: also, needAccess: true})
 }

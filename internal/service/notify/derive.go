@@ -53,9 +53,12 @@ func derive(before, after billing.View, first Type) []Type {
 		was, _ := before.(billing.Invoice)
 		// Each failed attempt is news, though it leaves the status as it was.
 		failed := now.Status == billing.PaymentFailed
-		add(InvoicePaymentFailed, failed && (was.Status != now.Status || !reflect.DeepEqual(was.UpdatedAt, now.UpdatedAt)))
-		announced := failed || now.Status == billing.Paid
-		add(InvoiceUpdated, len(types) == 0 && announced && !reflect.DeepEqual(was.UserID, now.UserID))
+		again := !reflect.DeepEqual(was.UpdatedAt, now.UpdatedAt)
+		add(InvoicePaymentFailed, failed && (was.Status != now.Status || again))
+		changed := was.Status != now.Status || userOf(was.Header) != userOf(now.Header)
+		// An open invoice is announced to nobody, and a paid one only by its milestone.
+		closed := now.Status != billing.Open && (now.Status != billing.Paid || was.Status == billing.Paid)
+		add(InvoiceUpdated, len(types) == 0 && closed && changed)
 	}
 	return types
 }
@@ -63,5 +66,64 @@ func derive(before, after billing.View, first Type) []Type {
 // visible leaves out the fields that move with every event.
 func visible(h billing.Header) billing.Header {
 	h.Version, h.EventID, h.UpdatedAt = 0, nil, nil
+	h.Grant = billing.Grant{}
 	return h
+}
+
+// withLaterFields gives a view of the first release's facts the fields that it did
+// not keep, so that learning them, as in a replay, is not taken for a change.
+func withLaterFields(before, after billing.View) billing.View {
+	switch was := before.(type) {
+	case billing.Subscription:
+		now := after.(billing.Subscription)
+		was.Livemode, was.Items = now.Livemode, now.Items
+		return was
+	case billing.Payment:
+		now := after.(billing.Payment)
+		was.Livemode, was.InvoiceID, was.SubscriptionID = now.Livemode, now.InvoiceID, now.SubscriptionID
+		return was
+	}
+	return before
+}
+
+// recordData returns a record as its notification shows it.
+func recordData(before, after billing.View) any {
+	type moved struct {
+		PreviousUserID string `json:"previous_user_id,omitempty"`
+	}
+	var from moved
+	if previous := userOf(headerOf(before)); previous != userOf(after.Head()) {
+		from.PreviousUserID = previous
+	}
+	switch v := after.(type) {
+	case billing.Subscription:
+		return struct {
+			billing.Subscription
+			moved
+		}{v, from}
+	case billing.Payment:
+		return struct {
+			billing.Payment
+			moved
+		}{v, from}
+	}
+	return struct {
+		billing.Invoice
+		moved
+	}{after.(billing.Invoice), from}
+}
+
+// headerOf returns the zero Header for no view.
+func headerOf(view billing.View) billing.Header {
+	if view == nil {
+		return billing.Header{}
+	}
+	return view.Head()
+}
+
+func userOf(h billing.Header) string {
+	if h.UserID == nil {
+		return ""
+	}
+	return *h.UserID
 }

@@ -2,73 +2,171 @@ package notify
 
 import (
 	"context"
+	"slices"
+
+	"golang.org/x/sync/errgroup"
 
 	"github.com/payhook-dev/payhook/internal/billing"
 	"github.com/payhook-dev/payhook/internal/store"
 )
 
-// A record whose user is known only through its customer does not change when
-// that link arrives. So the notifier notes the user on the record, and the note
-// comes back down the feed as a version of its own, to be announced in order.
+// A record that takes its user from a parent does not change when the parent's
+// user does. So the notifier notes the new user on the record, and the note comes
+// back down the feed as a version of its own, to be announced in order.
 
-// inherit returns the user that r has through its customer.
-//
-// A subscription whose customer has none yet is listed on that customer. The
-// owner index would find it too, but may lag, and subscription.started must
-// never be missed.
-func (n *Notifier) inherit(ctx context.Context, r billing.Record) (billing.User, error) {
-	customerKey, inherits := r.CustomerKey()
-	if !inherits {
-		return billing.User{}, nil
+// notesPerWrite is how many records one transaction notes a user on.
+const notesPerWrite = 50
+
+// resolve returns a change's two images. The later one has the user that it
+// inherits now, and the earlier one the user that the app was last told of.
+func (n *Notifier) resolve(ctx context.Context, change store.Change) (before, after billing.Resolved, err error) {
+	set := billing.Set{}
+	if err = n.ledger().ReadParents(ctx, set, change.Before, change.After); err == nil {
+		err = n.listOnParents(ctx, set, change.After)
 	}
-	customer, err := n.ledger().Record(ctx, customerKey)
-	user, slot := customer.OwnUser(), billing.Waiting.Of(r.Key.ID)
-	if _, listed := customer.Facts[slot]; err == nil && user.ID == "" && r.Key.Kind == billing.KindSubscription && !listed {
-		err = n.write(ctx, billing.NewPatch(customerKey).Say(slot, billing.Rank{}, billing.Value{}))
+	if err != nil {
+		return before, after, err
 	}
-	return user, err
+	before, after = set.Resolve(change.Before), set.Resolve(change.After)
+	was, note := billing.SlotInherited.In(change.Before), billing.SlotInherited.In(change.After)
+	inherits := len(change.After.Parents()) > 0
+	switch {
+	case noted(change):
+		before.Inherited = billing.User{ID: note.Value.Previous}
+	case was.Held:
+		before.Inherited = billing.User{ID: was.Value.User}
+	case !inherits && before.Inherited.ID == after.User().ID:
+		before.Inherited = billing.User{} // one event may have named it here and on the parent
+	}
+	if before.Inherited.ID == after.Inherited.ID {
+		before.Inherited = after.Inherited
+	}
+	// The parent changed again after this note, and may have found it up to date.
+	if inherits && note.Held && note.Value.User != after.Inherited.ID {
+		err = n.write(ctx, notePatch(after, note.Value.User))
+	}
+	return before, after, err
 }
 
-// propagateUser notes a customer's new user on the records that inherit it.
-func (n *Notifier) propagateUser(ctx context.Context, change store.Change) error {
-	customer, user := change.After, change.After.OwnUser().ID
-	waiting := customer.Members(billing.Waiting)
-	if user == "" || user == change.Before.OwnUser().ID && len(waiting) == len(change.Before.Members(billing.Waiting)) {
+// noted reports whether a change is the notifier's own note.
+func noted(change store.Change) bool {
+	return billing.SlotInherited.In(change.Before).Tier != billing.SlotInherited.In(change.After).Tier
+}
+
+func notePatch(r billing.Resolved, previous string) billing.Record {
+	rank := billing.Rank{Tier: billing.SlotInherited.In(r.Record).Tier + 1}
+	note := billing.Inheritance{User: r.Inherited.ID, Previous: previous}
+	return billing.SlotInherited.Put(billing.NewPatch(r.Key), rank, note)
+}
+
+// listOnParents lists r on those of its parents that could not otherwise find it
+// in time. The owner index lags, which access cannot wait for, and lists a record
+// only under its customer. It then reads them again: a parent's user either shows
+// in that read, or changes later, with r on its list.
+func (n *Notifier) listOnParents(ctx context.Context, set billing.Set, r billing.Record) error {
+	_, indexed := r.CustomerKey()
+	var patches []billing.Record
+	var parents []billing.Key
+	for _, key := range r.Parents() {
+		awaited := key.Kind == billing.KindInvoice && !set[key].Described()
+		needed := r.Described() && (r.BearsOnAccess() || !indexed || awaited)
+		if needed && !slices.Contains(set[key].Dependents(), r.Key) {
+			patches, parents = append(patches, billing.AddDependent(key, r.Key)), append(parents, key)
+		}
+	}
+	if len(patches) == 0 {
 		return nil
 	}
-	keys, err := n.Store.Owned(ctx, customer.Key.String(), true)
+	if err := n.write(ctx, patches...); err != nil {
+		return err
+	}
+	if err := n.ledger().Read(ctx, set, parents...); err != nil {
+		return err
+	}
+	return n.ledger().ReadParents(ctx, set, r)
+}
+
+// propagateUser follows up a parent's change of user, on all that inherit from it.
+func (n *Notifier) propagateUser(ctx context.Context, change store.Change, from, to string) error {
+	parent := change.After
+	if from == to || parent.Key.Kind == billing.KindPayment || noted(change) {
+		return nil
+	}
+	dependents, err := n.dependents(ctx, change)
 	if err != nil {
 		return err
 	}
-	for id := range waiting {
-		keys = append(keys, billing.Key{Kind: billing.KindSubscription, Provider: customer.Key.Provider, ID: id})
-	}
-	dependents, err := n.Store.Records(ctx, keys...)
-	if err != nil {
-		return err
-	}
-	for _, dependent := range dependents {
-		if customerKey, inherits := dependent.CustomerKey(); !inherits || customerKey != customer.Key || dependent.Named(billing.SlotInherited) == user {
-			continue
+	var notes []billing.Record
+	why := cause{change: change}
+	for _, r := range dependents {
+		if r.BearsOnAccess() {
+			why.records = append(why.records, r.Key)
 		}
-		if err := n.write(ctx, billing.NewPatch(dependent.Key).Name(billing.SlotInherited, billing.Rank{Tier: customer.Version}, user)); err != nil {
+		switch note := billing.SlotInherited.In(r.Record); {
+		case r.Inherited.Forgotten:
+		case note.Held && note.Value.User != r.Inherited.ID:
+			notes = append(notes, notePatch(r, note.Value.User))
+		case !note.Held && r.Inherited.ID == to: // or else a later change will see to it
+			notes = append(notes, notePatch(r, from))
+		}
+	}
+	if len(why.records) == 0 {
+		to = ""
+	}
+	if len(why.records) > 0 || parent.Key.Kind == billing.KindCustomer {
+		if err := n.refreshEach(ctx, why, from, to); err != nil {
 			return err
 		}
 	}
-	return nil
-}
-
-// inheritedBefore returns the inherited user that the app is known to have seen
-// before a change, given the one that the record has now.
-func inheritedBefore(change store.Change, current billing.User) billing.User {
-	noted := change.Before.Named(billing.SlotInherited)
-	if _, inherits := change.After.CustomerKey(); inherits && noted == change.After.Named(billing.SlotInherited) {
-		return current
+	var group errgroup.Group
+	group.SetLimit(workers)
+	for batch := range slices.Chunk(notes, notesPerWrite) {
+		group.Go(func() error { return n.write(ctx, batch...) })
 	}
-	return billing.User{ID: noted}
+	return group.Wait()
 }
 
-func (n *Notifier) write(ctx context.Context, patch billing.Record) error {
-	_, err := n.Store.Commit(ctx, store.Write{Patches: []billing.Record{patch}, Now: n.Now})
+// dependents returns the records that inherit from a changed one, at any remove.
+func (n *Notifier) dependents(ctx context.Context, change store.Change) (dependents []billing.Resolved, err error) {
+	parent := change.After
+	keys := parent.Dependents()
+	customer, hasCustomer := parent.CustomerKey()
+	if parent.Key.Kind == billing.KindCustomer {
+		customer, hasCustomer = parent.Key, true
+	}
+	// A payment that came before its invoice has listed itself.
+	if newInvoice := parent.Key.Kind == billing.KindInvoice && !change.Before.Described(); hasCustomer && !newInvoice {
+		owned, err := n.Store.Owned(ctx, true, customer.String())
+		if err != nil {
+			return nil, err
+		}
+		keys = append(keys, owned...)
+	}
+
+	set := billing.Set{}
+	var records []billing.Record
+	for len(keys) > 0 {
+		if err := n.ledger().Read(ctx, set, keys...); err != nil {
+			return nil, err
+		}
+		keys, records = nil, nil
+		for _, r := range set {
+			keys, records = append(keys, r.Dependents()...), append(records, r)
+		}
+		keys = slices.DeleteFunc(keys, set.Has)
+	}
+	if err := n.ledger().ReadParents(ctx, set, records...); err != nil {
+		return nil, err
+	}
+	for _, r := range records {
+		if r.Described() && set.Descends(r, parent.Key) {
+			dependents = append(dependents, set.Resolve(r))
+		}
+	}
+	return dependents, nil
+}
+
+func (n *Notifier) write(ctx context.Context, patches ...billing.Record) error {
+	_, err := n.Store.Commit(ctx, store.Write{Patches: patches, Now: n.Now})
 	return err
 }

@@ -16,6 +16,7 @@ type Type string
 
 // The types.
 const (
+	EntitlementsChanged  Type = "entitlements.changed"
 	SubscriptionStarted  Type = "subscription.started"
 	SubscriptionEnded    Type = "subscription.ended"
 	SubscriptionUpdated  Type = "subscription.updated"
@@ -36,6 +37,10 @@ type Notification struct {
 	ID     string
 	Type   Type
 	Record billing.Key
+	// User is whom it is about, if that is known and may be kept.
+	User string
+	// Erase means that the body names a forgotten user, and must not be kept once delivered.
+	Erase bool
 	// Body is the JSON that the app gets.
 	Body []byte
 }

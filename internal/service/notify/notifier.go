@@ -33,10 +33,10 @@ func (n *Notifier) Handle(ctx context.Context, change store.Change) (err error) 
 	switch {
 	case change.Forward != "":
 		notifications, err = n.forward(ctx, change.Forward)
-	case change.After.Key.Kind == billing.KindCustomer:
-		err = n.propagateUser(ctx, change)
+	case change.Access != nil:
+		notifications, err = accessNotification(*change.Access)
 	default:
-		notifications, err = n.announce(ctx, change)
+		notifications, err = n.recordChanged(ctx, change)
 	}
 	if err != nil || len(notifications) == 0 {
 		return err
@@ -50,50 +50,61 @@ func (n *Notifier) Handle(ctx context.Context, change store.Change) (err error) 
 	}
 	for _, sent := range notifications {
 		n.Log.Log(ctx, slog.LevelInfo, "notification", []telemetry.Sample{telemetry.Notifications.Count(true)},
-			slog.String("event_id", sent.ID), slog.String("event_type", string(sent.Type)), slog.String("record", sent.Record.String()))
+			slog.String("event_id", sent.ID), slog.String("event_type", string(sent.Type)),
+			slog.String("record", sent.Record.String()))
 	}
 	return nil
 }
 
-func (n *Notifier) announce(ctx context.Context, change store.Change) ([]Notification, error) {
-	r := change.After
-	inherited, err := n.inherit(ctx, r)
+func (n *Notifier) recordChanged(ctx context.Context, change store.Change) ([]Notification, error) {
+	before, after, err := n.resolve(ctx, change)
+	if err == nil {
+		err = n.refreshOwners(ctx, change, before, after)
+	}
+	if err == nil {
+		err = n.propagateUser(ctx, change, before.User().ID, after.User().ID)
+	}
+	if err != nil || !after.Described() || forgets(change) {
+		return nil, err
+	}
+
+	// Each image is seen as of its own write. Seen now, a subscription whose
+	// cancel_at has passed would have been inactive before too, and never end.
+	was, is := n.Policy.View(before, before.WrittenAt.Std()), n.Policy.View(after, after.WrittenAt.Std())
+	if is.Head().Unlinked() && was == nil {
+		n.Log.Log(ctx, slog.LevelWarn, "unlinked record", []telemetry.Sample{telemetry.UnlinkedRecords.Count(true)},
+			slog.String("record", after.Key.String()))
+	}
+	first, err := n.claim(ctx, after.Record, milestone(is))
 	if err != nil {
 		return nil, err
 	}
-	// Each image is seen as of its own write. Seen now, a subscription whose
-	// cancel_at has passed would have been inactive before too, and never end.
-	before := n.Policy.View(change.Before, inheritedBefore(change, inherited), change.Before.WrittenAt.Std())
-	after := n.Policy.View(r, inherited, r.WrittenAt.Std())
-	if after == nil {
-		return nil, nil
-	}
-	if after.Head().Unlinked() && before == nil {
-		n.Log.Log(ctx, slog.LevelWarn, "unlinked record", []telemetry.Sample{telemetry.UnlinkedRecords.Count(true)},
-			slog.String("record", r.Key.String()))
-	}
-
-	first := milestone(after)
-	if first != "" {
-		won, err := n.Store.Claim(ctx, string(first), r.Key, r.Version)
-		if err != nil {
-			return nil, err
-		}
-		if !won {
-			first = ""
-		}
+	if fromFirstRelease(change.Before) {
+		was = withLaterFields(was, is)
 	}
 	var notifications []Notification
-	for _, kind := range derive(before, after, first) {
-		occasion := r.Key.String()
+	for _, kind := range derive(was, is, first) {
+		occasion := after.Key.String()
 		if kind != first {
-			occasion = strconv.FormatInt(r.Version, 10) + "/" + occasion
+			occasion = strconv.FormatInt(after.Version, 10) + "/" + occasion
 		}
-		notification, err := newNotification(kind, occasion, r.Key, r.WrittenAt.Std(), after)
+		notification, err := newNotification(kind, occasion, after.Key, after.WrittenAt.Std(), recordData(was, is))
 		if err != nil {
 			return nil, err
 		}
+		notification.User = userOf(is.Head())
 		notifications = append(notifications, notification)
 	}
 	return notifications, nil
+}
+
+// claim returns a once-only type if this version is the first to reach it, or else "".
+func (n *Notifier) claim(ctx context.Context, r billing.Record, reached Type) (Type, error) {
+	if reached == "" {
+		return "", nil
+	}
+	if won, err := n.Store.Claim(ctx, string(reached), r.Key, r.Version); !won {
+		return "", err
+	}
+	return reached, nil
 }

@@ -67,7 +67,7 @@ func (r *rig) handle(batch events.DynamoDBEvent) []events.DynamoDBBatchItemFailu
 	return testkit.Must(stream.Handler(r.notifier)(r.t.Context(), batch)).BatchItemFailures
 }
 
-// settle hands over every batch twice, and returns the notifications by first appearance.
+// settle hands over every batch twice, and returns the records' notifications by first appearance.
 func (r *rig) settle() (distinct []notification) {
 	r.t.Helper()
 	for batch := r.next(); len(batch.Records) > 0; batch = r.next() {
@@ -81,7 +81,7 @@ func (r *rig) settle() (distinct []notification) {
 		if e.Source != "payhook" || e.EventBusName != "bus" || e.DetailType != n.Type {
 			r.t.Errorf("put %+v", e)
 		}
-		if !slices.ContainsFunc(distinct, func(seen notification) bool { return seen.ID == n.ID }) {
+		if n.Type != "entitlements.changed" && !slices.ContainsFunc(distinct, func(seen notification) bool { return seen.ID == n.ID }) {
 			distinct = append(distinct, n)
 		}
 	}
@@ -181,7 +181,7 @@ func TestAUserKnownOnlyThroughTheCustomer(t *testing.T) {
 
 type laggingIndex struct{ store.Backend }
 
-func (laggingIndex) Owned(context.Context, string, bool) ([]billing.Key, error) { return nil, nil }
+func (laggingIndex) Owned(context.Context, bool, ...string) ([]billing.Key, error) { return nil, nil }
 
 func TestALateLinkStartsASubscriptionThoughTheIndexLags(t *testing.T) {
 	r := newRig(t)

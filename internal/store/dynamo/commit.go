@@ -14,15 +14,22 @@ import (
 	"github.com/payhook-dev/payhook/internal/store"
 )
 
-const conditionFailed = "ConditionalCheckFailed"
+const (
+	conditionFailed = "ConditionalCheckFailed"
+	// maxActions is DynamoDB's limit on a transaction.
+	maxActions = 100
+)
 
 // The cancellation reasons that the SDK leaves to its caller to retry.
-var passingReasons = []string{"TransactionConflict", "ThrottlingError", "ProvisionedThroughputExceeded", "RequestLimitExceeded"}
+var passingReasons = []string{
+	"TransactionConflict", "ThrottlingError", "ProvisionedThroughputExceeded", "RequestLimitExceeded",
+}
 
 // target is a record that a write means to change.
 type target struct {
 	patch billing.Record
-	// stored is the record as a failed condition last returned it.
+	// item is the record as a failed condition last returned it, and stored is that decoded.
+	item   Item
 	stored billing.Record
 	seen   bool
 }
@@ -32,7 +39,7 @@ type target struct {
 // The first transaction puts the event if its event_id is new, and updates each
 // record if what it holds is older. If the event's condition fails, it is a
 // duplicate. If a record's fails, DynamoDB returns that record; the patch is
-// merged into it here, and the next transaction is conditional on its version.
+// merged into it here, and the next transaction is conditional on what was seen.
 func (db *DB) Commit(ctx context.Context, w store.Write) (store.Result, error) {
 	targets := make([]*target, len(w.Patches))
 	for i, patch := range w.Patches {
@@ -44,18 +51,32 @@ func (db *DB) Commit(ctx context.Context, w store.Write) (store.Result, error) {
 	}
 
 	for round, fresh := 0, false; ; round++ {
-		actions, written := db.recordActions(w, targets)
-		changed := len(written) > 0
+		var actions, terms []types.TransactWriteItem
+		var guarded []*target
+		changed := false
+		for _, t := range targets {
+			action, needed := db.recordAction(w, t)
+			if !needed {
+				continue
+			}
+			actions, guarded = append(actions, action), append(guarded, t)
+			changed = changed || action.ConditionCheck == nil
+			for _, term := range t.patch.Terms() {
+				terms = append(terms, db.indexAction(t.patch.Key, term))
+			}
+		}
 		if w.Event != nil {
 			var first billing.Record
 			if len(targets) > 0 {
 				first = targets[0].stored
 			}
-			actions = append(actions, db.eventActions(w.Settle(changed, first), body, w.Replace)...)
+			actions = append(actions, db.eventActions(w, w.Settle(changed, first), body)...)
 		}
 		if len(actions) == 0 {
 			return store.Result{}, nil
 		}
+		// Only a patch made of many events has more terms than fit.
+		actions = append(actions, terms[:min(len(terms), max(0, maxActions-len(actions)))]...)
 
 		// A new input gets a new request token. The SDK's own retries keep it, so
 		// a commit whose answer was lost is not made twice.
@@ -63,7 +84,7 @@ func (db *DB) Commit(ctx context.Context, w store.Write) (store.Result, error) {
 		if err == nil {
 			return store.Result{Changed: changed}, nil
 		}
-		duplicate, learned, fatal := examine(err, written)
+		duplicate, learned, fatal := examine(err, guarded)
 		if duplicate {
 			return store.Result{Duplicate: true}, nil
 		}
@@ -78,63 +99,71 @@ func (db *DB) Commit(ctx context.Context, w store.Write) (store.Result, error) {
 	}
 }
 
-// recordActions returns an action for each target that the write may change,
-// and those targets. Facts only ever grow, so a patch that adds nothing to a
-// record adds nothing to any later version of it either, and needs no action.
-func (db *DB) recordActions(w store.Write, targets []*target) (actions []types.TransactWriteItem, written []*target) {
-	for _, t := range targets {
-		patch := w.Stamp(t.patch)
-		if !t.seen && canWriteBlind(patch) {
-			actions, written = append(actions, types.TransactWriteItem{Update: db.blindUpdate(patch)}), append(written, t)
-			continue
-		}
-		next, changed := t.stored.Apply(patch)
-		if !changed {
-			continue
-		}
-		put := &types.Put{
-			TableName: &db.Tables.State, Item: encodeRecord(next), ConditionExpression: new("attribute_not_exists(pk)"),
-			ReturnValuesOnConditionCheckFailure: types.ReturnValuesOnConditionCheckFailureAllOld,
-		}
-		if t.stored.Version > 0 {
-			put.ConditionExpression, put.ExpressionAttributeValues = new("version = :version"), Item{":version": num(t.stored.Version)}
-		}
-		actions, written = append(actions, types.TransactWriteItem{Put: put}), append(written, t)
+// recordAction returns the action for a target, and false if it needs none. Facts
+// only ever grow, so a patch that adds nothing to a record adds nothing to any
+// later version of it either.
+func (db *DB) recordAction(w store.Write, t *target) (types.TransactWriteItem, bool) {
+	patch := w.Stamp(t.patch)
+	next, changed := t.stored.Apply(patch)
+	if !changed {
+		return types.TransactWriteItem{}, false
 	}
-	return actions, written
+	if !t.seen && w.Renewal {
+		if check, possible := db.checkUnchanged(patch); possible {
+			return check, true
+		}
+	}
+	if !t.seen && canWriteBlind(patch) {
+		return db.blindUpdate(patch), true
+	}
+	if update, possible := db.addTied(t, patch, next); possible {
+		return update, true
+	}
+	put := &types.Put{
+		TableName: &db.Tables.State, Item: encodeRecord(next), ConditionExpression: new("attribute_not_exists(pk)"),
+		ReturnValuesOnConditionCheckFailure: types.ReturnValuesOnConditionCheckFailureAllOld,
+	}
+	if t.stored.Version > 0 {
+		put.ConditionExpression = new("version = :version")
+		put.ExpressionAttributeValues = Item{":version": num(t.stored.Version)}
+	}
+	return types.TransactWriteItem{Put: put}, true
 }
 
-func (db *DB) eventActions(entry store.Entry, body [][]byte, replace bool) []types.TransactWriteItem {
-	items := encodeEntry(entry, body)
-	actions := make([]types.TransactWriteItem, len(items))
-	for i, item := range items {
-		actions[i].Put = &types.Put{TableName: &db.Tables.Events, Item: item}
+func (db *DB) eventActions(w store.Write, entry store.Entry, body [][]byte) (actions []types.TransactWriteItem) {
+	for _, item := range encodeEntry(entry, body) {
+		actions = append(actions, types.TransactWriteItem{Put: &types.Put{TableName: &db.Tables.Events, Item: item}})
 	}
-	if !replace {
-		actions[0].Put.ConditionExpression = new("attribute_not_exists(event_id) OR begins_with(lane, :failed)")
+	if !w.Replace {
+		condition := "attribute_not_exists(event_id) OR begins_with(" + shardAttribute + ", :failed)"
+		actions[0].Put.ConditionExpression = &condition
 		actions[0].Put.ExpressionAttributeValues = Item{":failed": str(unresolvedShards)}
+	}
+	for n := len(body); w.Event.Erased && n < maxParts; n++ {
+		part := &types.Delete{TableName: &db.Tables.Events, Key: partKey(entry.ID, n)}
+		actions = append(actions, types.TransactWriteItem{Delete: part})
 	}
 	return actions
 }
 
-// examine reads a failed transaction, whose reasons line up with written and
+// examine reads a failed transaction, whose reasons line up with guarded and
 // then the event. It notes in each target the record that came back.
-func examine(err error, written []*target) (duplicate, learned bool, fatal error) {
+func examine(err error, guarded []*target) (duplicate, learned bool, fatal error) {
 	cancelled, ok := errors.AsType[*types.TransactionCanceledException](err)
 	if !ok {
 		return false, false, err
 	}
 	reasons := cancelled.CancellationReasons
-	if len(reasons) > len(written) && aws.ToString(reasons[len(written)].Code) == conditionFailed {
+	if len(reasons) > len(guarded) && aws.ToString(reasons[len(guarded)].Code) == conditionFailed {
 		return true, false, nil
 	}
 	for i, reason := range reasons {
 		switch code := aws.ToString(reason.Code); {
-		case code == conditionFailed && i < len(written):
-			if written[i].stored, fatal = decodeRecord(reason.Item); fatal != nil {
+		case code == conditionFailed && i < len(guarded):
+			if guarded[i].stored, fatal = decodeRecord(reason.Item); fatal != nil {
 				return false, false, fatal
 			}
-			written[i].seen, learned = true, true
+			guarded[i].item, guarded[i].seen, learned = reason.Item, true, true
 		case code != "None" && !slices.Contains(passingReasons, code):
 			return false, false, err
 		}

@@ -1,10 +1,11 @@
-// Package dynamo stores payhook's data in three DynamoDB tables.
+// Package dynamo stores payhook's data in DynamoDB tables.
 package dynamo
 
 import (
 	"context"
 	"math/rand/v2"
 	"strconv"
+	"strings"
 	"time"
 
 	"github.com/aws/aws-sdk-go-v2/aws"
@@ -16,17 +17,22 @@ import (
 
 // Tables names the tables.
 type Tables struct {
-	State, Events, Deliveries string
+	State, Events, Deliveries, Access, Lookup string
+}
+
+// TablesBy names each table by a function of its short name, such as "State".
+func TablesBy(name func(table string) string) Tables {
+	return Tables{name("State"), name("Events"), name("Deliveries"), name("Access"), name("Lookup")}
 }
 
 // TablesFrom reads the names that the template gives a function.
 func TablesFrom(getenv func(string) string) Tables {
-	return Tables{getenv("PAYHOOK_STATE_TABLE"), getenv("PAYHOOK_EVENTS_TABLE"), getenv("PAYHOOK_DELIVERIES_TABLE")}
+	return TablesBy(func(table string) string { return getenv("PAYHOOK_" + strings.ToUpper(table) + "_TABLE") })
 }
 
 // TablesWithPrefix returns the names of local tables.
 func TablesWithPrefix(prefix string) Tables {
-	return Tables{prefix + "-state", prefix + "-events", prefix + "-deliveries"}
+	return TablesBy(func(table string) string { return prefix + "-" + strings.ToLower(table) })
 }
 
 // DB is a [store.Backend].

@@ -4,7 +4,6 @@ import (
 	"bytes"
 	"compress/gzip"
 	"context"
-	"errors"
 	"fmt"
 	"hash/crc32"
 	"io"
@@ -13,7 +12,6 @@ import (
 	"strings"
 	"sync"
 
-	"github.com/aws/aws-sdk-go-v2/service/dynamodb"
 	"github.com/aws/aws-sdk-go-v2/service/dynamodb/types"
 
 	"github.com/payhook-dev/payhook/internal/store"
@@ -22,12 +20,15 @@ import (
 const (
 	// The time index spreads entries over this many partition keys, each good
 	// for 1,000 writes a second, and the unresolved ones over as many again.
-	shards        = 16
-	resolvedShards  = "ok/"
+	shardAttribute   = "lane"
+	shards           = 16
+	resolvedShards   = "ok/"
 	unresolvedShards = "trouble/"
 
 	// partBytes leaves room in a 400 KB item for the other attributes.
 	partBytes = 360 << 10
+	// maxParts is how many the largest body needs.
+	maxParts = 3
 )
 
 // A new gzip writer costs ten times as much as a reused one. A sync.Pool would
@@ -68,7 +69,7 @@ func encodeEntry(e store.Entry, body [][]byte) []Item {
 		group = unresolvedShards
 	}
 	item["event_id"], item["position"], item["info"] = str(e.ID), str(e.Position), str(string(e.Info))
-	item["lane"] = str(group + strconv.Itoa(int(crc32.ChecksumIEEE([]byte(e.ID))%shards)))
+	item[shardAttribute] = str(group + strconv.Itoa(int(crc32.ChecksumIEEE([]byte(e.ID))%shards)))
 	if e.Subject != "" {
 		item["subject"] = str(e.Subject)
 	}
@@ -87,7 +88,7 @@ func encodeEntry(e store.Entry, body [][]byte) []Item {
 func decodeEntry(item Item) (store.Entry, error) {
 	e := store.Entry{
 		ID: strOf(item["event_id"]), Position: strOf(item["position"]), Subject: strOf(item["subject"]),
-		Unresolved: strings.HasPrefix(strOf(item["lane"]), unresolvedShards), Forward: item["forward"] != nil,
+		Unresolved: strings.HasPrefix(strOf(item[shardAttribute]), unresolvedShards), Forward: item["forward"] != nil,
 		Revision: numOf(item["revision"]), ExpiresAt: numOf(item["expires_at"]), Info: []byte(strOf(item["info"])),
 	}
 	return e, store.CheckFormat(numOf(item["format"]))
@@ -126,16 +127,6 @@ func (db *DB) Entry(ctx context.Context, log store.Log, id string) (store.Entry,
 
 // PutDelivery implements [store.Backend]. A notification always fits one item.
 func (db *DB) PutDelivery(ctx context.Context, e store.Entry) error {
-	_, err := db.Client.PutItem(ctx, &dynamodb.PutItemInput{
-		TableName: &db.Tables.Deliveries, Item: encodeEntry(e, [][]byte{slices.Concat(pack(e.Body)...)})[0],
-		ConditionExpression:       new("attribute_not_exists(event_id) OR revision = :previous"),
-		ExpressionAttributeValues: Item{":previous": num(e.Revision - 1)},
-	})
-	if _, lost := errors.AsType[*types.ConditionalCheckFailedException](err); lost {
-		return store.ErrConflict
-	}
-	if err != nil {
-		return fmt.Errorf("write delivery: %w", err)
-	}
-	return nil
+	item := encodeEntry(e, [][]byte{slices.Concat(pack(e.Body)...)})[0]
+	return db.putRevision(ctx, &db.Tables.Deliveries, item, e.Revision)
 }

@@ -76,7 +76,7 @@ func (db *DB) Entries(ctx context.Context, log store.Log, r store.Range) iter.Se
 func (db *DB) cursors(log store.Log, r store.Range) []*cursor {
 	index, attribute, partitions := subjectIndex, "subject", []string{r.Subject}
 	if r.Subject == "" {
-		index, attribute, partitions = timeIndex, "lane", nil
+		index, attribute, partitions = timeIndex, shardAttribute, nil
 		for n := range shards {
 			if partitions = append(partitions, unresolvedShards+strconv.Itoa(n)); !r.Unresolved {
 				partitions = append(partitions, resolvedShards+strconv.Itoa(n))
@@ -87,7 +87,8 @@ func (db *DB) cursors(log store.Log, r store.Range) []*cursor {
 	cursors := make([]*cursor, len(partitions))
 	for i, partition := range partitions {
 		cursors[i] = &cursor{input: dynamodb.QueryInput{
-			TableName: db.table(log), IndexName: &index, ScanIndexForward: new(false), Limit: new(int32(firstPageItems)),
+			TableName: db.table(log), IndexName: &index,
+			ScanIndexForward: new(false), Limit: new(int32(firstPageItems)),
 			KeyConditionExpression:    new("#partition = :partition AND #position BETWEEN :low AND :high"),
 			ExpressionAttributeNames:  map[string]string{"#partition": attribute, "#position": "position"},
 			ExpressionAttributeValues: Item{":partition": str(partition), ":low": str(low), ":high": str(high)},

@@ -2,17 +2,40 @@ package dynamo
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"iter"
+	"slices"
+	"strings"
 
 	"github.com/aws/aws-sdk-go-v2/service/dynamodb"
 	"github.com/aws/aws-sdk-go-v2/service/dynamodb/types"
+	"golang.org/x/sync/errgroup"
 
 	"github.com/payhook-dev/payhook/internal/billing"
 )
 
-const maxBatchKeys = 100
+// DynamoDB's limits on one batch read, and on one statement's partition keys.
+const maxBatchKeys, maxStatementOwners = 100, 50
+
+// maxQueries is the most owners that get a query each, and maxCalls the most
+// calls that one read has under way.
+const maxQueries, maxCalls = 16, 64
+
+// inParallel reads each chunk of inputs in a call of its own.
+func inParallel[In, Out any](inputs []In, chunk int, read func([]In) ([]Out, error)) ([]Out, error) {
+	chunks := slices.Collect(slices.Chunk(inputs, chunk))
+	outputs := make([][]Out, len(chunks))
+	var group errgroup.Group
+	group.SetLimit(maxCalls)
+	for i := range chunks {
+		group.Go(func() (err error) {
+			outputs[i], err = read(chunks[i])
+			return err
+		})
+	}
+	err := group.Wait()
+	return slices.Concat(outputs...), err
+}
 
 // Records implements [store.Reader], with consistent reads.
 func (db *DB) Records(ctx context.Context, keys ...billing.Key) ([]billing.Record, error) {
@@ -23,11 +46,13 @@ func (db *DB) Records(ctx context.Context, keys ...billing.Key) ([]billing.Recor
 			seen[key], wanted = true, append(wanted, recordKey(key))
 		}
 	}
-	var records []billing.Record
-	for retry := 0; len(wanted) > 0; {
-		batch := wanted[:min(len(wanted), maxBatchKeys)]
+	return inParallel(wanted, maxBatchKeys, func(batch []Item) ([]billing.Record, error) { return db.batch(ctx, batch) })
+}
+
+func (db *DB) batch(ctx context.Context, keys []Item) (records []billing.Record, err error) {
+	for retry := 1; ; retry++ {
 		out, err := db.Client.BatchGetItem(ctx, &dynamodb.BatchGetItemInput{
-			RequestItems: map[string]types.KeysAndAttributes{db.Tables.State: {Keys: batch, ConsistentRead: new(true)}},
+			RequestItems: map[string]types.KeysAndAttributes{db.Tables.State: {Keys: keys, ConsistentRead: new(true)}},
 		})
 		if err != nil {
 			return nil, fmt.Errorf("read records: %w", err)
@@ -40,37 +65,67 @@ func (db *DB) Records(ctx context.Context, keys ...billing.Key) ([]billing.Recor
 			records = append(records, r)
 		}
 		// Under throttling, a 200 can leave keys unread.
-		unread := out.UnprocessedKeys[db.Tables.State].Keys
-		if wanted = append(wanted[len(batch):], unread...); len(unread) > 0 {
-			if retry++; retry > maxRetries || pause(ctx, retry) != nil {
-				return nil, errors.New("read records: DynamoDB kept leaving keys unread")
-			}
+		if keys = out.UnprocessedKeys[db.Tables.State].Keys; len(keys) == 0 {
+			return records, nil
+		}
+		if retry > maxRetries || pause(ctx, retry) != nil {
+			return nil, fmt.Errorf("read records: %w", &types.ProvisionedThroughputExceededException{
+				Message: new("DynamoDB kept leaving keys unread"),
+			})
 		}
 	}
-	return records, nil
 }
 
-// Owned implements [store.Reader].
-func (db *DB) Owned(ctx context.Context, owner string, all bool) ([]billing.Key, error) {
-	condition, values := "#owner = :owner", Item{":owner": str(owner)}
-	if !all {
-		condition, values[":shelf"] = condition+" AND shelf = :shelf", str(scopeAccess)
+// Owned implements [store.Reader]. A query has one partition key, so many owners
+// are asked for in PartiQL, which takes fifty.
+func (db *DB) Owned(ctx context.Context, all bool, owners ...string) ([]billing.Key, error) {
+	chunk, read := 1, db.queryOwner
+	if len(owners) > maxQueries {
+		chunk, read = maxStatementOwners, db.selectOwners
 	}
-	var keys []billing.Key
-	for pages := dynamodb.NewQueryPaginator(db.Client, &dynamodb.QueryInput{
+	items, err := inParallel(owners, chunk, func(owners []string) ([]Item, error) { return read(ctx, all, owners) })
+	if err != nil {
+		return nil, fmt.Errorf("list an owner's records: %w", err)
+	}
+	return keysOf(items, "pk")
+}
+
+func (db *DB) queryOwner(ctx context.Context, all bool, owners []string) ([]Item, error) {
+	condition, values := "#owner = :owner", Item{":owner": str(owners[0])}
+	if !all {
+		condition, values[":scope"] = condition+" AND "+scopeAttribute+" = :scope", str(scopeAccess)
+	}
+	return db.query(ctx, &dynamodb.QueryInput{
 		TableName: &db.Tables.State, IndexName: new(ownerIndex), KeyConditionExpression: &condition,
 		ExpressionAttributeNames: map[string]string{"#owner": "owner"}, ExpressionAttributeValues: values,
-	}); pages.HasMorePages(); {
-		page, err := pages.NextPage(ctx)
+	})
+}
+
+func (db *DB) selectOwners(ctx context.Context, all bool, owners []string) (items []Item, err error) {
+	input := &dynamodb.ExecuteStatementInput{Statement: new(fmt.Sprintf(`SELECT pk FROM %q.%q WHERE "owner" IN [?%s]`,
+		db.Tables.State, ownerIndex, strings.Repeat(", ?", len(owners)-1)))}
+	for _, owner := range owners {
+		input.Parameters = append(input.Parameters, str(owner))
+	}
+	if !all {
+		*input.Statement += " AND " + scopeAttribute + " = '" + scopeAccess + "'"
+	}
+	for {
+		out, err := db.Client.ExecuteStatement(ctx, input)
 		if err != nil {
-			return nil, fmt.Errorf("list an owner's records: %w", err)
+			return nil, err
 		}
-		for _, item := range page.Items {
-			key, err := billing.ParseKey(strOf(item["pk"]))
-			if err != nil {
-				return nil, err
-			}
-			keys = append(keys, key)
+		if items, input.NextToken = append(items, out.Items...), out.NextToken; out.NextToken == nil {
+			return items, nil
+		}
+	}
+}
+
+func keysOf(items []Item, attribute string) (keys []billing.Key, err error) {
+	keys = make([]billing.Key, len(items))
+	for i, item := range items {
+		if keys[i], err = billing.ParseKey(strOf(item[attribute])); err != nil {
+			return nil, err
 		}
 	}
 	return keys, nil
@@ -78,20 +133,37 @@ func (db *DB) Owned(ctx context.Context, owner string, all bool) ([]billing.Key,
 
 // AllRecords implements [store.Backend].
 func (db *DB) AllRecords(ctx context.Context) iter.Seq2[billing.Record, error] {
-	return func(yield func(billing.Record, error) bool) {
-		for pages := dynamodb.NewScanPaginator(db.Client, &dynamodb.ScanInput{TableName: &db.Tables.State}); pages.HasMorePages(); {
+	return scan(ctx, db, &db.Tables.State, decodeRecord)
+}
+
+// scan lists a table's items, but for claims.
+func scan[T any](ctx context.Context, db *DB, table *string, decode func(Item) (T, error)) iter.Seq2[T, error] {
+	return func(yield func(T, error) bool) {
+		pages := dynamodb.NewScanPaginator(db.Client, &dynamodb.ScanInput{TableName: table})
+		for pages.HasMorePages() {
 			page, err := pages.NextPage(ctx)
 			if err != nil {
-				yield(billing.Record{}, fmt.Errorf("scan records: %w", err))
+				yield(*new(T), fmt.Errorf("scan %s: %w", *table, err))
 				return
 			}
 			for _, item := range page.Items {
-				if !isClaim(item) && !yield(decodeRecord(item)) {
+				if !isClaim(item) && !yield(decode(item)) {
 					return
 				}
 			}
 		}
 	}
+}
+
+func (db *DB) query(ctx context.Context, input *dynamodb.QueryInput) (items []Item, err error) {
+	for pages := dynamodb.NewQueryPaginator(db.Client, input); pages.HasMorePages(); {
+		page, err := pages.NextPage(ctx)
+		if err != nil {
+			return nil, err
+		}
+		items = append(items, page.Items...)
+	}
+	return items, nil
 }
 
 func (db *DB) get(ctx context.Context, table *string, key Item) (Item, error) {

@@ -15,8 +15,9 @@ import (
 const (
 	ownerIndex = "by_owner"
 	// The owner index's sort key, which lets a user's read skip the history.
-	scopeAccess  = "access"
-	scopeHistory = "history"
+	scopeAttribute = "shelf"
+	scopeAccess    = "access"
+	scopeHistory   = "history"
 
 	factPrefix = "fact:"
 )
@@ -26,9 +27,9 @@ func recordKey(key billing.Key) Item { return Item{"pk": str(key.String())} }
 func encodeRecord(r billing.Record) Item {
 	item := recordKey(r.Key)
 	item["format"], item["version"], item["written_at"] = num(store.Format), num(r.Version), num(int64(r.WrittenAt))
-	item["shelf"] = str(scopeHistory)
+	item[scopeAttribute] = str(scopeHistory)
 	if r.BearsOnAccess() {
-		item["shelf"] = str(scopeAccess)
+		item[scopeAttribute] = str(scopeAccess)
 	}
 	if r.EventID != "" {
 		item["event_id"] = str(r.EventID)
@@ -37,12 +38,12 @@ func encodeRecord(r billing.Record) Item {
 		item["owner"] = str(owner)
 	}
 	for slot, fact := range r.Facts {
-		item[factPrefix+string(slot)] = encodeFact(fact)
+		item[factPrefix+slot] = encodeFact(fact)
 	}
 	return item
 }
 
-func encodeFact(fact billing.Fact) types.AttributeValue {
+func encodeFact(fact billing.Fact) *types.AttributeValueMemberM {
 	fields := Item{
 		"tier": num(fact.Tier), "updated_at": num(int64(fact.At)),
 		"values": &types.AttributeValueMemberSS{Value: fact.Values},
@@ -63,30 +64,52 @@ func decodeRecord(item Item) (billing.Record, error) {
 		return billing.Record{}, fmt.Errorf("item %q: %w", strOf(item["pk"]), err)
 	}
 	r := billing.NewPatch(key)
-	r.Version, r.EventID, r.WrittenAt = numOf(item["version"]), strOf(item["event_id"]), billing.Time(numOf(item["written_at"]))
+	r.Version, r.EventID = numOf(item["version"]), strOf(item["event_id"])
+	r.WrittenAt = billing.Time(numOf(item["written_at"]))
+	added := billing.Facts{}
 	for name, attribute := range item {
-		slot, isFact := strings.CutPrefix(name, factPrefix)
-		if !isFact {
-			continue
-		}
-		var fact billing.Fact
-		if m, ok := attribute.(*types.AttributeValueMemberM); ok {
-			fact.Rank = billing.Rank{Tier: numOf(m.Value["tier"]), At: billing.Time(numOf(m.Value["updated_at"])), Tie: numOf(m.Value["tie"])}
-			if values, ok := m.Value["values"].(*types.AttributeValueMemberSS); ok {
-				fact.Values = slices.Sorted(slices.Values(values.Value))
+		if slot, isFact := strings.CutPrefix(name, factPrefix); isFact {
+			var tied billing.Fact
+			if r.Facts[slot], tied = decodeFact(attribute); len(tied.Values) > 0 {
+				added[slot] = tied
 			}
 		}
-		r.Facts[billing.Slot(slot)] = fact
 	}
+	r.Facts = billing.Merge(r.Facts, added)
 	return r, r.Check()
 }
 
-// DecodeChange reads the images of a stream record from the state table or the
-// events table. It returns false for one that there is nothing to say about.
+// decodeFact returns a fact, and the values that [DB.addTied] has put beside it.
+func decodeFact(attribute types.AttributeValue) (fact, tied billing.Fact) {
+	m, ok := attribute.(*types.AttributeValueMemberM)
+	if !ok {
+		return fact, tied
+	}
+	fact.Tier, fact.Tie = numOf(m.Value["tier"]), numOf(m.Value["tie"])
+	fact.At = billing.Time(numOf(m.Value["updated_at"]))
+	if values, ok := m.Value["values"].(*types.AttributeValueMemberSS); ok {
+		fact.Values = slices.Sorted(slices.Values(values.Value))
+	}
+	tied.Rank = fact.Rank
+	for key, value := range m.Value {
+		if strings.HasPrefix(key, tiedPrefix) {
+			tied.Values = append(tied.Values, strOf(value))
+		}
+	}
+	return fact, tied
+}
+
+// DecodeChange reads the images of a stream record from the state, events or
+// access table. It returns false for one that there is nothing to say about.
 func DecodeChange(before, after Item) (change store.Change, relevant bool, err error) {
 	switch {
 	case len(after) == 0 || isClaim(after):
 		return change, false, nil
+	case after[accessKey] != nil:
+		was, wasErr := decodeAccess(before)
+		now, err := decodeAccess(after)
+		err = errors.Join(wasErr, err)
+		return store.Change{Access: &now}, err != nil || now.Version > was.Version, err
 	case after["pk"] == nil:
 		change.Forward = strOf(after["event_id"])
 		return change, len(before) == 0 && after["forward"] != nil, nil

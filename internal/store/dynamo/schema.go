@@ -10,55 +10,79 @@ import (
 	"github.com/aws/aws-sdk-go-v2/service/dynamodb/types"
 )
 
-// Definitions returns the state, events and deliveries tables. A test holds
-// template.yaml to the same.
+// Definitions returns the tables. A test holds template.yaml to the same.
 func (t Tables) Definitions() []*dynamodb.CreateTableInput {
-	listed := func(more ...string) *types.Projection {
-		return &types.Projection{ProjectionType: types.ProjectionTypeInclude, NonKeyAttributes: append([]string{"format", "info"}, more...)}
-	}
 	return []*dynamodb.CreateTableInput{
-		table(t.State, "pk", true, index(ownerIndex, "owner", "shelf", &types.Projection{ProjectionType: types.ProjectionTypeKeysOnly})),
-		table(t.Events, "event_id", true, index(timeIndex, "lane", "position", listed("subject")), index(subjectIndex, "subject", "position", listed("lane"))),
-		table(t.Deliveries, "event_id", false, index(timeIndex, "lane", "position", listed())),
+		streamed(table(t.State, keys("pk"), index(ownerIndex, keys("owner", scopeAttribute)))),
+		streamed(table(t.Events, keys("event_id"),
+			index(timeIndex, keys(shardAttribute, "position"), "format", "info", "subject"),
+			index(subjectIndex, keys("subject", "position"), "format", "info", shardAttribute))),
+		table(t.Deliveries, keys("event_id"),
+			index(timeIndex, keys(shardAttribute, "position"), "format", "info"),
+			index(subjectIndex, keys("subject", "position"), "format", "info", shardAttribute)),
+		streamed(table(t.Access, keys(accessKey), index(dueIndex, keys("due_shard", "due_at"), "user_id"))),
+		table(t.Lookup, keys("list_id", "entry")),
 	}
 }
 
-func index(name, partition, sort string, projection *types.Projection) types.GlobalSecondaryIndex {
-	return types.GlobalSecondaryIndex{IndexName: &name, Projection: projection, KeySchema: []types.KeySchemaElement{
-		{AttributeName: &partition, KeyType: types.KeyTypeHash}, {AttributeName: &sort, KeyType: types.KeyTypeRange},
-	}}
+// Expires reports whether a table's items go at their expires_at.
+func (t Tables) Expires(table string) bool { return table != t.State && table != t.Access }
+
+func keys(partition string, sort ...string) []types.KeySchemaElement {
+	schema := []types.KeySchemaElement{{AttributeName: &partition, KeyType: types.KeyTypeHash}}
+	for _, name := range sort {
+		schema = append(schema, types.KeySchemaElement{AttributeName: &name, KeyType: types.KeyTypeRange})
+	}
+	return schema
 }
 
-func table(name, key string, stream bool, indexes ...types.GlobalSecondaryIndex) *dynamodb.CreateTableInput {
+func index(name string, schema []types.KeySchemaElement, projected ...string) types.GlobalSecondaryIndex {
+	projection := &types.Projection{ProjectionType: types.ProjectionTypeKeysOnly}
+	if len(projected) > 0 {
+		projection = &types.Projection{ProjectionType: types.ProjectionTypeInclude, NonKeyAttributes: projected}
+	}
+	return types.GlobalSecondaryIndex{IndexName: &name, KeySchema: schema, Projection: projection}
+}
+
+func table(
+	name string, schema []types.KeySchemaElement, indexes ...types.GlobalSecondaryIndex,
+) *dynamodb.CreateTableInput {
 	input := &dynamodb.CreateTableInput{
-		TableName: &name, BillingMode: types.BillingModePayPerRequest, GlobalSecondaryIndexes: indexes,
-		KeySchema: []types.KeySchemaElement{{AttributeName: &key, KeyType: types.KeyTypeHash}},
+		TableName: &name, BillingMode: types.BillingModePayPerRequest,
+		KeySchema: schema, GlobalSecondaryIndexes: indexes,
 	}
-	keys := []string{key}
 	for _, index := range indexes {
-		keys = append(keys, *index.KeySchema[0].AttributeName, *index.KeySchema[1].AttributeName)
+		schema = slices.Concat(schema, index.KeySchema)
 	}
-	slices.Sort(keys)
-	for _, key := range slices.Compact(keys) {
-		input.AttributeDefinitions = append(input.AttributeDefinitions, types.AttributeDefinition{AttributeName: &key, AttributeType: types.ScalarAttributeTypeS})
+	var names []string
+	for _, key := range schema {
+		names = append(names, *key.AttributeName)
 	}
-	if stream {
-		input.StreamSpecification = &types.StreamSpecification{StreamEnabled: new(true), StreamViewType: types.StreamViewTypeNewAndOldImages}
+	slices.Sort(names)
+	for _, name := range slices.Compact(names) {
+		definition := types.AttributeDefinition{AttributeName: &name, AttributeType: types.ScalarAttributeTypeS}
+		input.AttributeDefinitions = append(input.AttributeDefinitions, definition)
 	}
 	return input
 }
 
-// CreateTables creates the tables that a local endpoint lacks.
+func streamed(table *dynamodb.CreateTableInput) *dynamodb.CreateTableInput {
+	table.StreamSpecification = &types.StreamSpecification{
+		StreamEnabled: new(true), StreamViewType: types.StreamViewTypeNewAndOldImages,
+	}
+	return table
+}
+
+// CreateTables creates the tables and indexes that a local endpoint lacks.
 func (db *DB) CreateTables(ctx context.Context) error {
 	for _, input := range db.Tables.Definitions() {
 		_, err := db.Client.CreateTable(ctx, input)
 		if _, exists := errors.AsType[*types.ResourceInUseException](err); exists {
-			continue
-		}
-		if err == nil && *input.TableName != db.Tables.State {
+			err = db.addIndexes(ctx, input)
+		} else if err == nil && db.Tables.Expires(*input.TableName) {
+			expiry := &types.TimeToLiveSpecification{AttributeName: new("expires_at"), Enabled: new(true)}
 			_, err = db.Client.UpdateTimeToLive(ctx, &dynamodb.UpdateTimeToLiveInput{
-				TableName:               input.TableName,
-				TimeToLiveSpecification: &types.TimeToLiveSpecification{AttributeName: new("expires_at"), Enabled: new(true)},
+				TableName: input.TableName, TimeToLiveSpecification: expiry,
 			})
 		}
 		if err != nil {
@@ -66,4 +90,22 @@ func (db *DB) CreateTables(ctx context.Context) error {
 		}
 	}
 	return nil
+}
+
+func (db *DB) addIndexes(ctx context.Context, want *dynamodb.CreateTableInput) error {
+	out, err := db.Client.DescribeTable(ctx, &dynamodb.DescribeTableInput{TableName: want.TableName})
+	for _, index := range want.GlobalSecondaryIndexes {
+		same := func(has types.GlobalSecondaryIndexDescription) bool { return *has.IndexName == *index.IndexName }
+		if err != nil || slices.ContainsFunc(out.Table.GlobalSecondaryIndexes, same) {
+			continue
+		}
+		create := &types.CreateGlobalSecondaryIndexAction{
+			IndexName: index.IndexName, KeySchema: index.KeySchema, Projection: index.Projection,
+		}
+		_, err = db.Client.UpdateTable(ctx, &dynamodb.UpdateTableInput{
+			TableName: want.TableName, AttributeDefinitions: want.AttributeDefinitions,
+			GlobalSecondaryIndexUpdates: []types.GlobalSecondaryIndexUpdate{{Create: create}},
+		})
+	}
+	return err
 }

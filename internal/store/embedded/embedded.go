@@ -11,6 +11,7 @@ import (
 	"iter"
 	"os"
 	"path/filepath"
+	"slices"
 	"strconv"
 	"sync"
 	"time"
@@ -33,6 +34,10 @@ const (
 	owners  bucket = "owners"
 	claims  bucket = "claims"
 	changes bucket = "changes"
+	access  bucket = "access"
+	due     bucket = "access_due"
+	terms   bucket = "terms"
+	markers bucket = "markers"
 )
 
 func (b bucket) in(tx *bbolt.Tx) *bbolt.Bucket { return tx.Bucket([]byte(b)) }
@@ -61,11 +66,13 @@ func Open(ctx context.Context, dir string) (*DB, error) {
 	return db, db.update(ctx, func(tx *bbolt.Tx) error {
 		if b := meta.in(tx); b != nil {
 			format, _ := strconv.ParseInt(string(b.Get([]byte("format"))), 10, 64)
-			return store.CheckFormat(format)
+			if err := store.CheckFormat(format); err != nil {
+				return err
+			}
 		}
-		all := append([]bucket{meta, records, owners, claims, changes}, bucketsOf(store.Events).all()...)
-		for _, name := range append(all, bucketsOf(store.Deliveries).all()...) {
-			if _, err := tx.CreateBucket([]byte(name)); err != nil {
+		own := []bucket{meta, records, owners, claims, changes, access, due, terms, markers}
+		for _, name := range slices.Concat(own, bucketsOf(store.Events).all(), bucketsOf(store.Deliveries).all()) {
+			if _, err := tx.CreateBucketIfNotExists([]byte(name)); err != nil {
 				return err
 			}
 		}
@@ -102,7 +109,9 @@ func (db *DB) hold(ctx context.Context, readOnly bool, work func(*bbolt.DB) erro
 // paged lists what page reads, a page for each transaction, so that the caller
 // can use the database between them. page gets the key that the last one
 // returned, and returns nil after the last.
-func paged[T any](ctx context.Context, db *DB, page func(tx *bbolt.Tx, from []byte) (values []T, next []byte, err error)) iter.Seq2[T, error] {
+func paged[T any](
+	ctx context.Context, db *DB, page func(tx *bbolt.Tx, from []byte) (values []T, next []byte, err error),
+) iter.Seq2[T, error] {
 	return func(yield func(T, error) bool) {
 		for from, first := []byte(nil), true; first || from != nil; first = false {
 			var values []T
@@ -123,6 +132,33 @@ func paged[T any](ctx context.Context, db *DB, page func(tx *bbolt.Tx, from []by
 	}
 }
 
+// all lists a bucket's values.
+func all[T any](ctx context.Context, db *DB, b bucket, decode func([]byte) (T, error)) iter.Seq2[T, error] {
+	return paged(ctx, db, func(tx *bbolt.Tx, from []byte) (page []T, next []byte, err error) {
+		cursor := b.in(tx).Cursor()
+		key, text := cursor.Seek(from)
+		for ; key != nil && len(page) < pageSize; key, text = cursor.Next() {
+			value, err := decode(text)
+			if err != nil {
+				return nil, nil, err
+			}
+			page = append(page, value)
+		}
+		return page, key, nil
+	})
+}
+
+// each visits what is stored [under] a group.
+func each(b *bbolt.Bucket, group string, visit func(rest string, value []byte) error) error {
+	prefix, cursor := under(group, ""), b.Cursor()
+	for key, value := cursor.Seek(prefix); bytes.HasPrefix(key, prefix); key, value = cursor.Next() {
+		if err := visit(string(key[len(prefix):]), value); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
 // under returns an index key. The digest has a fixed length, so no text in one
 // group's name can reach into another group.
 func under(group, rest string) []byte {
@@ -136,4 +172,12 @@ func putJSON(b *bbolt.Bucket, key []byte, value any) error {
 		return err
 	}
 	return b.Put(key, text)
+}
+
+// decodeJSON returns the zero value for nil.
+func decodeJSON[T any](text []byte) (value T, err error) {
+	if text != nil {
+		err = json.Unmarshal(text, &value)
+	}
+	return value, err
 }

@@ -33,11 +33,13 @@ func TestTheFeedResumesAtTheChangeThatFailed(t *testing.T) {
 	db, refusal := testkit.NewEmbedded(t), errors.New("refused")
 	testkit.Ingest(t, db, new(testkit.Clock), body.Membership(1, "active"), body.Membership(2, "active"), body.Membership(0, "active"), body.Membership(3, "active"))
 	var versions []int64
-	handle := func(_ context.Context, change store.Change) error {
-		if versions = append(versions, change.After.Version); len(versions) == 2 {
-			return refusal
+	handle := func(_ context.Context, changes []store.Change) (int, error) {
+		for i, change := range changes {
+			if versions = append(versions, change.After.Version); len(versions) == 2 {
+				return i, refusal
+			}
 		}
-		return nil
+		return len(changes), nil
 	}
 	if err := db.Drain(t.Context(), handle); !errors.Is(err, refusal) {
 		t.Fatal(err)

@@ -23,7 +23,7 @@ func feed(tx *bbolt.Tx, change store.Change) error {
 
 // Drain hands over the waiting changes in order, at least once each, and stops
 // at the first that handle refuses.
-func (db *DB) Drain(ctx context.Context, handle func(context.Context, store.Change) error) error {
+func (db *DB) Drain(ctx context.Context, handle store.ChangeHandler) error {
 	for {
 		var keys []string
 		var waiting []store.Change
@@ -41,15 +41,10 @@ func (db *DB) Drain(ctx context.Context, handle func(context.Context, store.Chan
 		if err != nil || len(keys) == 0 {
 			return err
 		}
-		for i, change := range waiting {
-			if err = handle(ctx, change); err != nil {
-				keys = keys[:i]
-				break
-			}
-		}
+		done, err := handle(ctx, waiting)
 		// What was handled is forgotten even if the caller is shutting down.
 		err = errors.Join(err, db.update(context.WithoutCancel(ctx), func(tx *bbolt.Tx) (err error) {
-			for _, key := range keys {
+			for _, key := range keys[:done] {
 				err = errors.Join(err, changes.in(tx).Delete([]byte(key)))
 			}
 			return err

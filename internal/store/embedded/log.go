@@ -3,7 +3,6 @@ package embedded
 import (
 	"bytes"
 	"context"
-	"encoding/json"
 	"errors"
 	"iter"
 	"time"
@@ -19,7 +18,7 @@ type logBuckets struct{ entries, bodies, index bucket }
 
 // The index's groups, besides each entry's subject.
 const (
-	groupAll     = "all"
+	groupAll        = "all"
 	groupUnresolved = "trouble"
 )
 
@@ -41,11 +40,8 @@ func indexKeys(e store.Entry) [][]byte {
 }
 
 // get returns the zero Entry if there is none.
-func (l logBuckets) get(tx *bbolt.Tx, id string) (e store.Entry, err error) {
-	if text := l.entries.in(tx).Get([]byte(id)); text != nil {
-		err = json.Unmarshal(text, &e)
-	}
-	return e, err
+func (l logBuckets) get(tx *bbolt.Tx, id string) (store.Entry, error) {
+	return decodeJSON[store.Entry](l.entries.in(tx).Get([]byte(id)))
 }
 
 func (l logBuckets) remove(tx *bbolt.Tx, e store.Entry) error {
@@ -60,7 +56,8 @@ func (l logBuckets) remove(tx *bbolt.Tx, e store.Entry) error {
 }
 
 func (l logBuckets) put(tx *bbolt.Tx, previous, e store.Entry) error {
-	err := errors.Join(l.remove(tx, previous), putJSON(l.entries.in(tx), []byte(e.ID), e), l.bodies.in(tx).Put([]byte(e.ID), e.Body))
+	id := []byte(e.ID)
+	err := errors.Join(l.remove(tx, previous), putJSON(l.entries.in(tx), id, e), l.bodies.in(tx).Put(id, e.Body))
 	for _, key := range indexKeys(e) {
 		err = errors.Join(err, l.index.in(tx).Put(key, []byte(e.ID)))
 	}
@@ -129,7 +126,7 @@ func (db *DB) Entries(ctx context.Context, log store.Log, r store.Range) iter.Se
 	})
 }
 
-// Expire removes the events and deliveries whose time is up, oldest first. Like
+// Expire removes the events, deliveries and markers whose time is up, oldest first. Like
 // DynamoDB's, it is lazy: it stops at the first entry that is still live.
 func (db *DB) Expire(ctx context.Context, now time.Time) error {
 	return db.update(ctx, func(tx *bbolt.Tx) error {
@@ -152,6 +149,6 @@ func (db *DB) Expire(ctx context.Context, now time.Time) error {
 				}
 			}
 		}
-		return nil
+		return expireMarkers(tx, now)
 	})
 }

@@ -1,9 +1,7 @@
 package embedded
 
 import (
-	"bytes"
 	"context"
-	"encoding/json"
 	"errors"
 	"fmt"
 	"iter"
@@ -77,6 +75,9 @@ func apply(tx *bbolt.Tx, patch billing.Record) (before billing.Record, changed b
 		owners.in(tx).Delete(under(before.Owner(), key)),
 		feed(tx, store.Change{Before: before, After: after}),
 	)
+	for _, term := range patch.Terms() {
+		err = errors.Join(err, terms.in(tx).Put(under(term, key), nil))
+	}
 	if owner, scope := after.Owner(), scopeHistory; err == nil && owner != "" {
 		if after.BearsOnAccess() {
 			scope = scopeAccess
@@ -88,10 +89,7 @@ func apply(tx *bbolt.Tx, patch billing.Record) (before billing.Record, changed b
 
 // decodeRecord returns the zero Record for nil.
 func decodeRecord(text []byte) (r billing.Record, err error) {
-	if text == nil {
-		return r, nil
-	}
-	if err := json.Unmarshal(text, &r); err != nil {
+	if r, err = decodeJSON[billing.Record](text); err != nil {
 		return r, fmt.Errorf("a stored record cannot be read: %w", err)
 	}
 	return r, r.Check()
@@ -116,38 +114,26 @@ func (db *DB) Records(ctx context.Context, keys ...billing.Key) (found []billing
 }
 
 // Owned implements [store.Reader].
-func (db *DB) Owned(ctx context.Context, owner string, all bool) (keys []billing.Key, err error) {
-	err = db.view(ctx, func(tx *bbolt.Tx) error {
-		prefix, cursor := under(owner, ""), owners.in(tx).Cursor()
-		for k, scope := cursor.Seek(prefix); bytes.HasPrefix(k, prefix); k, scope = cursor.Next() {
-			if !all && string(scope) != scopeAccess {
-				continue
-			}
-			key, err := billing.ParseKey(string(k[len(prefix):]))
-			if err != nil {
-				return err
-			}
+func (db *DB) Owned(ctx context.Context, all bool, names ...string) (keys []billing.Key, err error) {
+	add := func(name string, scope []byte) error {
+		key, err := billing.ParseKey(name)
+		if all || string(scope) == scopeAccess {
 			keys = append(keys, key)
 		}
-		return nil
+		return err
+	}
+	err = db.view(ctx, func(tx *bbolt.Tx) (err error) {
+		for _, owner := range names {
+			err = errors.Join(err, each(owners.in(tx), owner, add))
+		}
+		return err
 	})
 	return keys, err
 }
 
 // AllRecords implements [store.Backend].
 func (db *DB) AllRecords(ctx context.Context) iter.Seq2[billing.Record, error] {
-	return paged(ctx, db, func(tx *bbolt.Tx, from []byte) (page []billing.Record, next []byte, err error) {
-		cursor := records.in(tx).Cursor()
-		key, text := cursor.Seek(from)
-		for ; key != nil && len(page) < pageSize; key, text = cursor.Next() {
-			r, err := decodeRecord(text)
-			if err != nil {
-				return nil, nil, err
-			}
-			page = append(page, r)
-		}
-		return page, key, nil
-	})
+	return all(ctx, db, records, decodeRecord)
 }
 
 // Claim implements [store.Backend].

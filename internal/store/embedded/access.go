@@ -1,0 +1,67 @@
+package embedded
+
+import (
+	"bytes"
+	"context"
+	"encoding/binary"
+	"errors"
+	"iter"
+	"time"
+
+	"go.etcd.io/bbolt"
+
+	"github.com/payhook-dev/payhook/internal/billing"
+	"github.com/payhook-dev/payhook/internal/store"
+)
+
+// dueKey sorts by the time at which the clock changes a user's access.
+func dueKey(at billing.Time, key string) []byte {
+	return append(binary.BigEndian.AppendUint64(nil, uint64(at)), key...)
+}
+
+// Access implements [store.Reader].
+func (db *DB) Access(ctx context.Context, user string) (a store.Access, err error) {
+	err = db.view(ctx, func(tx *bbolt.Tx) error {
+		a, err = decodeJSON[store.Access](access.in(tx).Get([]byte(store.Digest(user))))
+		return err
+	})
+	return a, err
+}
+
+// PutAccess implements [store.Backend].
+func (db *DB) PutAccess(ctx context.Context, a store.Access) error {
+	return db.update(ctx, func(tx *bbolt.Tx) error {
+		before, err := decodeJSON[store.Access](access.in(tx).Get([]byte(a.Key)))
+		if err != nil {
+			return err
+		}
+		if before.Revision != a.Revision-1 {
+			return store.ErrConflict
+		}
+		err = errors.Join(putJSON(access.in(tx), []byte(a.Key), a), due.in(tx).Delete(dueKey(before.Current.Until(), a.Key)))
+		if until := a.Current.Until(); until != 0 {
+			err = errors.Join(err, due.in(tx).Put(dueKey(until, a.Key), []byte(a.UserID)))
+		}
+		if a.Version > before.Version {
+			err = errors.Join(err, feed(tx, store.Change{Access: &a}))
+		}
+		return err
+	})
+}
+
+// Due implements [store.Backend].
+func (db *DB) Due(ctx context.Context, now time.Time) (users []string, err error) {
+	err = db.view(ctx, func(tx *bbolt.Tx) error {
+		cursor, end := due.in(tx).Cursor(), dueKey(billing.TimeOf(now)+1, "")
+		for key, user := cursor.First(); key != nil && bytes.Compare(key, end) < 0; key, user = cursor.Next() {
+			users = append(users, string(user))
+		}
+		return nil
+	})
+	return users, err
+}
+
+// AllAccess implements [store.Backend].
+func (db *DB) AllAccess(ctx context.Context) iter.Seq2[store.Access, error] {
+	return all(ctx, db, access, decodeJSON[store.Access])
+}
