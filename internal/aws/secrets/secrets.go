@@ -35,6 +35,10 @@ func (v Vault) Read(ctx context.Context, name secret.Name) (string, error) {
 	if _, absent := errors.AsType[*types.ResourceNotFoundException](err); absent {
 		return "", nil
 	}
+	// And this for one that is scheduled for deletion, which must stop working.
+	if _, deleted := errors.AsType[*types.InvalidRequestException](err); deleted {
+		return "", nil
+	}
 	if err != nil {
 		return "", err
 	}
@@ -45,11 +49,13 @@ func (v Vault) Read(ctx context.Context, name secret.Name) (string, error) {
 func (v Vault) Write(ctx context.Context, name secret.Name, members []string) error {
 	value := members[0]
 	// A lone member stays plain text, ready to copy from the AWS console.
-	if parsed, err := secret.Parse(secret.Spec{Name: name}, value); len(members) > 1 || err != nil || parsed[0] != value {
+	parsed, err := secret.Parse(secret.Spec{Name: name}, value)
+	if len(members) > 1 || err != nil || parsed[0] != value {
 		list, _ := json.Marshal(members)
 		value = string(list)
 	}
-	if _, err := v.Client.PutSecretValue(ctx, &secretsmanager.PutSecretValueInput{SecretId: new(v.ID(name)), SecretString: &value}); err != nil {
+	input := &secretsmanager.PutSecretValueInput{SecretId: new(v.ID(name)), SecretString: &value}
+	if _, err := v.Client.PutSecretValue(ctx, input); err != nil {
 		return fmt.Errorf("write the %s secret: %w", name, err)
 	}
 	return nil

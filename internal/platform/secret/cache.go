@@ -2,7 +2,6 @@ package secret
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"sync"
 	"time"
@@ -13,6 +12,9 @@ const (
 	Lifetime = 5 * time.Minute
 	// HoldOff is the least time between reads that forged requests can cause.
 	HoldOff = 10 * time.Second
+	// ColdHoldOff is the wait after a failed read with no value to fall back on.
+	// It is short, because every request fails until a read succeeds.
+	ColdHoldOff = time.Second
 
 	// A read may take this long with a value to fall back on, and twice as long
 	// with none. Both leave time to store the event.
@@ -25,7 +27,7 @@ type Vault interface {
 }
 
 // Cache is a [Source] that spares its vault. When a read fails, it goes on
-// with the last good value.
+// with the last value. A value that was read and cannot be used replaces it.
 type Cache struct {
 	vault   Vault
 	now     func() time.Time
@@ -34,10 +36,11 @@ type Cache struct {
 
 type entry struct {
 	sync.Mutex
-	members  []string
-	err      error
-	loadedAt time.Time
-	triedAt  time.Time
+	members []string
+	err     error
+	// loadedAt is when members was read. No read follows within holdOff of triedAt.
+	loadedAt, triedAt time.Time
+	holdOff           time.Duration
 }
 
 // NewCache returns an empty cache.
@@ -57,14 +60,16 @@ func (c *Cache) Recheck(ctx context.Context, spec Spec) ([]string, error) {
 	return c.get(ctx, spec, HoldOff)
 }
 
-// get returns the last good value and the error of the last read.
+// get returns the last value and the error of the last read.
 func (c *Cache) get(ctx context.Context, spec Spec, maxAge time.Duration) ([]string, error) {
 	stored, _ := c.entries.LoadOrStore(spec.Name, &entry{})
 	e := stored.(*entry)
 	e.Lock()
 	defer e.Unlock()
-	now := c.now()
-	if now.Sub(e.loadedAt) < maxAge || now.Sub(e.triedAt) < HoldOff {
+	// The wall clock, because the monotonic one can stop while a function is frozen.
+	now := c.now().Round(0)
+	within := func(limit time.Duration, of time.Time) bool { return !now.Before(of) && now.Sub(of) < limit }
+	if e.members != nil && within(maxAge, e.loadedAt) || within(e.holdOff, e.triedAt) {
 		return e.members, e.err
 	}
 
@@ -75,20 +80,15 @@ func (c *Cache) get(ctx context.Context, spec Spec, maxAge time.Duration) ([]str
 	ctx, cancel := context.WithTimeout(ctx, timeout)
 	defer cancel()
 	value, err := c.vault.Read(ctx, spec.Name)
+	e.triedAt, e.holdOff = c.now().Round(0), HoldOff
 	if err != nil {
 		e.err = fmt.Errorf("read the %s secret: %w", spec.Name, err)
-		// With nothing to fall back on, every request must get its own try.
-		if e.members != nil {
-			e.triedAt = now
+		if e.members == nil {
+			e.holdOff = ColdHoldOff
 		}
 		return e.members, e.err
 	}
-	members, err := Parse(spec, value)
-	e.triedAt, e.err = now, err
-	if err == nil {
-		e.members, e.loadedAt = members, now
-	} else if errors.Is(err, ErrUnset) {
-		e.members, e.loadedAt = nil, time.Time{}
-	}
+	e.members, e.err = Parse(spec, value)
+	e.loadedAt = now
 	return e.members, e.err
 }

@@ -54,7 +54,8 @@ func newRig(t *testing.T, url string, settings ...string) *rig {
 	r := &rig{t: t, aws: new(fakeaws.AWS), clock: new(testkit.Clock)}
 	r.send = queue.Sender(sqs.NewFromConfig(awsconn.Local(serve(t, r.aws)).Config(awsconn.SQS)), "queue")
 	r.Deliverer = &deliver.Deliverer{
-		Store: store.Store{Backend: testkit.NewEmbedded(t)}, Secrets: testkit.Secrets{secret.Notify.Name: older + "," + newer},
+		Store:    store.Store{Backend: testkit.NewEmbedded(t)},
+		Secrets:  testkit.Secrets{secret.Notify.Name: older + "," + newer},
 		Settings: testkit.Settings(append(settings, "PAYHOOK_NOTIFY_URL", url)...), Client: deliver.NewClient(),
 		Log: telemetry.New(io.Discard, "", r.clock.Now), Now: r.clock.Now,
 	}
@@ -63,7 +64,8 @@ func newRig(t *testing.T, url string, settings ...string) *rig {
 
 func (r *rig) publish(ids ...string) {
 	for _, id := range ids {
-		n := notify.Notification{ID: id, Type: notify.InvoicePaid, Body: []byte(`{"event_id":"` + id + `","event_type":"invoice.paid","data":{}}`)}
+		text := `{"event_id":"` + id + `","event_type":"invoice.paid","data":{}}`
+		n := notify.Notification{ID: id, Type: notify.InvoicePaid, Body: []byte(text)}
 		testkit.OK(r.t, deliver.Publisher(r.Store, r.send, time.Hour, r.Now)(r.t.Context(), []notify.Notification{n}))
 	}
 }
@@ -72,10 +74,13 @@ func (r *rig) publish(ids ...string) {
 func (r *rig) step() (delay int, failures []events.SQSBatchItemFailure, more bool) {
 	var batch events.SQSEvent
 	for _, message := range r.aws.TakeMessages() {
-		delay, batch.Records = message.DelaySeconds, append(batch.Records, events.SQSMessage{MessageId: "m_" + message.MessageBody, Body: message.MessageBody})
+		id := message.MessageBody
+		delay = message.DelaySeconds
+		batch.Records = append(batch.Records, events.SQSMessage{MessageId: "m_" + id, Body: id})
 	}
 	r.clock.Advance(time.Duration(delay) * time.Second)
-	return delay, testkit.Must(queue.Handler(r.Deliverer, r.send)(r.t.Context(), batch)).BatchItemFailures, len(batch.Records) > 0
+	response := testkit.Must(queue.Handler(r.Deliverer, r.send)(r.t.Context(), batch))
+	return delay, response.BatchItemFailures, len(batch.Records) > 0
 }
 
 // run delivers one notification to the end, and returns its log entry and each message's delay.
@@ -95,7 +100,10 @@ func TestTheRetrySchedule(t *testing.T) {
 		w.WriteHeader(http.StatusBadGateway)
 	}))).run()
 	testkit.Has(t, delays, []int{0, 2, 4, 8, 16, 32})
-	testkit.Has(t, d, m{"status": "abandoned", "attempts": 6, "last_error": "HTTP 502", "created_at": testkit.Epoch, "last_attempt_at": testkit.Epoch.Add(62 * time.Second)})
+	testkit.Has(t, d, m{
+		"status": "abandoned", "attempts": 6, "last_error": "HTTP 502",
+		"created_at": testkit.Epoch, "last_attempt_at": testkit.Epoch.Add(62 * time.Second),
+	})
 	for _, second := range []string{"00", "02", "06", "14", "30", "62"} {
 		testkit.Has(t, <-stamps, "ntf_1@"+second)
 	}
@@ -108,7 +116,9 @@ func TestAWaitOfHoursHopsThroughTheQueue(t *testing.T) {
 }
 
 func TestEachKindOfAnswer(t *testing.T) {
-	delivered, failed, abandoned := m{"status": "delivered", "attempts": 1}, m{"status": "failed", "attempts": 1}, m{"status": "abandoned", "attempts": 6}
+	delivered := m{"status": "delivered", "attempts": 1}
+	failed := m{"status": "failed", "attempts": 1}
+	abandoned := m{"status": "abandoned", "attempts": 6}
 	closed := httptest.NewServer(answering(200))
 	closed.Close()
 	untrusted := httptest.NewUnstartedServer(answering(200))
@@ -125,7 +135,11 @@ func TestEachKindOfAnswer(t *testing.T) {
 		closed.URL + "/?token=hunter2": abandoned, untrusted.URL: failed, serve(t, endless): delivered,
 		serve(t, http.RedirectHandler(serve(t, answering(200)), http.StatusTemporaryRedirect)): failed,
 	}
-	for status, want := range map[int]m{200: delivered, 204: delivered, 400: failed, 401: failed, 404: failed, 410: failed, 408: abandoned, 429: abandoned, 500: abandoned, 503: abandoned} {
+	for status, want := range map[int]m{
+		200: delivered, 204: delivered,
+		400: failed, 401: failed, 404: failed, 410: failed,
+		408: abandoned, 429: abandoned, 500: abandoned, 503: abandoned,
+	} {
 		cases[serve(t, answering(status))] = want
 	}
 	for url, want := range cases {
@@ -160,7 +174,8 @@ func TestAHangingDeliveryHoldsUpNoOtherAndTwinsPostOnce(t *testing.T) {
 	r.publish("slow")
 	testkit.OK(t, r.send(t.Context(), 0, "quick", "expired"))
 	r.step()
-	testkit.Has(t, testkit.Must(store.Collect(r.Store.Deliveries(t.Context(), store.Range{}))), []m{{"status": "delivered"}, {"status": "delivered"}})
+	logged := testkit.Must(store.Collect(r.Store.Deliveries(t.Context(), store.Range{})))
+	testkit.Has(t, logged, []m{{"status": "delivered"}, {"status": "delivered"}})
 	testkit.Has(t, requests.Load(), 2)
 }
 
@@ -168,7 +183,8 @@ func TestPayhooksOwnFaultsBringTheMessageBack(t *testing.T) {
 	r := newRig(t, serve(t, answering(500)))
 	r.publish("ntf_1")
 	r.aws.Intercept(func(fakeaws.Call, func() fakeaws.Reply) fakeaws.Reply {
-		return fakeaws.Reply{Status: 200, Body: []byte(`{"Failed":[{"Id":"0","Code":"InternalError","SenderFault":false}]}`)}
+		const refusal = `{"Failed":[{"Id":"0","Code":"InternalError","SenderFault":false}]}`
+		return fakeaws.Reply{Status: 200, Body: []byte(refusal)}
 	})
 	_, failures, _ := r.step()
 	testkit.Has(t, failures, []m{{"itemIdentifier": "m_ntf_1"}})
@@ -182,9 +198,11 @@ func TestPayhooksOwnFaultsBringTheMessageBack(t *testing.T) {
 }
 
 func TestTheStandardWebhooksLibraryVerifiesUnderEitherSecret(t *testing.T) {
-	for key, want := range map[string]string{older: "delivered", newer: "delivered", "whsec_b3RoZXIgb3RoZXIgb3RoZXIgb3RoZXIh": "failed"} {
+	const other = "whsec_b3RoZXIgb3RoZXIgb3RoZXIgb3RoZXIh"
+	for key, want := range map[string]string{older: "delivered", newer: "delivered", other: "failed"} {
 		r := newRig(t, serve(t, http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-			if testkit.Must(standardwebhooks.NewWebhook(key)).Verify(testkit.Must(io.ReadAll(r.Body)), r.Header) != nil {
+			verifier := testkit.Must(standardwebhooks.NewWebhook(key))
+			if verifier.Verify(testkit.Must(io.ReadAll(r.Body)), r.Header) != nil {
 				w.WriteHeader(http.StatusUnauthorized)
 			}
 		})))
@@ -196,7 +214,10 @@ func TestTheStandardWebhooksLibraryVerifiesUnderEitherSecret(t *testing.T) {
 
 func TestASecondPayhookAcceptsOurSignature(t *testing.T) {
 	clock, s := new(testkit.Clock), store.Store{Backend: testkit.NewEmbedded(t)}
-	second := &webhook.Receiver{Store: s, Secrets: testkit.Secrets{"payments": older}, Settings: testkit.Settings(), Log: telemetry.New(io.Discard, "", clock.Now), Now: clock.Now}
+	second := &webhook.Receiver{
+		Store: s, Secrets: testkit.Secrets{"payments": older}, Settings: testkit.Settings(),
+		Log: telemetry.New(io.Discard, "", clock.Now), Now: clock.Now,
+	}
 	d, _ := newRig(t, serve(t, web.Handler(second.Handle))+"/webhooks/payments").run()
 	testkit.Has(t, d, m{"status": "delivered"})
 	testkit.Has(t, testkit.Must(s.Event(t.Context(), "payments/ntf_1")), m{"type": "invoice.paid"})

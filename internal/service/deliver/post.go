@@ -15,6 +15,7 @@ import (
 	"github.com/payhook-dev/payhook/internal/platform/signature"
 	"github.com/payhook-dev/payhook/internal/platform/text"
 	"github.com/payhook-dev/payhook/internal/platform/version"
+	"github.com/payhook-dev/payhook/internal/platform/web"
 	"github.com/payhook-dev/payhook/internal/store"
 )
 
@@ -25,15 +26,13 @@ const (
 	maxResponseBytes = 64 << 10
 )
 
-// NewClient returns a client that follows no redirect: that would hand a signed
-// notification to whatever address the answer names.
+// NewClient returns the client that notifications are posted with.
 func NewClient() *http.Client {
 	transport := http.DefaultTransport.(*http.Transport).Clone()
 	transport.MaxResponseHeaderBytes = maxResponseBytes
-	return &http.Client{
-		Transport: transport, Timeout: Timeout,
-		CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
-	}
+	client := web.NewClient(transport, time.Now)
+	client.Timeout = Timeout
+	return client
 }
 
 // post makes one attempt, and says whether a failure is worth another.
@@ -69,6 +68,7 @@ func (dl *Deliverer) post(ctx context.Context, d store.Delivery, secrets []strin
 	case 3:
 		return false, fmt.Errorf("HTTP %d: redirects are not followed", status)
 	default:
-		return status >= 500 || status == http.StatusRequestTimeout || status == http.StatusTooManyRequests, fmt.Errorf("HTTP %d", status)
+		retry = status >= 500 || status == http.StatusRequestTimeout || status == http.StatusTooManyRequests
+		return retry, fmt.Errorf("HTTP %d", status)
 	}
 }

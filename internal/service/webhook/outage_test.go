@@ -44,7 +44,24 @@ func TestSecretsManagerDownWhenCold(t *testing.T) {
 	takeDown(aws, "secretsmanager")
 	testkit.Has(t, r.sendSignedBy(key), unavailable)
 	aws.Intercept(nil)
+	testkit.Has(t, r.sendSignedBy(key), unavailable)
+	testkit.Has(t, len(aws.TakeCalls()), 0)
+	r.clock.Advance(secret.ColdHoldOff)
 	testkit.Has(t, r.sendSignedBy(key), accepted)
+}
+
+func TestASecretThatIsScheduledForDeletionStopsWorking(t *testing.T) {
+	t.Parallel()
+	r, aws := onAWS(t)
+	testkit.Has(t, r.sendSignedBy(key), accepted)
+	aws.Intercept(func(call fakeaws.Call, next func() fakeaws.Reply) fakeaws.Reply {
+		if call.Service == "secretsmanager" {
+			return fakeaws.Error(http.StatusBadRequest, "InvalidRequestException")
+		}
+		return next()
+	})
+	r.clock.Advance(secret.Lifetime)
+	testkit.Has(t, r.sendSignedBy(key), m{"status": 503, "error": "not_configured"})
 }
 
 func TestSecretsManagerDownWhenWarm(t *testing.T) {
@@ -87,7 +104,8 @@ func TestAFloodOfForgeriesCostsOneSecretReadInTenSeconds(t *testing.T) {
 			r.clock.Advance(10 * time.Millisecond)
 		}
 		// One for each of the two secrets, and none for DynamoDB.
-		if calls := aws.TakeCalls(); len(calls) != 2 || calls[0].Action != "GetSecretValue" || calls[1].Action != "GetSecretValue" {
+		calls := aws.TakeCalls()
+		if len(calls) != 2 || calls[0].Action != "GetSecretValue" || calls[1].Action != "GetSecretValue" {
 			t.Fatalf("made %d calls in 10 s", len(calls))
 		}
 	}
@@ -105,7 +123,10 @@ func TestAStoreThatIsDownOrTooSlowMeans503(t *testing.T) {
 	ctx, cancel := context.WithTimeout(t.Context(), 100*time.Millisecond)
 	defer cancel()
 	text := body.Generic("succeeded", 0).Bytes()
-	response := r.Handle(ctx, web.Request{Method: http.MethodPost, Path: "/webhooks/payments", Header: testkit.Sign("payments", text, key, r.Now()), Body: text})
+	response := r.Handle(ctx, web.Request{
+		Method: http.MethodPost, Path: "/webhooks/payments",
+		Header: testkit.Sign("payments", text, key, r.Now()), Body: text,
+	})
 	if response.Status != http.StatusServiceUnavailable {
 		t.Errorf("answered %d", response.Status)
 	}

@@ -47,7 +47,12 @@ func judge(p provider.Provider, event store.Event, err error, took time.Duration
 	case err != nil:
 		problem(http.StatusServiceUnavailable, "unavailable", "the event was not confirmed as stored: send it again")
 	default:
-		answer := Answer{Received: true, Processed: event.Outcome == store.Applied, EventID: event.ID, DurationMS: took.Milliseconds()}
+		answer := Answer{
+			Received:   true,
+			Processed:  event.Outcome == store.Applied,
+			EventID:    event.ID,
+			DurationMS: took.Milliseconds(),
+		}
 		if !answer.Processed {
 			answer.Reason = event.Outcome
 		}

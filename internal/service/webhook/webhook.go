@@ -70,18 +70,23 @@ func (rc *Receiver) Handle(ctx context.Context, r web.Request) web.Response {
 		v = judge(p, event, err, rc.Now().Sub(started))
 	}
 
-	attrs := []slog.Attr{
-		slog.String("request_id", r.ID), slog.String("provider", p.Name),
-		slog.String("event_id", v.event.ID), slog.String("event_type", v.event.Type), slog.String("record", v.event.Record.String()),
-		slog.String("outcome", v.outcome), slog.Int("status", v.response.Status),
-		slog.Float64("duration_ms", telemetry.Millis(rc.Now().Sub(started))), slog.String("error", v.cause),
-	}
-	rc.Log.Log(ctx, v.level, "webhook", v.samples, attrs...)
+	rc.Log.Log(ctx, v.level, "webhook", v.samples,
+		slog.String("request_id", r.ID),
+		slog.String("provider", p.Name),
+		slog.String("event_id", v.event.ID),
+		slog.String("event_type", v.event.Type),
+		slog.String("record", v.event.Record.String()),
+		slog.String("outcome", v.outcome),
+		slog.Int("status", v.response.Status),
+		slog.Float64("duration_ms", telemetry.Millis(rc.Now().Sub(started))),
+		slog.String("error", v.cause))
 	return v.response
 }
 
 // receive returns the event with the outcome that it had this time.
-func (rc *Receiver) receive(ctx context.Context, p provider.Provider, r web.Request, now time.Time) (store.Event, error) {
+func (rc *Receiver) receive(
+	ctx context.Context, p provider.Provider, r web.Request, now time.Time,
+) (store.Event, error) {
 	if len(r.Body) > web.MaxBodyBytes {
 		return store.Event{}, errTooLarge
 	}
@@ -99,7 +104,9 @@ func (rc *Receiver) receive(ctx context.Context, p provider.Provider, r web.Requ
 	return event, err
 }
 
-func (rc *Receiver) verify(ctx context.Context, p provider.Provider, r web.Request, now time.Time) (signature.Claim, error) {
+func (rc *Receiver) verify(
+	ctx context.Context, p provider.Provider, r web.Request, now time.Time,
+) (signature.Claim, error) {
 	claim, refusal := p.Scheme.Parse(r.Header, r.Body)
 	parsed := refusal == nil
 	// Only a well-formed signature that matches nothing hints at a rotation.

@@ -13,6 +13,7 @@ import (
 	"github.com/payhook-dev/payhook/internal/billing"
 	"github.com/payhook-dev/payhook/internal/platform/secret"
 	"github.com/payhook-dev/payhook/internal/platform/telemetry"
+	"github.com/payhook-dev/payhook/internal/platform/version"
 	"github.com/payhook-dev/payhook/internal/platform/web"
 	"github.com/payhook-dev/payhook/internal/service/ledger"
 	"github.com/payhook-dev/payhook/internal/service/webhook"
@@ -34,7 +35,8 @@ type rig struct {
 }
 
 func newRig(t *testing.T, settings ...string) *rig {
-	r := &rig{t: t, store: store.Store{Backend: testkit.NewEmbedded(t)}, clock: new(testkit.Clock), log: new(testkit.Buffer)}
+	r := &rig{t: t, clock: new(testkit.Clock), log: new(testkit.Buffer)}
+	r.store = store.Store{Backend: testkit.NewEmbedded(t)}
 	r.Receiver = &webhook.Receiver{
 		Store: r.store, Secrets: testkit.Secrets{"stripe": "whsec_older, " + key, "whop": key, "payments": key},
 		Settings: testkit.Settings(settings...), Log: telemetry.New(r.log, "stack", r.clock.Now), Now: r.clock.Now,
@@ -44,8 +46,10 @@ func newRig(t *testing.T, settings ...string) *rig {
 
 // call returns the answer's fields, with its "status".
 func (r *rig) call(method, path string, header http.Header, text []byte) m {
-	response := r.Handle(r.t.Context(), web.Request{ID: "req_1", Method: method, Path: path, Header: header, Body: text})
-	return body.Join(testkit.Generic(response.Body).(m), m{"status": response.Status, "allow": response.Header["Allow"]})
+	request := web.Request{ID: "req_1", Method: method, Path: path, Header: header, Body: text}
+	response := r.Handle(r.t.Context(), request)
+	head := m{"status": response.Status, "allow": response.Header["Allow"]}
+	return body.Join(testkit.Generic(response.Body).(m), head)
 }
 
 func (r *rig) post(provider string, header http.Header, text []byte) m {
@@ -58,6 +62,10 @@ func (r *rig) send(e body.Event) m {
 
 func (r *rig) stored() []store.Event {
 	return testkit.Must(store.Collect(r.store.Events(r.t.Context(), store.Range{})))
+}
+
+func (r *rig) view(key billing.Key) billing.View {
+	return testkit.Must(ledger.Ledger{Store: r.store, Now: r.Now}.View(r.t.Context(), key))
 }
 
 func TestAnswers(t *testing.T) {
@@ -74,22 +82,48 @@ func TestAnswers(t *testing.T) {
 		{e, m{"status": 200, "processed": false, "reason": "duplicate"}},
 		{body.Subscription("updated", 5, "active"), m{"status": 200, "reason": "stale"}},
 		{body.Stripe("coupon.created", 0, m{}), reason("ignored", "payhook keeps no state for this type")},
-		{body.Subscription("updated", 10, "novel").With(m{"livemode": true}), reason("ignored", "a live-mode event, and PAYHOOK_MODE is test")},
+		{
+			body.Subscription("updated", 10, "novel").With(m{"livemode": true}),
+			reason("ignored", "a live-mode event, and PAYHOOK_MODE is test"),
+		},
 		{body.Subscription("updated", 10, "active").With(m{"data": nil}), reason("ignored", "the event has no data")},
-		{raw(`{"id":"evt_thin","object":"v2.core.event","type":"v1.billing.meter.no_meter_found","created":"2026-01-01T00:00:00Z"}`), m{"reason": "ignored"}},
+		{
+			raw(`{"id":"evt_thin","object":"v2.core.event",` +
+				`"type":"v1.billing.meter.no_meter_found","created":"2026-01-01T00:00:00Z"}`),
+			m{"reason": "ignored"},
+		},
 		{raw(`{"id":`), reason("failed", "the body is not valid JSON")},
 		{raw(`[]`), reason("failed", "the body is not a JSON object")},
 		{raw(`{}`), reason("failed", "the event has no type")},
 		{raw(strings.Repeat("[", web.MaxBodyBytes)), reason("failed", "the body is nested more than 300 levels deep")},
 		{body.Subscription("updated", 10, "novel"), reason("failed", `unknown status "novel"`)},
-		{body.Subscription("updated", 10, "active", m{"id": nil}), reason("failed", "the event has no subscription id")},
-		{body.Subscription("updated", 10, "active", m{"id": strings.Repeat("x", 3000)}), reason("failed", `"id" is 3000 bytes long, and an id may have 255`)},
+		{
+			body.Subscription("updated", 10, "active", m{"id": nil}),
+			reason("failed", "the event has no subscription id"),
+		},
+		{
+			body.Subscription("updated", 10, "active", m{"id": strings.Repeat("x", 3000)}),
+			reason("failed", `"id" is 3000 bytes long, and an id may have 255`),
+		},
 		{e.With(m{"id": strings.Repeat("x", 3000)}), m{"reason": "failed"}},
-		{raw("{\"id\":\"evt_\xff\",\"type\":\"customer.updated\",\"data\":{}}"), reason("failed", `"id" is not valid UTF-8`)},
-		{body.Subscription("updated", 10, "active", m{"cancel_at": json.Number("1e999")}), reason("failed", `"cancel_at" is not a time between 1970 and 9999`)},
-		{body.Intent("succeeded", 0, "succeeded", m{"amount": json.Number("1e30")}), reason("failed", `"amount" is not an amount between 0 and 10^15 minor units`)},
+		{
+			raw("{\"id\":\"evt_\xff\",\"type\":\"customer.updated\",\"data\":{}}"),
+			reason("failed", `"id" is not valid UTF-8`),
+		},
+		{
+			body.Subscription("updated", 10, "active", m{"cancel_at": json.Number("1e999")}),
+			reason("failed", `"cancel_at" is not a time between 1970 and 9999`),
+		},
+		{
+			body.Intent("succeeded", 0, "succeeded", m{"amount": json.Number("1e30")}),
+			reason("failed", `"amount" is not an amount between 0 and 10^15 minor units`),
+		},
 		{body.Subscription("updated", 10, "active", m{"items": m{"data": make([]m, 20000)}}), m{"reason": "failed"}},
-		{body.Subscription("updated", 11, "active", m{"discount": json.Number("1e999"), "metadata": []int{1}}).Was(m{"cancel_at": "junk"}), m{"processed": true}},
+		{
+			body.Subscription("updated", 11, "active", m{"discount": json.Number("1e999"), "metadata": []int{1}}).
+				Was(m{"cancel_at": "junk"}),
+			m{"processed": true},
+		},
 		{raw(strings.Repeat(" ", web.MaxBodyBytes+1)), m{"status": 413, "error": "payload_too_large"}},
 	} {
 		testkit.Has(t, r.send(step.event), step.want)
@@ -98,11 +132,13 @@ func TestAnswers(t *testing.T) {
 
 func TestRoutes(t *testing.T) {
 	r, text := newRig(t), body.Generic("succeeded", 0).Bytes()
-	testkit.Has(t, r.call(http.MethodPost, "/api/webhooks/payments", testkit.Sign("payments", text, key, testkit.Epoch), text), m{"processed": true})
+	signed := testkit.Sign("payments", text, key, testkit.Epoch)
+	testkit.Has(t, r.call(http.MethodPost, "/api/webhooks/payments", signed, text), m{"processed": true})
 	r.Store = nil
 	health := r.Handle(t.Context(), web.Request{Method: http.MethodGet, Path: "/webhooks/health"})
-	testkit.Has(t, health.Body, m{"status": "healthy", "timestamp": testkit.Epoch, "version": "dev"})
-	testkit.Has(t, r.call(http.MethodGet, "/webhooks/stripe", nil, nil), m{"status": 405, "allow": "POST", "error": "method_not_allowed"})
+	testkit.Has(t, health.Body, m{"status": "healthy", "timestamp": testkit.Epoch, "version": version.String()})
+	testkit.Has(t, r.call(http.MethodGet, "/webhooks/stripe", nil, nil),
+		m{"status": 405, "allow": "POST", "error": "method_not_allowed"})
 	testkit.Has(t, r.call(http.MethodPost, "/webhooks/health", nil, nil), m{"status": 405, "allow": "GET"})
 	for _, path := range []string{"/webhooks/nobody", "/webhooks/stripe/more", "/apiwebhooks/stripe", "stripe", "/"} {
 		testkit.Has(t, r.call(http.MethodPost, path, nil, nil), m{"status": 404, "error": "not_found"})
@@ -111,7 +147,9 @@ func TestRoutes(t *testing.T) {
 
 func TestRefusedSignaturesStoreNothing(t *testing.T) {
 	r := newRig(t)
-	for _, e := range []body.Event{body.Subscription("created", 0, "active"), body.Membership(0, "active"), body.Generic("succeeded", 0)} {
+	for _, e := range []body.Event{
+		body.Subscription("created", 0, "active"), body.Membership(0, "active"), body.Generic("succeeded", 0),
+	} {
 		text, refused := e.Bytes(), map[bool]int{true: 401, false: 400}[e.Provider == "payments"]
 		signed := func(secret string, age time.Duration) http.Header {
 			return testkit.Sign(e.Provider, text, secret, testkit.Epoch.Add(-age))
@@ -144,12 +182,14 @@ func TestRefusedSignaturesStoreNothing(t *testing.T) {
 func TestAnyStripeSignatureAndSecretMayMatch(t *testing.T) {
 	r, text := newRig(t), body.Subscription("created", 0, "active").Bytes()
 	header := testkit.Sign("stripe", text, "whsec_older", testkit.Epoch)
-	header["Stripe-Signature"] = append([]string{"v0=00, v1=zz,v1=" + testkit.HMAC("rolled", "x")}, header["Stripe-Signature"]...)
+	others := "v0=00, v1=zz,v1=" + testkit.HMAC("rolled", "x")
+	header["Stripe-Signature"] = append([]string{others}, header["Stripe-Signature"]...)
 	testkit.Has(t, r.post("stripe", header, text), m{"processed": true})
 }
 
 func TestWhopSchemesCannotStandInForEachOther(t *testing.T) {
-	r, text, now := newRig(t), string(body.Membership(0, "active", m{"note": "a.1893456000.b"}).Bytes()), fmt.Sprint(testkit.Epoch.Unix())
+	r, now := newRig(t), fmt.Sprint(testkit.Epoch.Unix())
+	text := string(body.Membership(0, "active", m{"note": "a.1893456000.b"}).Bytes())
 	plain := func(signed string) http.Header { return http.Header{"X-Whop-Signature": {testkit.HMAC(key, signed)}} }
 
 	both := testkit.Sign("whop", []byte(text), "wrong", testkit.Epoch)
@@ -169,7 +209,7 @@ func TestAnEventWithNoIDOrTime(t *testing.T) {
 	first := r.send(e)
 	testkit.Has(t, r.send(e), m{"reason": "duplicate", "event_id": first["event_id"]})
 	payment := billing.Key{Kind: billing.KindPayment, Provider: "payments", ID: "pay_1"}
-	testkit.Has(t, testkit.Must(ledger.Ledger{Store: r.store, Now: r.Now}.View(t.Context(), payment)), m{"updated_at": testkit.Epoch})
+	testkit.Has(t, r.view(payment), m{"updated_at": testkit.Epoch})
 }
 
 func TestAProviderWithoutAUsableSecretIsUnavailable(t *testing.T) {
@@ -177,14 +217,16 @@ func TestAProviderWithoutAUsableSecretIsUnavailable(t *testing.T) {
 	r.Secrets = testkit.Secrets{"stripe": "sk_live_example"}
 	testkit.Has(t, r.send(body.Membership(0, "active")), m{"status": 503, "message": "the whop secret has no value"})
 	answer := r.send(body.Subscription("created", 0, "active"))
-	if testkit.Has(t, answer, m{"status": 503}); !strings.Contains(answer["message"].(string), "API key") || strings.Contains(r.log.String(), "sk_live") {
+	testkit.Has(t, answer, m{"status": 503})
+	if !strings.Contains(answer["message"].(string), "API key") || strings.Contains(r.log.String(), "sk_live") {
 		t.Errorf("answer %v, log %s", answer, r.log)
 	}
 }
 
 func TestTheLogHasOneHarmlessLinePerRequest(t *testing.T) {
 	r := newRig(t)
-	e := body.Subscription("created", 0, "active", m{"description": "private"}).With(m{"id": "evt_\x1b[2J\u009b\n\u202e"})
+	e := body.Subscription("created", 0, "active", m{"description": "private"})
+	e = e.With(m{"id": "evt_\x1b[2J\u009b\n\u202e"})
 	r.send(e)
 	r.send(body.Event{Provider: "stripe", Raw: []byte(`{"private`)})
 	refusal := r.post("stripe", testkit.Sign("stripe", e.Bytes(), "wrong", testkit.Epoch), e.Bytes())
@@ -193,7 +235,10 @@ func TestTheLogHasOneHarmlessLinePerRequest(t *testing.T) {
 	if len(lines) != 3 {
 		t.Fatalf("logged %q", lines)
 	}
-	testkit.Has(t, []byte(lines[0]), m{"request_id": "req_1", "provider": "stripe", "event_id": e.Body["id"], "outcome": "applied", "duration_ms": 0, "Failures": 0})
+	testkit.Has(t, []byte(lines[0]), m{
+		"request_id": "req_1", "provider": "stripe", "event_id": e.Body["id"],
+		"outcome": "applied", "duration_ms": 0, "Failures": 0,
+	})
 	testkit.Has(t, []byte(lines[1]), m{"outcome": "failed", "FailedEvents": 1, "Failures": 1, "Stack": "stack"})
 	testkit.Has(t, []byte(lines[2]), m{"outcome": "invalid_signature", "RefusedSignatures": 1})
 	expected := testkit.HMAC(key, fmt.Sprintf("%d.%s", testkit.Epoch.Unix(), e.Bytes()))
@@ -206,20 +251,24 @@ func TestTheLogHasOneHarmlessLinePerRequest(t *testing.T) {
 
 // What each valid vector must leave behind, beyond the defaults below.
 var vectorRecords = map[string]m{
-	"v1_nested_cancel_scheduled":          {"cancel_at": "2026-12-02T10:00:00Z"},
-	"v1_nested_membership_deactivated":    {"status": "canceled"},
-	"v1_nested_one_time_nulls":            {"provider_status": "completed", "current_period_end": nil, "user_id": nil},
-	"v1_nested_payment_failed":            {"status": "failed", "failure_reason": "Declined in a test"},
-	"v1_nested_refund_created":            {"status": "partially_refunded", "amount_refunded": 550},
-	"v1_nested_dispute_created":           {"status": "pending", "dispute": "open", "user_id": nil},
-	"v1_flat_updated_past_due":            {"status": "past_due"},
-	"v1_flat_updated_canceled":            {"status": "canceled"},
-	"v1_flat_early_plan_id_no_updated_at": {"status": "trialing", "user_id": nil, "updated_at": "2026-11-02T10:00:00.291Z"},
-	"v1_flat_payment_jpy_plan_id":         {"amount": 3000, "currency": "jpy", "user_id": nil},
-	"v1_flat_refund_updated":              {"status": "partially_refunded", "amount": nil, "amount_refunded": 550, "user_id": nil},
-	"v5_went_invalid":                     {"status": "expired"},
-	"v5_refund_created":                   {"status": "partially_refunded", "amount_refunded": 550},
-	"v2_payment_succeeded":                {"user_id": nil},
+	"v1_nested_cancel_scheduled":       {"cancel_at": "2026-12-02T10:00:00Z"},
+	"v1_nested_membership_deactivated": {"status": "canceled"},
+	"v1_nested_one_time_nulls":         {"provider_status": "completed", "current_period_end": nil, "user_id": nil},
+	"v1_nested_payment_failed":         {"status": "failed", "failure_reason": "Declined in a test"},
+	"v1_nested_refund_created":         {"status": "partially_refunded", "amount_refunded": 550},
+	"v1_nested_dispute_created":        {"status": "pending", "dispute": "open", "user_id": nil},
+	"v1_flat_updated_past_due":         {"status": "past_due"},
+	"v1_flat_updated_canceled":         {"status": "canceled"},
+	"v1_flat_early_plan_id_no_updated_at": {
+		"status": "trialing", "user_id": nil, "updated_at": "2026-11-02T10:00:00.291Z",
+	},
+	"v1_flat_payment_jpy_plan_id": {"amount": 3000, "currency": "jpy", "user_id": nil},
+	"v1_flat_refund_updated": {
+		"status": "partially_refunded", "amount": nil, "amount_refunded": 550, "user_id": nil,
+	},
+	"v5_went_invalid":      {"status": "expired"},
+	"v5_refund_created":    {"status": "partially_refunded", "amount_refunded": 550},
+	"v2_payment_succeeded": {"user_id": nil},
 }
 
 func TestWhopVectors(t *testing.T) {
@@ -236,8 +285,13 @@ func TestWhopVectors(t *testing.T) {
 		t.Fatal("no vectors")
 	}
 	defaults := map[billing.Kind]m{
-		billing.KindSubscription: {"status": "active", "user_id": "app-user-42", "plan": "plan_TestMonthly01", "current_period_end": "2026-12-02T10:00:00Z"},
-		billing.KindPayment:      {"status": "succeeded", "user_id": "app-user-42", "amount": 1999, "currency": "usd", "plan": nil},
+		billing.KindSubscription: {
+			"status": "active", "user_id": "app-user-42",
+			"plan": "plan_TestMonthly01", "current_period_end": "2026-12-02T10:00:00Z",
+		},
+		billing.KindPayment: {
+			"status": "succeeded", "user_id": "app-user-42", "amount": 1999, "currency": "usd", "plan": nil,
+		},
 	}
 	for _, v := range file.Vectors {
 		t.Run(v.Name, func(t *testing.T) {
@@ -255,7 +309,7 @@ func TestWhopVectors(t *testing.T) {
 			default:
 				testkit.Has(t, answer, m{"processed": true})
 				record := r.stored()[0].Record
-				testkit.Has(t, testkit.Must(ledger.Ledger{Store: r.store, Now: r.Now}.View(t.Context(), record)), body.Join(defaults[record.Kind], vectorRecords[v.Name]))
+				testkit.Has(t, r.view(record), body.Join(defaults[record.Kind], vectorRecords[v.Name]))
 			}
 		})
 	}
