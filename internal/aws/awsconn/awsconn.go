@@ -14,6 +14,7 @@ import (
 	"github.com/aws/aws-sdk-go-v2/aws/ratelimit"
 	"github.com/aws/aws-sdk-go-v2/aws/retry"
 
+	"github.com/payhook-dev/payhook/internal/platform/web"
 	"github.com/payhook-dev/payhook/internal/store/dynamo"
 )
 
@@ -28,26 +29,29 @@ type Conn struct {
 }
 
 // New reads the region, credentials and endpoints through getenv.
-func New(getenv func(string) string) *Conn {
-	d := newDialer(getenv)
-	return &Conn{getenv: getenv, dialer: d, client: &http.Client{
-		Transport: &http.Transport{
-			DialContext: d.tcp.DialContext, DialTLSContext: d.dialTLS,
-			ResponseHeaderTimeout: attemptTimeout, IdleConnTimeout: 90 * time.Second, MaxIdleConnsPerHost: 64,
-		},
-		CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
-	}}
-}
+func New(getenv func(string) string) *Conn { return newConn(getenv, attemptTimeout) }
 
 // Local returns a connection to one local endpoint, with dummy credentials.
 func Local(endpoint string) *Conn {
 	values := map[string]string{
-		"AWS_ENDPOINT_URL": endpoint, "AWS_REGION": "us-east-1", "AWS_ACCESS_KEY_ID": "local", "AWS_SECRET_ACCESS_KEY": "local",
+		"AWS_ENDPOINT_URL":      endpoint,
+		"AWS_REGION":            "us-east-1",
+		"AWS_ACCESS_KEY_ID":     "local",
+		"AWS_SECRET_ACCESS_KEY": "local",
 	}
-	c := New(func(name string) string { return values[name] })
 	// A local emulator can take seconds over its first calls.
-	c.client.Transport.(*http.Transport).ResponseHeaderTimeout = 10 * attemptTimeout
-	return c
+	return newConn(func(name string) string { return values[name] }, 10*attemptTimeout)
+}
+
+func newConn(getenv func(string) string, timeout time.Duration) *Conn {
+	d := newDialer(getenv)
+	transport := &http.Transport{
+		DialContext:           d.tcp.DialContext,
+		DialTLSContext:        d.dialTLS,
+		ResponseHeaderTimeout: timeout,
+		MaxIdleConnsPerHost:   64,
+	}
+	return &Conn{getenv: getenv, dialer: d, client: web.NewClient(transport, time.Now)}
 }
 
 // Service is an AWS service, as AWS_ENDPOINT_URL_<SERVICE> spells it.
@@ -59,6 +63,7 @@ const (
 	SecretsManager Service = "SECRETS_MANAGER"
 	EventBridge    Service = "EVENTBRIDGE"
 	SQS            Service = "SQS"
+	S3             Service = "S3"
 )
 
 func (c *Conn) endpoint(service Service) string {
@@ -68,11 +73,15 @@ func (c *Conn) endpoint(service Service) string {
 // Config returns the configuration of a service's client.
 func (c *Conn) Config(service Service) aws.Config {
 	credentials := aws.Credentials{
-		AccessKeyID: c.getenv("AWS_ACCESS_KEY_ID"), SecretAccessKey: c.getenv("AWS_SECRET_ACCESS_KEY"), SessionToken: c.getenv("AWS_SESSION_TOKEN"),
+		AccessKeyID:     c.getenv("AWS_ACCESS_KEY_ID"),
+		SecretAccessKey: c.getenv("AWS_SECRET_ACCESS_KEY"),
+		SessionToken:    c.getenv("AWS_SESSION_TOKEN"),
 	}
 	config := aws.Config{
 		Region: c.getenv("AWS_REGION"), HTTPClient: c.client, Retryer: retryer,
-		Credentials: aws.CredentialsProviderFunc(func(context.Context) (aws.Credentials, error) { return credentials, nil }),
+		Credentials: aws.CredentialsProviderFunc(func(context.Context) (aws.Credentials, error) {
+			return credentials, nil
+		}),
 	}
 	if endpoint := c.endpoint(service); endpoint != "" {
 		config.BaseEndpoint = &endpoint
@@ -83,7 +92,8 @@ func (c *Conn) Config(service Service) aws.Config {
 // Warm starts to open a connection to DynamoDB or Secrets Manager, and calls
 // nothing. If the address turns out to be another, the connection goes unused.
 func (c *Conn) Warm(service Service) {
-	host := strings.ToLower(strings.ReplaceAll(string(service), "_", "")) + "." + c.getenv("AWS_REGION") + ".amazonaws.com"
+	name := strings.ToLower(strings.ReplaceAll(string(service), "_", ""))
+	host := name + "." + c.getenv("AWS_REGION") + ".amazonaws.com"
 	c.dialer.warm(cmp.Or(c.endpoint(service), "https://"+host))
 }
 

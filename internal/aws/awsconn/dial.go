@@ -4,6 +4,8 @@ import (
 	"cmp"
 	"context"
 	"crypto/tls"
+	"crypto/x509"
+	"errors"
 	"net"
 	"net/url"
 	"sync"
@@ -17,7 +19,7 @@ const warmLife = 3 * time.Second
 // dialer opens TLS connections, and can open one ahead of need.
 type dialer struct {
 	tcp    net.Dialer
-	trust  *trust
+	roots  func() *x509.CertPool
 	warmed sync.Map // address → *opening
 }
 
@@ -28,7 +30,10 @@ type opening struct {
 }
 
 func newDialer(getenv func(string) string) *dialer {
-	return &dialer{tcp: net.Dialer{Timeout: attemptTimeout}, trust: newTrust(getenv)}
+	return &dialer{
+		tcp:   net.Dialer{Timeout: attemptTimeout},
+		roots: sync.OnceValue(func() *x509.CertPool { return amazonRoots(getenv) }),
+	}
 }
 
 func (d *dialer) warm(endpoint string) {
@@ -42,7 +47,6 @@ func (d *dialer) warm(endpoint string) {
 	if _, begun := d.warmed.LoadOrStore(address, o); begun {
 		return
 	}
-	go d.trust.bundle()
 	go func() {
 		defer close(o.done)
 		o.conn, _ = d.open(context.Background(), address) // the first call will dial again, and report
@@ -61,15 +65,16 @@ func (d *dialer) dialTLS(ctx context.Context, _, address string) (net.Conn, erro
 	return d.open(ctx, address)
 }
 
+// open verifies the server against Amazon's roots, or else against all the system's.
 func (d *dialer) open(ctx context.Context, address string) (net.Conn, error) {
-	host, _, err := net.SplitHostPort(address)
-	if err != nil {
-		return nil, err
+	dial := func(roots *x509.CertPool) (net.Conn, error) {
+		config := &tls.Config{RootCAs: roots, MinVersion: tls.VersionTLS12}
+		return (&tls.Dialer{NetDialer: &d.tcp, Config: config}).DialContext(ctx, "tcp", address)
 	}
-	return (&tls.Dialer{NetDialer: &d.tcp, Config: &tls.Config{
-		ServerName: host, MinVersion: tls.VersionTLS12,
-		// This only moves verification: VerifyConnection does all of it.
-		InsecureSkipVerify: true,
-		VerifyConnection:   func(state tls.ConnectionState) error { return d.trust.verify(host, state.PeerCertificates) },
-	}}).DialContext(ctx, "tcp", address)
+	roots := d.roots()
+	conn, err := dial(roots)
+	if _, unknown := errors.AsType[x509.UnknownAuthorityError](err); unknown && roots != nil {
+		return dial(nil)
+	}
+	return conn, err
 }
