@@ -7,6 +7,7 @@ import (
 	"encoding/json"
 	"errors"
 	"net/http"
+	"net/url"
 	"strings"
 	"time"
 )
@@ -21,6 +22,8 @@ type proxyRequest struct {
 	HTTPMethod        string              `json:"httpMethod"`
 	Path              string              `json:"path"`
 	RawPath           string              `json:"rawPath"`
+	RawQuery          string              `json:"rawQueryString"`
+	MultiValueQuery   url.Values          `json:"multiValueQueryStringParameters"`
 	Headers           map[string]string   `json:"headers"`
 	MultiValueHeaders map[string][]string `json:"multiValueHeaders"`
 	Body              string              `json:"body"`
@@ -65,6 +68,7 @@ func (p proxyRequest) request() (r Request, err error) {
 	r = Request{
 		ID: p.RequestContext.RequestID, Method: cmp.Or(p.HTTPMethod, p.RequestContext.HTTP.Method),
 		Path: cmp.Or(p.RawPath, p.Path), Header: make(http.Header, len(p.Headers)),
+		Query: cmp.Or(p.RawQuery, p.MultiValueQuery.Encode()),
 	}
 	if rest, staged := strings.CutPrefix(r.Path, "/"+p.RequestContext.Stage+"/"); staged {
 		r.Path = "/" + rest

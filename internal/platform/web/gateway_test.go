@@ -3,6 +3,8 @@ package web_test
 import (
 	"context"
 	"encoding/json"
+	"net/http"
+	"net/http/httptest"
 	"strings"
 	"testing"
 	"time"
@@ -14,11 +16,15 @@ import (
 type m = map[string]any
 
 var echo = web.Handler(func(_ context.Context, r web.Request) web.Response {
-	return web.JSON(200, m{"method": r.Method, "path": r.Path, "signature": r.Header.Values("X-Signature"), "body": r.Body, "id": r.ID})
+	return web.JSON(200, m{
+		"id": r.ID, "method": r.Method, "path": r.Path, "query": r.Query,
+		"signature": r.Header.Values("X-Signature"), "body": r.Body,
+	})
 })
 
 func v2(stage, path string) m {
-	return m{"version": "2.0", "rawPath": path, "requestContext": m{"requestId": "r", "stage": stage, "http": m{"method": "POST"}}}
+	context := m{"requestId": "r", "stage": stage, "http": m{"method": "POST"}}
+	return m{"version": "2.0", "rawPath": path, "requestContext": context}
 }
 
 func with(event, more m) m {
@@ -30,24 +36,57 @@ func with(event, more m) m {
 
 func TestProxyEventsBecomeRequests(t *testing.T) {
 	for name, c := range map[string]struct{ event, want m }{
-		"v2":                  {with(v2("$default", "/a"), m{"headers": m{"x-signature": "t=1,v1=2"}, "body": "é"}), m{"method": "POST", "id": "r", "path": "/a", "signature": []string{"t=1,v1=2"}, "body": []byte("é")}},
-		"base64":              {with(v2("$default", "/a"), m{"body": "/wA=", "isBase64Encoded": true}), m{"body": []byte{0xff, 0}}},
+		"v2": {
+			with(v2("$default", "/a"), m{"headers": m{"x-signature": "t=1,v1=2"}, "body": "é"}),
+			m{"method": "POST", "id": "r", "path": "/a", "signature": []string{"t=1,v1=2"}, "body": []byte("é")},
+		},
+		"base64": {
+			with(v2("$default", "/a"), m{"body": "/wA=", "isBase64Encoded": true}),
+			m{"body": []byte{0xff, 0}},
+		},
 		"a stage":             {v2("prod", "/prod/a"), m{"path": "/a"}},
 		"a path like a stage": {v2("pay", "/payments/a"), m{"path": "/payments/a"}},
-		"v1": {m{"httpMethod": "GET", "path": "/a%7Cb", "body": nil, "headers": m{"X-SIGNATURE": "2"}, "multiValueHeaders": m{"X-SIGNATURE": []string{"1,1", "2"}}},
-			m{"method": "GET", "path": "/a%7Cb", "signature": []string{"1,1", "2"}}},
-		"v1 without repeats": {m{"httpMethod": "GET", "path": "/a", "headers": m{"x-Signature": "1"}}, m{"signature": []string{"1"}}},
-		"a path that the gateway decoded": {with(v2("$default", "/users/a%41"), m{"routeKey": "ANY /users/{proxy+}", "pathParameters": m{"proxy": "a%41"}}),
-			m{"path": "/users/a%2541"}},
-		"a path that it did not": {with(v2("$default", "/users/a%7C"), m{"routeKey": "ANY /users/{proxy+}", "pathParameters": m{"proxy": "a|"}}),
-			m{"path": "/users/a%7C"}},
+		"v1": {
+			m{
+				"httpMethod": "GET", "path": "/a%7Cb", "body": nil,
+				"headers": m{"X-SIGNATURE": "2"}, "multiValueHeaders": m{"X-SIGNATURE": []string{"1,1", "2"}},
+			},
+			m{"method": "GET", "path": "/a%7Cb", "signature": []string{"1,1", "2"}},
+		},
+		"v1 without repeats": {
+			m{"httpMethod": "GET", "path": "/a", "headers": m{"x-Signature": "1"}},
+			m{"signature": []string{"1"}},
+		},
+		"a v2 query, which is as sent": {
+			with(v2("$default", "/a"), m{"rawQueryString": "id=a%2F%2541"}),
+			m{"query": "id=a%2F%2541"},
+		},
+		"a v1 query, which is decoded": {
+			m{"httpMethod": "GET", "path": "/a", "multiValueQueryStringParameters": m{"id": []string{"a/%41"}}},
+			m{"query": "id=a%2F%2541"},
+		},
+		"a path that the gateway decoded": {
+			with(v2("", "/users/a%41"), m{"routeKey": "ANY /users/{proxy+}", "pathParameters": m{"proxy": "a%41"}}),
+			m{"path": "/users/a%2541"},
+		},
+		"a path that it did not": {
+			with(v2("", "/users/a%7C"), m{"routeKey": "ANY /users/{proxy+}", "pathParameters": m{"proxy": "a|"}}),
+			m{"path": "/users/a%7C"},
+		},
 	} {
 		t.Run(name, func(t *testing.T) {
 			var response struct{ Body string }
-			testkit.OK(t, json.Unmarshal(testkit.Must(echo.Invoke(t.Context(), testkit.Must(json.Marshal(c.event)))), &response))
+			answer := testkit.Must(echo.Invoke(t.Context(), testkit.Must(json.Marshal(c.event))))
+			testkit.OK(t, json.Unmarshal(answer, &response))
 			testkit.Has(t, []byte(response.Body), c.want)
 		})
 	}
+}
+
+func TestTheLocalServerPassesTheQueryOn(t *testing.T) {
+	recorder := httptest.NewRecorder()
+	echo.ServeHTTP(recorder, httptest.NewRequestWithContext(t.Context(), http.MethodGet, "/a?id=a%2Fb", nil))
+	testkit.Has(t, recorder.Body.Bytes(), m{"path": "/a", "query": "id=a%2Fb"})
 }
 
 func TestBadEvents(t *testing.T) {

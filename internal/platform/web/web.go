@@ -23,7 +23,9 @@ type Request struct {
 	ID     string
 	Method string
 	// Path is still percent-encoded, and has no stage.
-	Path   string
+	Path string
+	// Query is still percent-encoded, and has no "?".
+	Query  string
 	Header http.Header
 	// Body is the bytes as sent. One over the limit may be cut just past it.
 	Body []byte
@@ -74,7 +76,14 @@ func (h Handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 		// As in Lambda, a sender that hangs up does not stop the work.
 		ctx, cancel := context.WithTimeout(context.WithoutCancel(r.Context()), Budget)
 		defer cancel()
-		response = h(ctx, Request{ID: rand.Text(), Method: r.Method, Path: r.URL.EscapedPath(), Header: r.Header, Body: body})
+		response = h(ctx, Request{
+			ID:     rand.Text(),
+			Method: r.Method,
+			Path:   r.URL.EscapedPath(),
+			Query:  r.URL.RawQuery,
+			Header: r.Header,
+			Body:   body,
+		})
 	}
 	for name, value := range response.Header {
 		w.Header().Set(name, value)

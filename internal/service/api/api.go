@@ -8,7 +8,6 @@ import (
 	"errors"
 	"log/slog"
 	"net/http"
-	"net/url"
 	"strings"
 	"unicode/utf8"
 
@@ -27,10 +26,6 @@ type API struct {
 	Log     *telemetry.Logger
 }
 
-var kinds = map[string]billing.Kind{
-	"subscriptions": billing.KindSubscription, "payments": billing.KindPayment, "invoices": billing.KindInvoice,
-}
-
 // Handle is a [web.Handler]. It logs one line for each request.
 func (a *API) Handle(ctx context.Context, r web.Request) web.Response {
 	started := a.Ledger.Now()
@@ -47,48 +42,47 @@ func (a *API) Handle(ctx context.Context, r web.Request) web.Response {
 }
 
 func (a *API) serve(ctx context.Context, r web.Request) (route string, response web.Response, err error) {
-	route, first, second, ok := split(r.Path)
+	t, ok := parsePath(r.Path)
 	if !ok {
 		return "", web.NotFound(), nil
 	}
 	if r.Method != http.MethodGet {
-		return route, web.Only(http.MethodGet), nil
+		return t.route, web.Only(http.MethodGet), nil
 	}
 	if allowed, err := a.authorized(ctx, r.Header); !allowed {
-		response = web.Error(http.StatusUnauthorized, "unauthorized", "send the API token as Authorization: Bearer TOKEN")
+		const advice = "send the API token as Authorization: Bearer TOKEN"
+		response = web.Error(http.StatusUnauthorized, "unauthorized", advice)
 		response.Header["WWW-Authenticate"] = "Bearer"
-		return route, response, err
+		return t.route, response, err
 	}
-
-	if route == "users" {
-		entitlements := a.Ledger.Policy.Entitlements(first, nil, a.Ledger.Now())
-		if storable(first, billing.MaxUserBytes) {
-			entitlements, err = a.Ledger.Entitlements(ctx, first)
-		}
-		return route, web.JSON(http.StatusOK, entitlements), err
+	if problem := t.readQuery(r.Query); problem != "" {
+		return t.route, web.Error(http.StatusBadRequest, "bad_request", problem), nil
 	}
-	var view billing.View
-	if _, known := providers.Named(first); known && storable(second, billing.MaxIDBytes) {
-		view, err = a.Ledger.View(ctx, billing.Key{Kind: kinds[route], Provider: first, ID: second})
+	if t.route == usersRoute {
+		response, err = a.entitlements(ctx, t.id)
+	} else {
+		response, err = a.record(ctx, billing.Key{Kind: kinds[t.route], Provider: t.provider, ID: t.id})
 	}
-	if view == nil {
-		return route, web.Error(http.StatusNotFound, "not_found", "there is no such "+string(kinds[route])), err
-	}
-	return route, web.JSON(http.StatusOK, view), err
+	return t.route, response, err
 }
 
-// split reads /users/ID/entitlements or /KINDS/PROVIDER/ID. Segments are decoded
-// once, after the split, so that an id may hold a slash.
-func split(path string) (route, first, second string, ok bool) {
-	segments := strings.Split(path, "/")
-	if len(segments) != 4 {
-		return "", "", "", false
+func (a *API) entitlements(ctx context.Context, user string) (web.Response, error) {
+	if !storable(user, billing.MaxUserBytes) {
+		return web.JSON(http.StatusOK, a.Ledger.Policy.Entitlements(user, nil, a.Ledger.Now())), nil
 	}
-	route = segments[1]
-	first, firstErr := url.PathUnescape(segments[2])
-	second, secondErr := url.PathUnescape(segments[3])
-	known := kinds[route] != "" || route == "users" && second == "entitlements"
-	return route, first, second, known && first != "" && second != "" && firstErr == nil && secondErr == nil
+	entitlements, err := a.Ledger.Entitlements(ctx, user)
+	return web.JSON(http.StatusOK, entitlements), err
+}
+
+func (a *API) record(ctx context.Context, key billing.Key) (response web.Response, err error) {
+	var view billing.View
+	if _, known := providers.Named(key.Provider); known && storable(key.ID, billing.MaxIDBytes) {
+		view, err = a.Ledger.View(ctx, key)
+	}
+	if view == nil {
+		return web.Error(http.StatusNotFound, "not_found", "there is no such "+string(key.Kind)), err
+	}
+	return web.JSON(http.StatusOK, view), err
 }
 
 // storable is false for an id that no record can have, and a store may refuse.
