@@ -1,5 +1,6 @@
-# `sam build` runs this in a copy without .git, where the version is "dev".
-VERSION ?= $(shell git describe --tags --always --dirty 2>/dev/null || echo dev)
+# `sam build` runs the checkout's Makefile in a copy without .git, so Git is asked where the Makefile is.
+# With no answer, a program names itself after its own content.
+VERSION ?= $(shell git -C "$$(dirname "$(strip $(MAKEFILE_LIST))")" describe --tags --always --dirty 2>/dev/null)
 LDFLAGS := -s -w -X github.com/payhook-dev/payhook/internal/platform/version.stamp=$(VERSION)
 LINTER := github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v2.15.0
 
@@ -51,7 +52,7 @@ fuzz: ## each fuzz target for FUZZTIME
 	go -C client test -run '^$$' -fuzz FuzzVerify -fuzztime $(FUZZTIME)
 
 dist: ## release archives and their checksums
-	VERSION='$(VERSION)' LDFLAGS='$(LDFLAGS)' DIST='$(DIST)' PLATFORMS='$(PLATFORMS)' scripts/dist
+	VERSION='$(or $(VERSION),unversioned)' LDFLAGS='$(LDFLAGS)' DIST='$(DIST)' PLATFORMS='$(PLATFORMS)' scripts/dist
 
 # SAM's targets, named after the functions' logical ids.
 bootstrap = CGO_ENABLED=0 GOOS=$(LAMBDA_OS) GOARCH=$(LAMBDA_ARCH) go build -trimpath -buildvcs=false -tags lambda.norpc \

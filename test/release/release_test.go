@@ -7,10 +7,10 @@ import (
 	"crypto/sha256"
 	"debug/elf"
 	"fmt"
-	"io/fs"
 	"os"
 	"os/exec"
 	"path/filepath"
+	"regexp"
 	"runtime"
 	"slices"
 	"strings"
@@ -29,7 +29,8 @@ func copyTree(t *testing.T) string {
 		case entry.IsDir():
 			testkit.OK(t, os.CopyFS(filepath.Join(to, entry.Name()), os.DirFS(from)))
 		default:
-			testkit.OK(t, os.WriteFile(filepath.Join(to, entry.Name()), testkit.Must(os.ReadFile(from)), fs.FileMode(0o644)))
+			text := testkit.Must(os.ReadFile(from))
+			testkit.OK(t, os.WriteFile(filepath.Join(to, entry.Name()), text, 0o644))
 		}
 	}
 	return to
@@ -47,27 +48,47 @@ func run(t *testing.T, dir string, env []string, args ...string) string {
 }
 
 func doesItsJob(t *testing.T, payhook string) {
-	if out := run(t, t.TempDir(), nil, payhook, "demo"); !strings.Contains(out, "user_42 is active on plan team") || !strings.Contains(out, "invalid_signature") {
+	out := run(t, t.TempDir(), nil, payhook, "demo")
+	if !strings.Contains(out, "user_42 is active on plan team") || !strings.Contains(out, "invalid_signature") {
 		t.Errorf("the demo printed:\n%s", out)
 	}
 }
 
+var isolated = []string{"GIT_CONFIG_GLOBAL=" + os.DevNull}
+
+// checkout returns a repository of the sources, tagged v7.8.9.
+func checkout(t *testing.T) string {
+	dir := filepath.Join(t.TempDir(), "a checkout")
+	testkit.OK(t, os.Rename(copyTree(t), dir))
+	run(t, dir, isolated, "git", "init", "--quiet")
+	run(t, dir, isolated, "git", "add", ".")
+	run(t, dir, isolated, "git", "-c", "user.name=test", "-c", "user.email=test@example.com",
+		"commit", "--quiet", "--message", "test")
+	run(t, dir, isolated, "git", "tag", "v7.8.9")
+	return dir
+}
+
+// SAM runs the checkout's Makefile in a copy that has no .git.
 func TestSAMsBuildTargets(t *testing.T) {
-	tree := copyTree(t)
+	makefile, tree := filepath.Join(checkout(t), "Makefile"), copyTree(t)
 	for _, id := range []string{"WebhookFunction", "ApiFunction", "NotifyFunction", "DeliverFunction"} {
 		artifacts := filepath.Join(t.TempDir(), "with space")
-		run(t, tree, []string{"ARTIFACTS_DIR=" + artifacts}, "make", "--makefile", filepath.Join(tree, "Makefile"), "build-"+id)
+		run(t, tree, []string{"ARTIFACTS_DIR=" + artifacts}, "make", "--makefile", makefile, "build-"+id)
 		bootstrap := testkit.Must(os.ReadFile(filepath.Join(artifacts, "bootstrap")))
-		if binary := testkit.Must(elf.NewFile(bytes.NewReader(bootstrap))); binary.Machine != elf.EM_AARCH64 || binary.Section(".interp") != nil {
+		binary := testkit.Must(elf.NewFile(bytes.NewReader(bootstrap)))
+		if binary.Machine != elf.EM_AARCH64 || binary.Section(".interp") != nil {
 			t.Errorf("%s is not a static arm64 binary", id)
 		}
 		if id != "WebhookFunction" {
 			continue
 		}
+		if !bytes.Contains(bootstrap, []byte("v7.8.9")) {
+			t.Error("the health route would not name the tag")
+		}
 		var zipped bytes.Buffer
 		archive := zip.NewWriter(&zipped)
 		testkit.Must(testkit.Must(archive.Create("bootstrap")).Write(bootstrap))
-		if testkit.OK(t, archive.Close()); zipped.Len() >= 5e6 {
+		if testkit.OK(t, archive.Close()); zipped.Len() > 4e6 {
 			t.Errorf("the webhook function zips to %d bytes", zipped.Len())
 		}
 	}
@@ -75,9 +96,11 @@ func TestSAMsBuildTargets(t *testing.T) {
 
 func TestTheCommandWorksFromAnArchive(t *testing.T) {
 	dist, name := t.TempDir(), "payhook_v1.2.3_"+runtime.GOOS+"_"+runtime.GOARCH
-	run(t, copyTree(t), nil, "make", "dist", "VERSION=v1.2.3", "DIST="+dist, "PLATFORMS="+runtime.GOOS+"/"+runtime.GOARCH)
+	platform := runtime.GOOS + "/" + runtime.GOARCH
+	run(t, copyTree(t), nil, "make", "dist", "VERSION=v1.2.3", "DIST="+dist, "PLATFORMS="+platform)
 	sum := sha256.Sum256(testkit.Must(os.ReadFile(filepath.Join(dist, name+".tar.gz"))))
-	testkit.Has(t, string(testkit.Must(os.ReadFile(filepath.Join(dist, "checksums.txt")))), fmt.Sprintf("%x  %s.tar.gz\n", sum, name))
+	checksums := testkit.Must(os.ReadFile(filepath.Join(dist, "checksums.txt")))
+	testkit.Has(t, string(checksums), fmt.Sprintf("%x  %s.tar.gz\n", sum, name))
 
 	run(t, dist, nil, "tar", "-xzf", name+".tar.gz")
 	payhook := filepath.Join(dist, name, "payhook")
@@ -86,13 +109,13 @@ func TestTheCommandWorksFromAnArchive(t *testing.T) {
 }
 
 func TestTheCommandWorksInstalledFromAGitURL(t *testing.T) {
-	origin, clone, bin := copyTree(t), t.TempDir(), t.TempDir()
-	isolated := []string{"GIT_CONFIG_GLOBAL=" + os.DevNull, "GOBIN=" + bin}
-	run(t, origin, isolated, "git", "init", "--quiet")
-	run(t, origin, isolated, "git", "add", ".")
-	run(t, origin, isolated, "git", "-c", "user.name=test", "-c", "user.email=test@example.com", "commit", "--quiet", "--message", "test")
-	run(t, clone, isolated, "git", "clone", "--quiet", "file://"+origin, ".")
-	run(t, clone, isolated, "go", "install", "./cmd/payhook")
+	clone, bin := t.TempDir(), t.TempDir()
+	run(t, clone, isolated, "git", "clone", "--quiet", "file://"+checkout(t), ".")
+	// Without Go's own record of the commit, the build is named after its content.
+	run(t, clone, []string{"GOBIN=" + bin}, "go", "install", "-buildvcs=false", "-trimpath", "./cmd/payhook")
 	testkit.OK(t, os.RemoveAll(clone))
-	doesItsJob(t, filepath.Join(bin, "payhook"))
+	payhook := filepath.Join(bin, "payhook")
+	doesItsJob(t, payhook)
+	content := regexp.MustCompile(`.*/(.{12})`).FindStringSubmatch(run(t, bin, nil, "go", "tool", "buildid", payhook))
+	testkit.Has(t, run(t, bin, nil, payhook, "--version"), "payhook version build-"+content[1]+"\n")
 }
