@@ -22,5 +22,6 @@ func main() {
 		Store: store.Store{Backend: env.DB}, Secrets: secrets.Cached(env.AWS, os.Getenv, time.Now),
 		Settings: env.Settings, Client: deliver.NewClient(), Log: env.Log, Now: time.Now,
 	}
-	lambda.Start(queue.Handler(deliverer, queue.Sender(sqs.NewFromConfig(env.AWS.Config(awsconn.SQS)), os.Getenv("PAYHOOK_QUEUE_URL"))))
+	send := queue.Sender(sqs.NewFromConfig(env.AWS.Config(awsconn.SQS)), os.Getenv("PAYHOOK_QUEUE_URL"))
+	lambda.Start(queue.Handler(deliverer, send))
 }

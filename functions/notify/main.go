@@ -8,6 +8,7 @@ import (
 
 	"github.com/aws/aws-lambda-go/lambda"
 	"github.com/aws/aws-sdk-go-v2/service/eventbridge"
+	"github.com/aws/aws-sdk-go-v2/service/s3"
 	"github.com/aws/aws-sdk-go-v2/service/sqs"
 
 	"github.com/payhook-dev/payhook/internal/aws/awsconn"
@@ -19,12 +20,18 @@ import (
 )
 
 func main() {
-	env := awsconn.Start(nil, "PAYHOOK_STATE_TABLE", "PAYHOOK_EVENTS_TABLE", "PAYHOOK_DELIVERIES_TABLE", "PAYHOOK_BUS", "PAYHOOK_QUEUE_URL")
+	env := awsconn.Start(nil,
+		"PAYHOOK_STATE_TABLE", "PAYHOOK_EVENTS_TABLE", "PAYHOOK_DELIVERIES_TABLE",
+		"PAYHOOK_BUS", "PAYHOOK_QUEUE_URL", "PAYHOOK_FAILURE_BUCKET")
 	n := &notify.Notifier{Store: store.Store{Backend: env.DB}, Policy: env.Settings.Policy, Log: env.Log, Now: time.Now}
 	if env.Settings.NotifyURL != "" {
 		send := queue.Sender(sqs.NewFromConfig(env.AWS.Config(awsconn.SQS)), os.Getenv("PAYHOOK_QUEUE_URL"))
 		n.Publishers = append(n.Publishers, deliver.Publisher(n.Store, send, env.Settings.Retention, time.Now))
 	}
-	n.Publishers = append(n.Publishers, stream.Bus(eventbridge.NewFromConfig(env.AWS.Config(awsconn.EventBridge)), os.Getenv("PAYHOOK_BUS")))
-	lambda.Start(stream.Handler(n))
+	bus := eventbridge.NewFromConfig(env.AWS.Config(awsconn.EventBridge))
+	n.Publishers = append(n.Publishers, stream.Bus(bus, os.Getenv("PAYHOOK_BUS")))
+	lambda.Start(stream.Function(n, stream.Bucket{
+		Client: s3.NewFromConfig(env.AWS.Config(awsconn.S3)),
+		Name:   os.Getenv("PAYHOOK_FAILURE_BUCKET"),
+	}))
 }

@@ -18,7 +18,8 @@ func main() {
 	// A function has one request at a time and a fraction of a core. A second
 	// scheduler thread would spend an eighth of that looking for work.
 	runtime.GOMAXPROCS(1)
-	env := awsconn.Start([]awsconn.Service{awsconn.SecretsManager, awsconn.DynamoDB}, "PAYHOOK_STATE_TABLE", "PAYHOOK_EVENTS_TABLE")
+	warm := []awsconn.Service{awsconn.SecretsManager, awsconn.DynamoDB}
+	env := awsconn.Start(warm, "PAYHOOK_STATE_TABLE", "PAYHOOK_EVENTS_TABLE")
 	receiver := &webhook.Receiver{
 		Store: env.DB, Secrets: secrets.Cached(env.AWS, os.Getenv, time.Now),
 		Settings: env.Settings, Log: env.Log, Now: time.Now,

@@ -67,7 +67,10 @@ func run(ctx context.Context, file string, sam bool) error {
 	defer os.RemoveAll(dir)
 	env := fakeaws.Env(server.URL)
 	maps.Copy(env, map[string]string{
-		"PAYHOOK_STATE_TABLE": db.Tables.State, "PAYHOOK_EVENTS_TABLE": db.Tables.Events, "PAYHOOK_MODE": "any", name.IDVariable(): p.Name,
+		"PAYHOOK_STATE_TABLE":  db.Tables.State,
+		"PAYHOOK_EVENTS_TABLE": db.Tables.Events,
+		"PAYHOOK_MODE":         "any",
+		name.IDVariable():      p.Name,
 	})
 	// Signed only after the build, which may outlast the tolerance.
 	signed := func() []byte {
@@ -97,7 +100,8 @@ func withSAM(ctx context.Context, dir string, env map[string]string, signed func
 	sam := func(args ...string) error {
 		command := exec.CommandContext(ctx, "sam", args...)
 		// SAM hands its own credentials to the function, so it gets dummy ones.
-		command.Env = append(os.Environ(), "AWS_ACCESS_KEY_ID=local", "AWS_SECRET_ACCESS_KEY=local", "SAM_CLI_TELEMETRY=0")
+		command.Env = append(os.Environ(),
+			"AWS_ACCESS_KEY_ID=local", "AWS_SECRET_ACCESS_KEY=local", "SAM_CLI_TELEMETRY=0")
 		command.Stdout, command.Stderr = os.Stdout, os.Stderr
 		return command.Run()
 	}

@@ -15,7 +15,9 @@ import (
 	"github.com/aws/aws-sdk-go-v2/aws"
 	"github.com/aws/aws-sdk-go-v2/service/sqs"
 	"github.com/aws/aws-sdk-go-v2/service/sqs/types"
+	"github.com/aws/smithy-go"
 
+	"github.com/payhook-dev/payhook/internal/platform/telemetry"
 	"github.com/payhook-dev/payhook/internal/service/deliver"
 )
 
@@ -32,14 +34,18 @@ func Sender(client *sqs.Client, url string) deliver.Queue {
 		for batch := range slices.Chunk(ids, maxBatch) {
 			entries := make([]types.SendMessageBatchRequestEntry, len(batch))
 			for i, id := range batch {
-				entries[i] = types.SendMessageBatchRequestEntry{Id: new(strconv.Itoa(i)), MessageBody: &id, DelaySeconds: seconds}
+				entries[i] = types.SendMessageBatchRequestEntry{
+					Id: new(strconv.Itoa(i)), MessageBody: &id, DelaySeconds: seconds,
+				}
 			}
 			out, err := client.SendMessageBatch(ctx, &sqs.SendMessageBatchInput{QueueUrl: &url, Entries: entries})
 			if err != nil {
 				return fmt.Errorf("queue deliveries: %w", err)
 			}
 			if len(out.Failed) > 0 {
-				return fmt.Errorf("queue deliveries: %d of %d refused: %s", len(out.Failed), len(batch), aws.ToString(out.Failed[0].Code))
+				first := out.Failed[0]
+				refusal := &smithy.GenericAPIError{Code: aws.ToString(first.Code), Message: aws.ToString(first.Message)}
+				return fmt.Errorf("queue deliveries: %d of %d refused: %w", len(out.Failed), len(batch), refusal)
 			}
 		}
 		return nil
@@ -49,7 +55,9 @@ func Sender(client *sqs.Client, url string) deliver.Queue {
 // Handler returns the Lambda handler for the queue. It works on a batch's
 // deliveries side by side, so that a slow one holds up no other, and reports the
 // messages that SQS must bring back.
-func Handler(dl *deliver.Deliverer, send deliver.Queue) func(context.Context, events.SQSEvent) (events.SQSEventResponse, error) {
+func Handler(
+	dl *deliver.Deliverer, send deliver.Queue,
+) func(context.Context, events.SQSEvent) (events.SQSEventResponse, error) {
 	return func(ctx context.Context, batch events.SQSEvent) (events.SQSEventResponse, error) {
 		failed := make([]bool, len(batch.Records))
 		var group sync.WaitGroup
@@ -64,7 +72,9 @@ func Handler(dl *deliver.Deliverer, send deliver.Queue) func(context.Context, ev
 					err = send(ctx, wait, id)
 				}
 				if failed[i] = err != nil; failed[i] {
-					dl.Log.Error(ctx, "delivery not handled", err, slog.String("event_id", id))
+					samples := []telemetry.Sample{telemetry.DeliveryErrors.Count(true)}
+					dl.Log.Log(ctx, slog.LevelError, "delivery not handled", samples,
+						slog.String("event_id", id), slog.String("error", err.Error()))
 				}
 			})
 		}
@@ -72,7 +82,8 @@ func Handler(dl *deliver.Deliverer, send deliver.Queue) func(context.Context, ev
 		response := events.SQSEventResponse{BatchItemFailures: []events.SQSBatchItemFailure{}}
 		for i, message := range batch.Records {
 			if failed[i] {
-				response.BatchItemFailures = append(response.BatchItemFailures, events.SQSBatchItemFailure{ItemIdentifier: message.MessageId})
+				failure := events.SQSBatchItemFailure{ItemIdentifier: message.MessageId}
+				response.BatchItemFailures = append(response.BatchItemFailures, failure)
 			}
 		}
 		return response, nil

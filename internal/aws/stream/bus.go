@@ -7,6 +7,7 @@ import (
 	"github.com/aws/aws-sdk-go-v2/aws"
 	"github.com/aws/aws-sdk-go-v2/service/eventbridge"
 	"github.com/aws/aws-sdk-go-v2/service/eventbridge/types"
+	"github.com/aws/smithy-go"
 
 	"github.com/payhook-dev/payhook/internal/service/notify"
 )
@@ -27,7 +28,9 @@ func Bus(client *eventbridge.Client, name string) notify.Publisher {
 			}
 			for _, entry := range out.Entries {
 				if entry.ErrorCode != nil {
-					return fmt.Errorf("put %s on the bus: %s", n.ID, aws.ToString(entry.ErrorCode))
+					message := aws.ToString(entry.ErrorMessage)
+					refusal := &smithy.GenericAPIError{Code: *entry.ErrorCode, Message: message}
+					return fmt.Errorf("put %s on the bus: %w", n.ID, refusal)
 				}
 			}
 		}

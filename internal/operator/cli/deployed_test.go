@@ -16,12 +16,15 @@ import (
 func deploy(t *testing.T) (*rig, *testkit.AWS, store.Store) {
 	r, aws := newRig(t), testkit.NewAWS(t)
 	r.flags = []string{"--stack", "payhook-prod", "--profile", "ops", "--region", "eu-west-1"}
-	aws.Stack, aws.Parameters = "payhook-prod", map[string]string{"Plans": "price_pro=gold", "NotifyUrl": "https://app.example.com/hook"}
+	aws.Stack = "payhook-prod"
+	aws.Parameters = map[string]string{"Plans": "price_pro=gold", "NotifyUrl": "https://app.example.com/hook"}
 	aws.Outputs = map[string]string{}
 	for _, name := range deployed.Outputs() {
 		aws.Outputs[name] = name
 	}
-	aws.Outputs["StateTable"], aws.Outputs["EventsTable"], aws.Outputs["DeliveriesTable"] = aws.DB.Tables.State, aws.DB.Tables.Events, aws.DB.Tables.Deliveries
+	aws.Outputs["StateTable"] = aws.DB.Tables.State
+	aws.Outputs["EventsTable"] = aws.DB.Tables.Events
+	aws.Outputs["DeliveriesTable"] = aws.DB.Tables.Deliveries
 	for name, value := range aws.Env() {
 		t.Setenv(name, value)
 	}
@@ -54,7 +57,8 @@ func TestSecretsAndDeliveriesOfADeployedStack(t *testing.T) {
 	aws.SetSecret("StripeSecretArn", "sk_live_hunter2")
 	aws.SetSecret("PaymentsSecretArn", "short")
 	report := r.fails("doctor")
-	says(t, report, "it is an API key", "PROBLEM secret payments", "note secret whop: has no value", "PROBLEM secret api-token", "PROBLEM secret notify", "4 problem")
+	says(t, report, "it is an API key", "PROBLEM secret payments", "note secret whop: has no value",
+		"PROBLEM secret api-token", "PROBLEM secret notify", "4 problem")
 	if strings.Contains(report, "hunter2") {
 		t.Error(report)
 	}
@@ -68,7 +72,10 @@ func TestSecretsAndDeliveriesOfADeployedStack(t *testing.T) {
 	}
 	says(t, r.run("doctor"), "No problem found")
 
-	testkit.OK(t, s.SaveDelivery(t.Context(), store.Delivery{ID: "ntf_1", Status: store.DeliveryAbandoned, Attempts: 6, CreatedAt: testkit.Epoch, ExpiresAt: testkit.Epoch.AddDate(90, 0, 0)}))
+	testkit.OK(t, s.SaveDelivery(t.Context(), store.Delivery{
+		ID: "ntf_1", Status: store.DeliveryAbandoned, Attempts: 6,
+		CreatedAt: testkit.Epoch, ExpiresAt: testkit.Epoch.AddDate(90, 0, 0),
+	}))
 	r.run("deliveries", "retry", "ntf_1")
 	testkit.Has(t, aws.TakeMessages(), []m{{"MessageBody": "ntf_1"}})
 	testkit.Has(t, r.json("deliveries", "list"), m{"items": []m{{"status": "pending", "earlier_attempts": 6}}})

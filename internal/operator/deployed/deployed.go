@@ -23,9 +23,12 @@ import (
 	"github.com/payhook-dev/payhook/internal/store/dynamo"
 )
 
-// Outputs returns the names of the template's outputs that [Open] needs.
+// Outputs returns the names of the template's outputs that this package needs.
 func Outputs() []string {
-	names := []string{"StateTable", "EventsTable", "DeliveriesTable", "DeliveryQueueUrl"}
+	names := []string{
+		"StateTable", "EventsTable", "DeliveriesTable",
+		"DeliveryQueueUrl", bucketOutput, functionOutput,
+	}
 	for _, spec := range providers.Secrets() {
 		names = append(names, SecretOutput(spec.Name))
 	}
@@ -40,48 +43,70 @@ func SecretOutput(name secret.Name) (output string) {
 	return output + "SecretArn"
 }
 
+// description is what CloudFormation says of a stack.
+type description struct {
+	config              aws.Config
+	outputs, parameters map[string]string
+}
+
+func describe(ctx context.Context, name, profile, region string, required ...string) (d description, err error) {
+	d.config, err = config.LoadDefaultConfig(ctx, config.WithSharedConfigProfile(profile), config.WithRegion(region))
+	if err != nil {
+		return d, fmt.Errorf("load the AWS configuration: %w", err)
+	}
+	if d.config.Region == "" {
+		return d, fmt.Errorf("no AWS region to look for stack %s in: pass --region, or set one in the profile", name)
+	}
+	client := cloudformation.NewFromConfig(d.config)
+	out, err := client.DescribeStacks(ctx, &cloudformation.DescribeStacksInput{StackName: &name})
+	if err != nil {
+		return d, fmt.Errorf("find stack %s in %s: %w", name, d.config.Region, err)
+	}
+	d.outputs, d.parameters = map[string]string{}, map[string]string{}
+	for _, stack := range out.Stacks {
+		for _, output := range stack.Outputs {
+			d.outputs[aws.ToString(output.OutputKey)] = aws.ToString(output.OutputValue)
+		}
+		for _, parameter := range stack.Parameters {
+			d.parameters[aws.ToString(parameter.ParameterKey)] = aws.ToString(parameter.ParameterValue)
+		}
+	}
+	for _, output := range required {
+		if d.outputs[output] == "" {
+			return d, fmt.Errorf("stack %s has no %s output: it is not a finished payhook stack", name, output)
+		}
+	}
+	return d, nil
+}
+
 // Open returns the named stack, with the settings that it was deployed with.
 // An empty profile or region means the SDK's usual choice.
 func Open(ctx context.Context, name, profile, region string, now func() time.Time) (*ops.Stack, error) {
-	cfg, err := config.LoadDefaultConfig(ctx, config.WithSharedConfigProfile(profile), config.WithRegion(region))
+	d, err := describe(ctx, name, profile, region, Outputs()...)
 	if err != nil {
-		return nil, fmt.Errorf("load the AWS configuration: %w", err)
-	}
-	if cfg.Region == "" {
-		return nil, fmt.Errorf("no AWS region to look for stack %s in: pass --region, or set one in the profile", name)
-	}
-	out, err := cloudformation.NewFromConfig(cfg).DescribeStacks(ctx, &cloudformation.DescribeStacksInput{StackName: &name})
-	if err != nil {
-		return nil, fmt.Errorf("find stack %s in %s: %w", name, cfg.Region, err)
-	}
-	outputs, parameters := map[string]string{}, map[string]string{}
-	for _, stack := range out.Stacks {
-		for _, output := range stack.Outputs {
-			outputs[aws.ToString(output.OutputKey)] = aws.ToString(output.OutputValue)
-		}
-		for _, parameter := range stack.Parameters {
-			parameters[aws.ToString(parameter.ParameterKey)] = aws.ToString(parameter.ParameterValue)
-		}
-	}
-	for _, output := range Outputs() {
-		if outputs[output] == "" {
-			return nil, fmt.Errorf("stack %s has no %s output: it is not a finished payhook stack", name, output)
-		}
+		return nil, err
 	}
 	values := map[string]string{}
 	for _, v := range providers.Settings {
-		values[v.Name] = parameters[v.Parameter]
+		values[v.Name] = d.parameters[v.Parameter]
 	}
 	s, err := providers.Settings.FromMap(values)
 	if err != nil {
 		return nil, fmt.Errorf("stack %s has a parameter that stops its functions from starting: %w", name, err)
 	}
 
-	tables := dynamo.Tables{State: outputs["StateTable"], Events: outputs["EventsTable"], Deliveries: outputs["DeliveriesTable"]}
+	tables := dynamo.Tables{
+		State:      d.outputs["StateTable"],
+		Events:     d.outputs["EventsTable"],
+		Deliveries: d.outputs["DeliveriesTable"],
+	}
 	return &ops.Stack{
 		Name: name, Deployed: true, Settings: s, Now: now,
-		Store: store.Store{Backend: &dynamo.DB{Client: dynamodb.NewFromConfig(cfg), Tables: tables}},
-		Vault: secrets.Vault{Client: secretsmanager.NewFromConfig(cfg), ID: func(n secret.Name) string { return outputs[SecretOutput(n)] }},
-		Queue: queue.Sender(sqs.NewFromConfig(cfg), outputs["DeliveryQueueUrl"]),
+		Store: store.Store{Backend: &dynamo.DB{Client: dynamodb.NewFromConfig(d.config), Tables: tables}},
+		Queue: queue.Sender(sqs.NewFromConfig(d.config), d.outputs["DeliveryQueueUrl"]),
+		Vault: secrets.Vault{
+			Client: secretsmanager.NewFromConfig(d.config),
+			ID:     func(n secret.Name) string { return d.outputs[SecretOutput(n)] },
+		},
 	}, nil
 }

@@ -37,6 +37,8 @@ var (
 	NotificationLag     = Metric{"NotificationLag", "Milliseconds"}
 	AbandonedDeliveries = Metric{"AbandonedDeliveries", "Count"}
 	FailedDeliveries    = Metric{"FailedDeliveries", "Count"}
+	DeliveryErrors      = Metric{"DeliveryErrors", "Count"}
+	ChangesSetAside     = Metric{"ChangesSetAside", "Count"}
 )
 
 // Sample is one measurement.

@@ -46,7 +46,10 @@ func Start(ctx context.Context, emulator, bootstrap string, env map[string]strin
 	if err != nil {
 		return nil, err
 	}
-	f := &Function{url: "http://" + addresses[0] + "/2015-03-31/functions/function/invocations", client: &http.Client{Transport: &http.Transport{}}}
+	f := &Function{
+		url:    "http://" + addresses[0] + "/2015-03-31/functions/function/invocations",
+		client: &http.Client{Transport: &http.Transport{}},
+	}
 	f.command = exec.CommandContext(context.WithoutCancel(ctx), emulator, "--log-level", "error",
 		"--runtime-interface-emulator-address", addresses[0], "--runtime-api-address", addresses[1], bootstrap)
 	f.command.Stdout, f.command.Stderr, f.command.WaitDelay = log, log, time.Second

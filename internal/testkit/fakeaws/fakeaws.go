@@ -1,6 +1,6 @@
 // Package fakeaws is one local endpoint for every AWS service that payhook
 // calls. It passes DynamoDB calls on to DynamoDB Local, and stands in for the few
-// actions used of Secrets Manager, SQS, EventBridge and CloudFormation.
+// actions used of Secrets Manager, SQS, EventBridge, S3, Lambda and CloudFormation.
 package fakeaws
 
 import (
@@ -8,10 +8,8 @@ import (
 	"context"
 	"encoding/json"
 	"fmt"
-	"html"
 	"io"
 	"net/http"
-	"net/url"
 	"strings"
 	"sync"
 )
@@ -21,6 +19,8 @@ type Call struct {
 	// Service is IAM's name for it, such as "dynamodb".
 	Service, Action string
 	Body            []byte
+	// Resource is the bucket or the function, for S3 and Lambda.
+	Resource string
 }
 
 // Reply is one answer.
@@ -55,6 +55,8 @@ type AWS struct {
 	// Stack is the one stack that CloudFormation knows.
 	Stack               string
 	Outputs, Parameters map[string]string
+	// Function is what Lambda invokes. An error is a crash.
+	Function func(ctx context.Context, payload []byte) ([]byte, error)
 
 	mu        sync.Mutex
 	intercept Interceptor
@@ -62,6 +64,8 @@ type AWS struct {
 	secrets   map[string]string
 	messages  []Message
 	events    []BusEvent
+	objects   []object
+	written   int
 }
 
 var services = map[string]string{
@@ -77,7 +81,10 @@ func (a *AWS) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 		return
 	}
 	target, action, _ := strings.Cut(r.Header.Get("X-Amz-Target"), ".")
-	call := Call{services[target], action, body}
+	call := Call{Service: services[target], Action: action, Body: body}
+	if r.URL.Path != "/" {
+		call = restCall(r, body)
+	}
 	a.mu.Lock()
 	intercept := a.intercept
 	if intercept == nil {
@@ -86,8 +93,13 @@ func (a *AWS) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	a.mu.Unlock()
 
 	reply := intercept(call, func() Reply {
-		if call.Service == "dynamodb" || call.Service == "streams" {
+		switch call.Service {
+		case "dynamodb", "streams":
 			return a.forward(r, body)
+		case "s3":
+			return a.answerS3(call, r.URL)
+		case "lambda":
+			return a.invoke(r.Context(), call, w.Header())
 		}
 		return a.answer(call)
 	})
@@ -100,7 +112,8 @@ func (a *AWS) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 }
 
 func (a *AWS) forward(r *http.Request, body []byte) Reply {
-	request, err := http.NewRequestWithContext(context.WithoutCancel(r.Context()), http.MethodPost, a.DynamoDB, bytes.NewReader(body))
+	ctx := context.WithoutCancel(r.Context())
+	request, err := http.NewRequestWithContext(ctx, http.MethodPost, a.DynamoDB, bytes.NewReader(body))
 	if err != nil {
 		return Reply{}
 	}
@@ -152,20 +165,6 @@ func (a *AWS) answer(call Call) Reply {
 	}
 	body, _ := json.Marshal(out)
 	return Reply{http.StatusOK, body}
-}
-
-func (a *AWS) describeStack(form []byte) Reply {
-	if values, _ := url.ParseQuery(string(form)); values.Get("StackName") != a.Stack {
-		return Reply{http.StatusBadRequest, []byte(`<ErrorResponse><Error><Code>ValidationError</Code><Message>Stack does not exist</Message></Error></ErrorResponse>`)}
-	}
-	list := func(kind string, values map[string]string) (xml string) {
-		for key, value := range values {
-			xml += fmt.Sprintf("<member><%[1]sKey>%[2]s</%[1]sKey><%[1]sValue>%[3]s</%[1]sValue></member>", kind, key, html.EscapeString(value))
-		}
-		return "<" + kind + "s>" + xml + "</" + kind + "s>"
-	}
-	return Reply{http.StatusOK, []byte("<DescribeStacksResponse><DescribeStacksResult><Stacks><member>" +
-		list("Output", a.Outputs) + list("Parameter", a.Parameters) + "</member></Stacks></DescribeStacksResult></DescribeStacksResponse>")}
 }
 
 // Intercept puts an interceptor in front of every call, or with nil takes it
