@@ -35,7 +35,7 @@ Parameters:
   PastDueAccess:
     Type: String
     Default: "true"
-    AllowedPattern: '^(true|false|([0-9]+[dhms])+)$'
+    AllowedPattern: '^(true|false|([0-9]+[wdhms])+)$'
     Description: Whether a past_due subscription grants access (true or false), or for how long, as in 7d
   WhopCompany:
     Type: String
@@ -70,7 +70,7 @@ Parameters:
   RetrySchedule:
     Type: String
     Default: 2s,4s,8s,16s,32s
-    AllowedPattern: '^([0-9]+[hms])+(, ?([0-9]+[hms])+)*$'
+    AllowedPattern: '^([0-9]+[dhms])+(, ?([0-9]+[dhms])+)*$'
     Description: Waits between attempts to deliver a notification
   AlarmEmail:
     Type: String
@@ -402,10 +402,12 @@ Resources:
               - {Effect: Allow, Action: ["dynamodb:GetItem", "dynamodb:PutItem"], Resource: !GetAtt DeliveriesTable.Arn}
               - {Effect: Allow, Action: "events:PutEvents", Resource: !GetAtt Bus.Arn}
               - {Effect: Allow, Action: "sqs:SendMessage", Resource: !GetAtt DeliveryQueue.Arn}
-              - Effect: Allow
-                Action: ["s3:ListBucket", "s3:PutObject"]
-                Resource: [!GetAtt FailureBucket.Arn, !Sub "${FailureBucket.Arn}/*"]
-                Condition: {StringEquals: {"s3:ResourceAccount": !Ref "AWS::AccountId"}}
+              - <<: &in-this-account
+                  Effect: Allow
+                  Condition: {StringEquals: {"s3:ResourceAccount": !Ref "AWS::AccountId"}}
+                Action: "s3:PutObject"
+                Resource: !Sub ${FailureBucket.Arn}/*
+              - {<<: *in-this-account, Action: "s3:ListBucket", Resource: !GetAtt FailureBucket.Arn}
 
   NotifyFunction:
     Type: AWS::Serverless::Function

@@ -46,7 +46,10 @@ func (s *stack) needs(call fakeaws.Call) (needs []string) {
 	case "SendMessageBatch": // nor this one
 		return []string{fmt.Sprintf("sqs:SendMessage on !GetAtt %s.Arn", input["QueueUrl"])}
 	case "PutEvents":
-		return []string{fmt.Sprintf("events:PutEvents on !GetAtt %s.Arn", dig(list(input["Entries"])[0], "EventBusName"))}
+		bus := dig(list(input["Entries"])[0], "EventBusName")
+		return []string{fmt.Sprintf("events:PutEvents on !GetAtt %s.Arn", bus)}
+	case "PutObject":
+		return []string{fmt.Sprintf("s3:PutObject on !Sub ${%s.Arn}/*", call.Resource)}
 	default:
 		onTable(call.Action, input["TableName"], input["IndexName"])
 	}
@@ -57,11 +60,14 @@ func (s *stack) needs(call fakeaws.Call) (needs []string) {
 }
 
 // What Lambda itself does with a role: logs, polling and the failure destination.
-var lambdasOwn = regexp.MustCompile(`^(logs:|s3:|dynamodb:(DescribeStream|GetRecords|GetShardIterator|ListStreams) |sqs:(DeleteMessage|GetQueueAttributes|ReceiveMessage) )`)
+var lambdasOwn = regexp.MustCompile(`^(logs:|s3:ListBucket ` +
+	`|dynamodb:(DescribeStream|GetRecords|GetShardIterator|ListStreams) ` +
+	`|sqs:(DeleteMessage|GetQueueAttributes|ReceiveMessage) )`)
 
 func (s *stack) checkRoles(t *testing.T) {
-	for id, function := range ofType("AWS::Serverless::Function") {
-		role := template.Resources[strings.TrimSuffix(strings.TrimPrefix(function.Properties["Role"].(string), "!GetAtt "), ".Arn")]
+	for id, function := range functions {
+		arn := strings.TrimPrefix(function.Properties["Role"].(string), "!GetAtt ")
+		role := template.Resources[strings.TrimSuffix(arn, ".Arn")]
 		granted, used := map[string]bool{}, map[string]bool{}
 		for _, statement := range list(dig(list(role.Properties["Policies"])[0], "PolicyDocument", "Statement")) {
 			for _, action := range list(dig(statement, "Action")) {
@@ -78,7 +84,8 @@ func (s *stack) checkRoles(t *testing.T) {
 			}
 		}
 		if !maps.Equal(granted, used) {
-			t.Errorf("%s\nis granted %q\nand used   %q", id, slices.Sorted(maps.Keys(granted)), slices.Sorted(maps.Keys(used)))
+			t.Errorf("%s\nis granted %q\nand used   %q",
+				id, slices.Sorted(maps.Keys(granted)), slices.Sorted(maps.Keys(used)))
 		}
 
 		// No call can hide on a path that this test does not take.
@@ -94,8 +101,9 @@ func (s *stack) checkRoles(t *testing.T) {
 func linkedActions(bootstrap string) (actions []string) {
 	operation := regexp.MustCompile(`aws-sdk-go-v2/service/\w+\.\(\*Client\)\.([A-Z]\w+)\x00`)
 	for _, match := range operation.FindAllSubmatch(testkit.Must(os.ReadFile(bootstrap)), -1) {
-		// Endpoint discovery is always linked, and is off.
-		if action := string(match[1]); action != "DescribeEndpoints" && action != "Options" {
+		// Endpoint discovery and S3 Express sessions are always linked, and never used.
+		action := string(match[1])
+		if !slices.Contains([]string{"DescribeEndpoints", "CreateSession", "Options"}, action) {
 			actions = append(actions, action)
 		}
 	}
@@ -105,7 +113,8 @@ func linkedActions(bootstrap string) (actions []string) {
 func (s *stack) checkLinks(t *testing.T) {
 	bootstrap := s.bootstraps["WebhookFunction"]
 	testkit.Has(t, linkedActions(bootstrap), []string{"GetSecretValue", "TransactWriteItems"})
-	wanted := regexp.MustCompile(`/(aws-lambda-go|smithy-go|fastjson|x/sync|aws-sdk-go-v2(/internal/.*|/service/(dynamodb|secretsmanager|internal/.*))?)$`)
+	wanted := regexp.MustCompile(`/(aws-lambda-go|smithy-go|fastjson|x/sync` +
+		`|aws-sdk-go-v2(/internal/.*|/service/(dynamodb|secretsmanager|internal/.*))?)$`)
 	for _, module := range testkit.Must(buildinfo.ReadFile(bootstrap)).Deps {
 		if !wanted.MatchString(module.Path) {
 			t.Errorf("it links %s", module.Path)
@@ -120,46 +129,47 @@ func (s *stack) checkLinks(t *testing.T) {
 
 // The metrics that AWS emits itself, with their one dimension.
 var awsMetrics = []string{
-	"AWS/Lambda Errors FunctionName", "AWS/Lambda IteratorAge FunctionName",
-	"AWS/Lambda OnFailureDestinationDeliveredEventCount EventSourceMappingUUID", "AWS/Lambda DroppedEventCount EventSourceMappingUUID",
-	"AWS/SQS ApproximateAgeOfOldestMessage QueueName", "AWS/SQS ApproximateNumberOfMessagesVisible QueueName",
+	"AWS/ApiGateway 5xx ApiId",
+	"AWS/Lambda Errors FunctionName",
+	"AWS/Lambda Throttles FunctionName",
+	"AWS/Lambda IteratorAge FunctionName",
+	"AWS/Lambda OnFailureDestinationDeliveredEventCount EventSourceMappingUUID",
+	"AWS/Lambda DroppedEventCount EventSourceMappingUUID",
+	"AWS/SQS ApproximateAgeOfOldestMessage QueueName",
+	"AWS/SQS ApproximateNumberOfMessagesVisible QueueName",
+	"payhook RateLimited Stack", // by RateLimitedFilter
 }
 
-func (s *stack) checkMetrics(t *testing.T) {
-	emitted := slices.Clone(awsMetrics)
+// loggedMetrics returns the metrics in the functions' logs, spelled as awsMetrics are.
+func (s *stack) loggedMetrics(t *testing.T) (logged []string) {
 	for line := range strings.Lines(s.log.String()) {
 		entry := testkit.Generic([]byte(line))
 		for _, directive := range list(dig(entry, "_aws", "CloudWatchMetrics")) {
-			testkit.Has(t, m{"dimensions": dig(directive, "Dimensions"), "stack": dig(entry, "Stack")}, m{"dimensions": [][]string{{"Stack"}}, "stack": "payhook-test"})
+			testkit.Has(t, directive, m{"Dimensions": [][]string{{"Stack"}}})
+			testkit.Has(t, entry, m{"Stack": "payhook-test"})
 			for _, metric := range list(dig(directive, "Metrics")) {
-				if _, measured := dig(entry, dig(metric, "Name").(string)).(float64); measured {
-					emitted = append(emitted, fmt.Sprint(dig(directive, "Namespace"), " ", dig(metric, "Name"), " Stack"))
+				name := dig(metric, "Name").(string)
+				if _, measured := dig(entry, name).(float64); measured {
+					logged = append(logged, fmt.Sprint(dig(directive, "Namespace"), " ", name, " Stack"))
 				}
 			}
 		}
 	}
+	return logged
+}
+
+func (s *stack) checkMetrics(t *testing.T) {
+	emitted := slices.Concat(awsMetrics, s.loggedMetrics(t))
 	check := func(owner string, parts ...any) {
 		if metric := strings.TrimSpace(fmt.Sprintln(parts...)); !slices.Contains(emitted, metric) {
 			t.Errorf("%s watches %q, which nothing emitted", owner, metric)
 		}
 	}
-
-	runbook := string(testkit.Must(os.ReadFile(testkit.Root("docs", "runbook.md"))))
-	for id, alarm := range ofType("AWS::CloudWatch::Alarm") {
-		testkit.Has(t, alarm.Properties, m{"AlarmActions": []string{"!Ref AlarmTopic"}})
-		if !strings.Contains(runbook, id) {
-			t.Errorf("the runbook lacks %s", id)
-		}
-		metrics := []any{alarm.Properties}
-		if queries := list(alarm.Properties["Metrics"]); queries != nil {
-			metrics = nil
-			for _, query := range queries[1:] {
-				metrics = append(metrics, dig(query, "MetricStat", "Metric"))
-			}
-		}
-		for _, metric := range metrics {
-			dimensions := list(dig(metric, "Dimensions"))
-			if check(id, dig(metric, "Namespace"), dig(metric, "MetricName"), dig(dimensions[0], "Name")); dig(metric, "Namespace") == "payhook" {
+	for id, alarm := range alarms {
+		for _, metric := range watched(alarm) {
+			namespace, dimensions := dig(metric, "Namespace"), list(dig(metric, "Dimensions"))
+			check(id, namespace, dig(metric, "MetricName"), dig(dimensions[0], "Name"))
+			if namespace == "payhook" {
 				testkit.Has(t, dimensions, []m{{"Value": "!Ref AWS::StackName"}})
 			}
 		}
@@ -168,7 +178,8 @@ func (s *stack) checkMetrics(t *testing.T) {
 	var dashboard struct {
 		Widgets []struct{ Properties struct{ Metrics [][]any } }
 	}
-	testkit.OK(t, json.Unmarshal([]byte(strings.TrimPrefix(template.Resources["Dashboard"].Properties["DashboardBody"].(string), "!Sub ")), &dashboard))
+	text := strings.TrimPrefix(template.Resources["Dashboard"].Properties["DashboardBody"].(string), "!Sub ")
+	testkit.OK(t, json.Unmarshal([]byte(text), &dashboard))
 	for _, widget := range dashboard.Widgets {
 		for _, metric := range widget.Properties.Metrics {
 			check("the dashboard", metric[:3]...)

@@ -21,7 +21,7 @@ import (
 	"github.com/payhook-dev/payhook/internal/testkit/fakeaws"
 )
 
-// stack is the template's four functions, each under its own emulator.
+// stack is the template's functions, each under its own emulator.
 type stack struct {
 	t          *testing.T
 	aws        *testkit.AWS
@@ -35,7 +35,13 @@ type stack struct {
 
 func deploy(t *testing.T, parameters map[string]string) *stack {
 	path := testkit.Need(t, testkit.EmulatorVariable)
-	s := &stack{t: t, aws: testkit.NewAWS(t), functions: map[string]*emulator.Function{}, bootstraps: map[string]string{}, calls: map[string][]fakeaws.Call{}}
+	s := &stack{
+		t:          t,
+		aws:        testkit.NewAWS(t),
+		functions:  map[string]*emulator.Function{},
+		bootstraps: map[string]string{},
+		calls:      map[string][]fakeaws.Call{},
+	}
 	tables := s.aws.DB.Tables
 	s.names = map[string]string{"AWS::StackName": "payhook-test"}
 	for id := range template.Resources {
@@ -45,11 +51,15 @@ func deploy(t *testing.T, parameters map[string]string) *stack {
 		s.names[name] = fmt.Sprint(parameter["Default"])
 	}
 	maps.Copy(s.names, parameters)
-	maps.Copy(s.names, map[string]string{"StateTable": tables.State, "EventsTable": tables.Events, "DeliveriesTable": tables.Deliveries})
+	maps.Copy(s.names, map[string]string{
+		"StateTable":      tables.State,
+		"EventsTable":     tables.Events,
+		"DeliveriesTable": tables.Deliveries,
+	})
 
-	for id, function := range ofType("AWS::Serverless::Function") {
+	for id, function := range functions {
 		env := map[string]string{}
-		for name, value := range body.Join(dig(template.Globals, "Function", "Environment", "Variables").(m), dig(function.Properties, "Environment", "Variables").(m)) {
+		for name, value := range variables(function) {
 			env[name] = s.names[strings.TrimPrefix(value.(string), "!Ref ")]
 		}
 		maps.Copy(env, s.aws.Env())
@@ -86,7 +96,13 @@ func (s *stack) post(fixture emulator.Fixture, secret string) m {
 }
 
 func (s *stack) get(path, token string) m {
-	return s.request("ApiFunction", m{"rawPath": path, "headers": m{"authorization": "Bearer " + token}, "requestContext": m{"http": m{"method": "GET"}}})
+	path, query, _ := strings.Cut(path, "?")
+	return s.request("ApiFunction", m{
+		"rawPath":        path,
+		"rawQueryString": query,
+		"headers":        m{"authorization": "Bearer " + token},
+		"requestContext": m{"http": m{"method": "GET"}},
+	})
 }
 
 func fixture(provider string) emulator.Fixture {
@@ -102,7 +118,9 @@ func TestEndToEnd(t *testing.T) {
 		}
 	}))
 	defer app.Close()
-	s := deploy(t, map[string]string{"Plans": testkit.Plans, "Mode": "any", "NotifyUrl": app.URL, "Forward": "whop:*", "RetrySchedule": "10m"})
+	s := deploy(t, map[string]string{
+		"Plans": testkit.Plans, "Mode": "any", "NotifyUrl": app.URL, "Forward": "whop:*", "RetrySchedule": "10m",
+	})
 	for _, id := range []string{"StripeSecret", "WhopSecret", "PaymentsSecret", "ApiTokenSecret"} {
 		s.aws.SetSecret(id, "whsec_test")
 	}
@@ -113,13 +131,20 @@ func TestEndToEnd(t *testing.T) {
 		testkit.Has(t, s.post(fixture(provider), "whsec_test"), m{"http": 200, "received": true})
 		testkit.Has(t, s.post(fixture(provider), "whsec_test"), m{"http": 200, "reason": "duplicate"})
 	}
-	testkit.Has(t, s.get("/users/user_42/entitlements", "whsec_test"), m{"plan": "pro", "subscriptions": []m{{"id": "sub_fixture"}, {"id": "mem_fixture"}}})
+	testkit.Has(t, s.get("/users/user_42/entitlements", "whsec_test"), m{
+		"plan": "pro", "subscriptions": []m{{"id": "sub_fixture"}, {"id": "mem_fixture"}},
+	})
+	testkit.Has(t, s.get("/entitlements?user_id=user_42", "whsec_test"), m{"plan": "pro"})
 	testkit.Has(t, s.get("/payments/payments/pay_fixture", "whsec_test"), m{"status": "succeeded", "amount": 10000})
 	testkit.Has(t, s.get("/users/user_42/entitlements", "payhook-dev-api-token"), m{"http": 401})
 
 	// A tie, a late link and a repeated batch take the functions down their other paths.
 	next := s.aws.Direct.Stream(t)
-	for _, e := range []body.Event{body.Subscription("updated", 0, "active", body.NoUser), body.Subscription("updated", 0, "trialing", body.NoUser), body.Customer(0, "u1")} {
+	for _, e := range []body.Event{
+		body.Subscription("updated", 0, "active", body.NoUser),
+		body.Subscription("updated", 0, "trialing", body.NoUser),
+		body.Customer(0, "u1"),
+	} {
 		f := fixture("stripe")
 		f.Body = e.Bytes()
 		testkit.Has(t, s.post(f, "whsec_test"), m{"http": 200})
@@ -141,6 +166,16 @@ func TestEndToEnd(t *testing.T) {
 	testkit.Has(t, counts, m{"subscription.started": 3, "payment.succeeded": 1, "event.received": 1})
 	testkit.Has(t, s.aws.TakeMessages(), []m{{"DelaySeconds": 600}})
 	testkit.Has(t, s.aws.TakeEvents()[0], m{"EventBusName": "Bus"})
+
+	// An unreadable change is set aside, and a delivery that cannot be read comes back.
+	unreadable := m{"dynamodb": m{"SequenceNumber": "1", "NewImage": m{"pk": m{"S": "nonsense"}}}}
+	testkit.Has(t, s.invoke("NotifyFunction", m{"Records": []m{unreadable}}), m{"batchItemFailures": []m{}})
+	testkit.Has(t, len(s.aws.ObjectKeys()), 1)
+	s.aws.Intercept(func(fakeaws.Call, func() fakeaws.Reply) fakeaws.Reply {
+		return fakeaws.Error(http.StatusBadRequest, "AccessDeniedException")
+	})
+	queued.Records = queued.Records[:1]
+	testkit.Has(t, s.invoke("DeliverFunction", queued), m{"batchItemFailures": []m{{"itemIdentifier": "0"}}})
 
 	t.Run("each role grants what its function calls, and no more", s.checkRoles)
 	t.Run("each alarm and graph has a metric that was emitted", s.checkMetrics)

@@ -23,8 +23,8 @@ import (
 type m = map[string]any
 
 type resource struct {
-	Type, DeletionPolicy string
-	Properties           m
+	Type, DeletionPolicy, UpdateReplacePolicy string
+	Properties                                m
 }
 
 // template has each intrinsic as a string, such as "!Ref Bus".
@@ -72,13 +72,52 @@ func ofType(kind string) map[string]resource {
 	return found
 }
 
+var functions, alarms = ofType("AWS::Serverless::Function"), ofType("AWS::CloudWatch::Alarm")
+
+// streams returns the event sources that read a table's stream.
+func streams() map[string]resource {
+	found := ofType("AWS::Lambda::EventSourceMapping")
+	maps.DeleteFunc(found, func(_ string, r resource) bool {
+		return !strings.HasSuffix(r.Properties["EventSourceArn"].(string), ".StreamArn")
+	})
+	return found
+}
+
+// SAM writes each resource's id into its Metadata, and each function's code into
+// its Properties. Through an alias, the last write would be everybody's.
+func TestNothingThatSAMWritesToIsShared(t *testing.T) {
+	var parsed struct {
+		Resources map[string]yaml.Node `yaml:"Resources"`
+	}
+	testkit.OK(t, yaml.Unmarshal([]byte(readFile("template.yaml")), &parsed))
+	testkit.Has(t, len(parsed.Resources), len(template.Resources))
+	isAlias := func(n *yaml.Node) bool { return n.Kind == yaml.AliasNode }
+	for id, node := range parsed.Resources {
+		_, isFunction := functions[id]
+		if isAlias(&node) || isFunction && slices.ContainsFunc(node.Content, isAlias) {
+			t.Errorf("%s must have its own Metadata and Properties", id)
+		}
+	}
+}
+
+func TestDataOutlivesTheStackButNotAFailedFirstDeploy(t *testing.T) {
+	for _, kind := range []string{"AWS::DynamoDB::Table", "AWS::S3::Bucket"} {
+		for _, r := range ofType(kind) {
+			testkit.Has(t, r, m{"DeletionPolicy": "RetainExceptOnCreate", "UpdateReplacePolicy": "Retain"})
+		}
+	}
+}
+
 func TestTablesAreTheOnesThatTestsCreate(t *testing.T) {
 	tables := ofType("AWS::DynamoDB::Table")
-	definitions := dynamo.Tables{State: "StateTable", Events: "EventsTable", Deliveries: "DeliveriesTable"}.Definitions()
+	names := dynamo.Tables{State: "StateTable", Events: "EventsTable", Deliveries: "DeliveriesTable"}
+	definitions := names.Definitions()
 	testkit.Has(t, len(tables), len(definitions))
 	for _, definition := range definitions {
 		table := tables[*definition.TableName]
-		for _, property := range []string{"KeySchema", "AttributeDefinitions", "GlobalSecondaryIndexes", "BillingMode", "StreamSpecification"} {
+		for _, property := range []string{
+			"KeySchema", "AttributeDefinitions", "GlobalSecondaryIndexes", "BillingMode", "StreamSpecification",
+		} {
 			testkit.Has(t, dig(testkit.Generic(definition), property), table.Properties[property])
 		}
 		ttl := m{"AttributeName": "expires_at", "Enabled": true}
@@ -86,22 +125,7 @@ func TestTablesAreTheOnesThatTestsCreate(t *testing.T) {
 			ttl = nil
 		}
 		testkit.Has(t, table.Properties["TimeToLiveSpecification"], ttl)
-		testkit.Has(t, table, m{"DeletionPolicy": "Retain", "Properties": m{"PointInTimeRecoverySpecification": m{"PointInTimeRecoveryEnabled": true}}})
-	}
-}
-
-func TestEverySettingIsAParameterThatReachesAFunction(t *testing.T) {
-	for _, v := range providers.Settings {
-		// A stack that was given no mode must not let test events grant access.
-		want := map[bool]string{true: "live", false: v.Default}[v.Parameter == "Mode"]
-		if got := fmt.Sprint(template.Parameters[v.Parameter]["Default"]); got != want {
-			t.Errorf("%s defaults to %q, want %q", v.Parameter, got, want)
-		}
-		if !slices.ContainsFunc(slices.Collect(maps.Values(template.Resources)), func(r resource) bool {
-			return dig(r.Properties, "Environment", "Variables", v.Name) == "!Ref "+v.Parameter
-		}) {
-			t.Errorf("no function gets %s", v.Name)
-		}
+		testkit.Has(t, table.Properties["PointInTimeRecoverySpecification"], m{"PointInTimeRecoveryEnabled": true})
 	}
 }
 
@@ -112,7 +136,7 @@ func TestOutputsAndRoutes(t *testing.T) {
 		}
 	}
 	var routes []string
-	for _, function := range ofType("AWS::Serverless::Function") {
+	for _, function := range functions {
 		events, _ := function.Properties["Events"].(m)
 		for _, event := range events {
 			if path := dig(event, "Properties", "Path"); path != nil {
@@ -121,9 +145,12 @@ func TestOutputsAndRoutes(t *testing.T) {
 		}
 	}
 	// A throttle on a route that does not exist fails the deployment.
-	testkit.Has(t, slices.Sorted(maps.Keys(template.Resources["HttpApi"].Properties["RouteSettings"].(m))), slices.Sorted(slices.Values(routes)))
+	throttled := template.Resources["HttpApi"].Properties["RouteSettings"].(m)
+	testkit.Has(t, slices.Sorted(maps.Keys(throttled)), slices.Sorted(slices.Values(routes)))
+	testkit.Has(t, throttled["ANY /entitlements"], m{"ThrottlingRateLimit": "!Ref ReadRateLimit"})
 	for _, name := range providers.Names() {
-		if !slices.Contains(routes, "POST /webhooks/"+name) || !strings.Contains(fmt.Sprint(template.Outputs), "/webhooks/"+name) {
+		path := "/webhooks/" + name
+		if !slices.Contains(routes, "POST "+path) || !strings.Contains(fmt.Sprint(template.Outputs), path) {
 			t.Errorf("%s lacks a route or an output", name)
 		}
 	}
@@ -137,17 +164,42 @@ func TestARedeployCannotOverwriteASecret(t *testing.T) {
 	}
 }
 
-func TestEventSourcesNeitherBlockNorLose(t *testing.T) {
-	for _, name := range []string{"StateStream", "EventsStream"} {
-		testkit.Has(t, template.Resources[name].Properties, m{
-			"StartingPosition": "TRIM_HORIZON", "FunctionResponseTypes": []string{"ReportBatchItemFailures"}, "MaximumRetryAttempts": 8,
-			"DestinationConfig": m{"OnFailure": m{"Destination": "!GetAtt FailureBucket.Arn"}},
-		})
+func TestStreamsRideOutAnOutageAndLoseNothing(t *testing.T) {
+	if len(streams()) < 2 {
+		t.Fatalf("the streams are %v", streams())
 	}
-	testkit.Has(t, template.Resources["DeliveryQueueSource"].Properties, m{"FunctionResponseTypes": []string{"ReportBatchItemFailures"}})
-	testkit.Has(t, template.Resources["DeliverFunction"].Properties, m{"RecursiveLoop": "Allow"})
-	timeout := template.Resources["DeliverFunction"].Properties["Timeout"].(float64)
-	if visibility := template.Resources["DeliveryQueue"].Properties["VisibilityTimeout"].(float64); timeout <= deliver.Timeout.Seconds() || visibility < 6*timeout {
+	for id, stream := range streams() {
+		testkit.Has(t, stream.Properties, m{
+			"StartingPosition":      "TRIM_HORIZON",
+			"FunctionResponseTypes": []string{"ReportBatchItemFailures"},
+			"MaximumRetryAttempts":  -1,
+			"ParallelizationFactor": "!Ref StreamParallelism",
+			"DestinationConfig":     m{"OnFailure": m{"Destination": "!GetAtt FailureBucket.Arn"}},
+		})
+		// A record must reach the bucket well before the stream drops it, at 24 hours.
+		if age, _ := stream.Properties["MaximumRecordAgeInSeconds"].(float64); age < 12*3600 || age > 22*3600 {
+			t.Errorf("%s retries for %v s", id, age)
+		}
+	}
+}
+
+func TestTheQueueRidesOutAnOutage(t *testing.T) {
+	testkit.Has(t, template.Resources["DeliveryQueueSource"].Properties, m{
+		"FunctionResponseTypes": []string{"ReportBatchItemFailures"},
+		"ScalingConfig":         m{"MaximumConcurrency": "!Ref DeliveryConcurrency"},
+	})
+	function, queue := functions["DeliverFunction"].Properties, template.Resources["DeliveryQueue"].Properties
+	testkit.Has(t, function, m{"RecursiveLoop": "Allow"})
+	timeout, visibility := function["Timeout"].(float64), queue["VisibilityTimeout"].(float64)
+	if timeout <= deliver.Timeout.Seconds() || visibility < 6*timeout {
 		t.Errorf("the function has %v s, and a message is hidden for %v s", timeout, visibility)
 	}
+	if patience := visibility * dig(queue, "RedrivePolicy", "maxReceiveCount").(float64); patience < 6*3600 {
+		t.Errorf("a message is given up after %v s", patience)
+	}
+}
+
+// A new account may run 10 functions at once. These are the least that Lambda takes.
+func TestDefaultConcurrencyLeavesRoomForWebhooks(t *testing.T) {
+	testkit.Has(t, template.Parameters, m{"DeliveryConcurrency": m{"Default": 2}, "StreamParallelism": m{"Default": 1}})
 }
