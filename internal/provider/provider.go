@@ -27,6 +27,17 @@ type Provider struct {
 	RefusalStatus int
 	// Read fills in the event from a verified body.
 	Read func(root payload.Node, event *Event)
+	// Hide does the work of [Provider.Redact]. It is nil if there is none.
+	Hide func(body []byte) []byte
+}
+
+// Redact returns a stored body without the parts that would let a reader act as
+// the customer. The body need not be valid JSON, and is not changed.
+func (p Provider) Redact(body []byte) []byte {
+	if p.Hide == nil {
+		return body
+	}
+	return p.Hide(body)
 }
 
 // Event is a decoded webhook.
