@@ -120,7 +120,8 @@ func TestWaitSaysWhyItGaveUp(t *testing.T) {
 			t.Parallel()
 			options := client.WaitOptions{Timeout: 2 * time.Second, Interval: 1}
 			got, err := serve(t, c.answers...).WaitForAccess(context.Background(), "u1", options)
-			if got != nil || err == nil || errors.Is(err, client.ErrTimeout) != c.timedOut || statusOf(err) != c.status {
+			timedOut := errors.Is(err, client.ErrTimeout)
+			if got != nil || err == nil || timedOut != c.timedOut || statusOf(err) != c.status {
 				t.Errorf("got %v, %v", got, err)
 			}
 		})

@@ -6,8 +6,8 @@ import (
 	"encoding/base64"
 	"errors"
 	"fmt"
+	"io"
 	"net/http"
-	"net/http/httptest"
 	"strings"
 	"testing"
 	"time"
@@ -42,7 +42,7 @@ func (d delivery) verify(t *testing.T) (*client.Notification, error) {
 		t.Fatal(err)
 	}
 	verifier.Now = func() time.Time { return time.Unix(signedAt, 0).Add(d.age) }
-	request := httptest.NewRequest(http.MethodPost, "/", strings.NewReader(d.body))
+	request := &http.Request{Header: http.Header{}, Body: io.NopCloser(strings.NewReader(d.body))}
 	request.Header.Set("Webhook-Id", d.id)
 	request.Header.Set("Webhook-Timestamp", d.stamp)
 	request.Header.Set("Webhook-Signature", d.signature)
