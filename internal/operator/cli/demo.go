@@ -11,11 +11,11 @@ import (
 	"math/rand/v2"
 	"net/http"
 	"os"
+	"slices"
 	"time"
 
 	"github.com/spf13/cobra"
 
-	"github.com/payhook-dev/payhook/internal/billing"
 	"github.com/payhook-dev/payhook/internal/operator/dev"
 	"github.com/payhook-dev/payhook/internal/operator/sample"
 	"github.com/payhook-dev/payhook/internal/platform/secret"
@@ -23,82 +23,153 @@ import (
 	"github.com/payhook-dev/payhook/internal/service/webhook"
 )
 
+const demoUser, demoPlan = "user_42", "team"
+
 func (a *app) demo() *cobra.Command {
 	return &cobra.Command{
 		Use:     "demo",
 		Short:   "Deliver a subscription's events shuffled, repeated and forged, and show the result",
 		Example: "  payhook demo",
 		Args:    cobra.NoArgs,
-		RunE: func(c *cobra.Command, _ []string) error {
-			dir, err := os.MkdirTemp("", "payhook-demo-")
-			if err != nil {
-				return err
-			}
-			defer os.RemoveAll(dir)
-			server, err := dev.Start(c.Context(), dev.Options{
-				Dir: dir, Addr: "127.0.0.1:0", Notifications: io.Discard, Log: io.Discard, Now: a.Now,
-				LookupEnv: func(name string) (string, bool) {
-					value, set := map[string]string{"PAYHOOK_PLANS": "price_pro=pro,price_team=team"}[name]
-					return value, set
-				},
-			})
-			if err != nil {
-				return err
-			}
-			defer server.Close()
-			return a.play(c.Context(), server.URL)
-		},
+		RunE:    func(c *cobra.Command, _ []string) error { return a.runDemo(c.Context()) },
 	}
 }
 
-func (a *app) play(ctx context.Context, url string) error {
+func (a *app) runDemo(ctx context.Context) error {
+	dir, err := os.MkdirTemp("", "payhook-demo-")
+	if err != nil {
+		return err
+	}
+	defer os.RemoveAll(dir)
+	notifications := make(demoInbox, 100)
+	server, err := dev.Start(ctx, dev.Options{
+		Dir:           dir,
+		Addr:          "127.0.0.1:0",
+		Notifications: notifications,
+		Log:           io.Discard,
+		Now:           a.Now,
+		LookupEnv: func(name string) (string, bool) {
+			value, set := map[string]string{"PAYHOOK_PLANS": "price_pro=pro,price_team=team"}[name]
+			return value, set
+		},
+	})
+	if err != nil {
+		return err
+	}
+	defer server.Close()
+
+	if err := a.deliverDemoEvents(ctx, server.URL); err != nil {
+		return err
+	}
+	if err := a.showDemoAccess(ctx, server.URL); err != nil {
+		return err
+	}
+	if err := a.showDemoNotification(ctx, notifications); err != nil {
+		return err
+	}
+	a.say("\n%s is active on plan %s. Run it again: the order changes, and the access does not.", demoUser, demoPlan)
+	return nil
+}
+
+func (a *app) deliverDemoEvents(ctx context.Context, url string) error {
 	type delivery struct {
 		label, secret string
 		body          []byte
 	}
-	event := func(label, name, secret string, ago time.Duration) delivery {
-		body, _ := sample.Body("stripe", name, sample.Fill{User: "user_42", ID: "demo", At: a.Now().Add(-ago)})
-		return delivery{label, secret, body}
+	event := func(label, name string, ago time.Duration) delivery {
+		body, _ := sample.Body("stripe", name, sample.Fill{User: demoUser, ID: "demo", At: a.Now().Add(-ago)})
+		return delivery{label, sample.Secret("stripe"), body}
 	}
-	genuine := sample.Secret("stripe")
-	deliveries := []delivery{
-		event("1. subscribes to pro", "subscription-created", genuine, time.Hour),
-		event("2. completes checkout", "checkout-completed", genuine, time.Hour),
-		event("3. pays the invoice", "invoice-paid", genuine, time.Hour),
-		event("4. upgrades to team", "subscription-updated", genuine, time.Minute),
-	}
-	deliveries = append(deliveries, deliveries[0], deliveries[3], event("a forged cancellation", "subscription-deleted", "whsec_guess", 0))
+	subscribes := event("1. subscribes to pro", "subscription-created", time.Hour)
+	checksOut := event("2. completes checkout", "checkout-completed", time.Hour)
+	pays := event("3. pays the invoice", "invoice-paid", time.Hour)
+	upgrades := event("4. upgrades to team", "subscription-updated", time.Minute)
+	forged := event("a forged cancellation", "subscription-deleted", 0)
+	forged.secret = "whsec_guess"
+	deliveries := []delivery{subscribes, subscribes, checksOut, pays, upgrades, upgrades, forged}
 	rand.Shuffle(len(deliveries), func(i, j int) { deliveries[i], deliveries[j] = deliveries[j], deliveries[i] })
 
 	a.say("One customer's four Stripe events arrive shuffled, two of them twice, with a forgery:\n")
 	var answers []row
 	for _, d := range deliveries {
-		status, body, err := sample.Call(ctx, http.MethodPost, url+"/webhooks/stripe", sample.Sign(stripe.Provider.Scheme, d.body, d.secret, a.Now()), d.body)
+		header := sample.Sign(stripe.Provider.Scheme, d.body, d.secret, a.Now())
+		status, body, err := sample.Call(ctx, http.MethodPost, url+"/webhooks/stripe", header, d.body)
+		if err != nil {
+			return err
+		}
 		var answer struct {
 			webhook.Answer
 			Error string
 		}
-		if err == nil {
-			err = json.Unmarshal(body, &answer)
-		}
-		if err != nil {
+		if err := json.Unmarshal(body, &answer); err != nil {
 			return err
 		}
 		answers = append(answers, row{d.label, status, cmp.Or(answer.Error, string(answer.Reason), "processed")})
 	}
 	a.table("EVENT,STATUS,ANSWER", answers...)
+	return nil
+}
 
-	const path = "/users/user_42/entitlements"
-	_, body, err := sample.Call(ctx, http.MethodGet, url+path, http.Header{"Authorization": {"Bearer " + sample.Secret(secret.APIToken.Name)}}, nil)
-	var access billing.Entitlements
-	var pretty bytes.Buffer
-	if err = errors.Join(err, json.Unmarshal(body, &access), json.Indent(&pretty, body, "", "  ")); err != nil {
+// demoAccess is what the read API and entitlements.changed must agree on.
+type demoAccess struct {
+	Active bool
+	Plans  []string
+}
+
+func (d demoAccess) final() bool { return d.Active && slices.Equal(d.Plans, []string{demoPlan}) }
+
+func (a *app) showDemoAccess(ctx context.Context, url string) error {
+	const path = "/users/" + demoUser + "/entitlements"
+	header := http.Header{"Authorization": {"Bearer " + sample.Secret(secret.APIToken.Name)}}
+	_, body, err := sample.Call(ctx, http.MethodGet, url+path, header, nil)
+	if err != nil {
 		return err
 	}
-	fmt.Fprintf(a.Out, "\nGET %s\n%s\n", path, &pretty)
-	if !access.Active || access.Plan == nil || *access.Plan != "team" {
+	var access demoAccess
+	if err := errors.Join(json.Unmarshal(body, &access), a.showJSON("GET "+path, body)); err != nil {
+		return err
+	}
+	if !access.final() {
 		return errors.New("the user should have ended on the team plan")
 	}
-	a.say("\nuser_42 is active on plan %s. Run it again: the order changes, and the access does not.", access.Plan)
 	return nil
+}
+
+func (a *app) showDemoNotification(ctx context.Context, notifications demoInbox) error {
+	ctx, cancel := context.WithTimeout(ctx, time.Minute)
+	defer cancel()
+	for {
+		select {
+		case <-ctx.Done():
+			return errors.New("no entitlements.changed announced the team plan")
+		case body := <-notifications:
+			var n struct {
+				Type string `json:"event_type"`
+				Data demoAccess
+			}
+			if err := json.Unmarshal(body, &n); err != nil {
+				return err
+			}
+			if n.Type == "entitlements.changed" && n.Data.final() {
+				return a.showJSON("Your app is told the same, and keeps the highest version:", body)
+			}
+		}
+	}
+}
+
+func (a *app) showJSON(title string, body []byte) error {
+	var indented bytes.Buffer
+	if err := json.Indent(&indented, bytes.TrimSpace(body), "", "  "); err != nil {
+		return err
+	}
+	_, err := fmt.Fprintf(a.Out, "\n%s\n%s\n", title, &indented)
+	return err
+}
+
+// demoInbox takes the dev server's notifications, one to a write.
+type demoInbox chan []byte
+
+func (inbox demoInbox) Write(notification []byte) (int, error) {
+	inbox <- bytes.Clone(notification)
+	return len(notification), nil
 }
