@@ -3,6 +3,7 @@ package ops
 import (
 	"context"
 	"fmt"
+	"maps"
 	"slices"
 	"strings"
 	"time"
@@ -55,40 +56,60 @@ func (s *Stack) command(words ...string) string {
 	return line
 }
 
+// examineRecords looks at each record, and then at what the app was told of their users.
 func (s *Stack) examineRecords(ctx context.Context) (findings []Finding, err error) {
-	shown, err := s.survey(ctx)
-	plans, unmapped := s.Settings.Policy.Plans, map[string]bool{}
-	for _, r := range shown {
-		key, head := r.Key.String(), r.View.Head()
-		if head.Unlinked() {
-			message := "has no user"
-			if r.Grants() {
-				message = "is paid for and has no user, so somebody is locked out"
-			}
-			remedy := s.command("link", key, "USER_ID")
-			findings = append(findings, Finding{r.Grants(), "unlinked", key, message, remedy})
+	unmapped := map[string]Finding{}
+	users, err := s.roster(ctx, func(r Shown) {
+		findings = append(findings, s.examineRecord(r)...)
+		if f, found := s.examinePrice(r); found && !unmapped[f.Subject].Problem {
+			unmapped[f.Subject] = f
 		}
-		if user := head.UserID; user != nil && text.ID(*user) != *user {
-			message := fmt.Sprintf("belongs to %q, an id with space, quotes or an invisible character", *user)
-			findings = append(findings, Finding{false, "user id", key, message, s.command("link", key, text.ID(*user))})
-		}
-		if head.Ambiguous {
-			const message = "has events of the same instant that cannot be put in order"
-			const remedy = "compare it with the provider's dashboard; editing its metadata there sends a later " +
-				"event, which settles it; if its user is in doubt, link it"
-			findings = append(findings, Finding{true, "ambiguous", key, message, remedy})
-		}
-		sub, ok := r.View.(billing.Subscription)
-		if ok && sub.Active && len(sub.PriceIDs) > 0 && !plans.Known(*sub.Plan) && !unmapped[sub.PriceIDs[0]] {
-			price := sub.PriceIDs[0]
-			unmapped[price] = true
-			// A lookup key or metadata may name the plan on purpose.
-			findings = append(findings, Finding{slices.Contains(sub.PriceIDs, *sub.Plan), "unmapped price", price,
-				fmt.Sprintf("is in no plan, so its subscribers are shown as %q", *sub.Plan),
-				"add " + price + "=PLAN to PAYHOOK_PLANS (the stack's Plans parameter); no replay is needed"})
-		}
+	})
+	if err != nil {
+		return nil, err
 	}
+	unannounced, err := s.examineAnnouncements(ctx, users)
+	findings = slices.AppendSeq(append(findings, unannounced...), maps.Values(unmapped))
+	slices.SortStableFunc(findings, func(a, b Finding) int { return strings.Compare(a.Subject, b.Subject) })
 	return findings, err
+}
+
+func (s *Stack) examineRecord(r Shown) (findings []Finding) {
+	key, head := r.Key.String(), r.View.Head()
+	if head.Unlinked() {
+		message := "has no user"
+		if r.Grants() {
+			message = "is paid for and has no user, so somebody is locked out"
+		}
+		findings = append(findings, Finding{r.Grants(), "unlinked", key, message, s.command("link", key, "USER_ID")})
+	}
+	if user := head.UserID; user != nil && text.ID(*user) != *user {
+		message := fmt.Sprintf("belongs to %q, an id with space, quotes or an invisible character", *user)
+		findings = append(findings, Finding{false, "user id", key, message, s.command("link", key, text.ID(*user))})
+	}
+	if head.Ambiguous {
+		const message = "has events of the same instant that cannot be put in order"
+		const remedy = "compare it with the provider's dashboard; editing its metadata there sends a later " +
+			"event, which settles it; if its user is in doubt, link it"
+		findings = append(findings, Finding{true, "ambiguous", key, message, remedy})
+	}
+	return findings
+}
+
+func (s *Stack) examinePrice(r Shown) (Finding, bool) {
+	sub, ok := r.View.(billing.Subscription)
+	if !ok || !sub.Active || len(sub.PriceIDs) == 0 || s.Settings.Policy.Plans.Known(*sub.Plan) {
+		return Finding{}, false
+	}
+	price := sub.PriceIDs[0]
+	return Finding{
+		// A lookup key or metadata may name the plan on purpose.
+		Problem: slices.Contains(sub.PriceIDs, *sub.Plan),
+		Check:   "unmapped price",
+		Subject: price,
+		Message: fmt.Sprintf("is in no plan, so its subscribers are shown as %q", *sub.Plan),
+		Remedy:  "add " + price + "=PLAN to PAYHOOK_PLANS (the stack's Plans parameter); no replay is needed",
+	}, true
 }
 
 func (s *Stack) examineEvents(ctx context.Context) (findings []Finding, err error) {

@@ -8,45 +8,23 @@ import (
 	"slices"
 
 	"github.com/payhook-dev/payhook/internal/billing"
-	"github.com/payhook-dev/payhook/internal/provider/providers"
 	"github.com/payhook-dev/payhook/internal/store"
 )
 
-// Shown is a record as the read API shows it.
-type Shown struct {
-	Key  billing.Key  `json:"record"`
-	View billing.View `json:"data"`
-}
-
-// Grants reports whether the record gives access to whoever its user is.
-func (s Shown) Grants() bool { return s.View.Head().Grant.Active }
-
-// survey returns every record that shows something, ordered by key.
-func (s *Stack) survey(ctx context.Context) ([]Shown, error) {
-	records := billing.Set{}
-	for r, err := range s.Store.AllRecords(ctx) {
+// Unlinked returns the records that have no user, those that would grant access first.
+func (s *Stack) Unlinked(ctx context.Context) ([]Shown, error) {
+	unlinked := []Shown{}
+	for r, err := range s.Records(ctx) {
 		if err != nil {
 			return nil, err
 		}
-		records[r.Key] = r
-		s.progress("records read", len(records), 0)
-	}
-	shown := []Shown{}
-	for _, r := range records {
-		if view := s.Settings.Policy.View(records.Resolve(r), s.Now()); view != nil {
-			shown = append(shown, Shown{r.Key, view})
+		if r.View.Head().Unlinked() {
+			unlinked = append(unlinked, r)
 		}
 	}
-	slices.SortFunc(shown, func(a, b Shown) int { return cmp.Compare(a.Key.String(), b.Key.String()) })
-	return shown, nil
-}
-
-// Unlinked returns the records that have no user, those that would grant access first.
-func (s *Stack) Unlinked(ctx context.Context) ([]Shown, error) {
-	shown, err := s.survey(ctx)
-	shown = slices.DeleteFunc(shown, func(r Shown) bool { return !r.View.Head().Unlinked() })
-	urgentFirst(shown, Shown.Grants)
-	return shown, err
+	slices.SortFunc(unlinked, func(a, b Shown) int { return cmp.Compare(a.Key.String(), b.Key.String()) })
+	urgentFirst(unlinked, Shown.Grants)
+	return unlinked, nil
 }
 
 // Link ties a record, named by "kind/provider/id" or its id alone, to a user.
@@ -70,32 +48,9 @@ func (s *Stack) Link(ctx context.Context, name, user string) (billing.Key, error
 }
 
 func (s *Stack) record(ctx context.Context, name string) (billing.Record, error) {
-	var keys []billing.Key
-	if key, err := billing.ParseKey(name); err == nil {
-		keys = append(keys, key)
-	} else {
-		for _, provider := range providers.Names() {
-			for _, kind := range billing.Kinds {
-				keys = append(keys, billing.Key{Kind: kind, Provider: provider, ID: name})
-			}
-		}
-	}
-	found, err := s.Store.Records(ctx, keys...)
+	found, err := s.existing(ctx, keysFor(name))
 	if err != nil {
 		return billing.Record{}, err
-	}
-	// A customer that no event has named a user for is known only by what it owns.
-	for _, key := range keys {
-		if len(found) > 0 || key.Kind != billing.KindCustomer {
-			continue
-		}
-		owned, err := s.Store.Owned(ctx, true, key.String())
-		if err != nil {
-			return billing.Record{}, err
-		}
-		if len(owned) > 0 {
-			found = append(found, billing.NewPatch(key))
-		}
 	}
 	switch len(found) {
 	case 0:
