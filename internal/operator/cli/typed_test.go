@@ -19,7 +19,7 @@ func TestAWrongCommandLineShowsItsUsage(t *testing.T) {
 		"secret set":          "missing stripe|whop|",
 		"doctor now":          "takes only flags Usage: payhook doctor",
 		"replay":              "or --all Usage: payhook replay",
-		"stats --sinse 1h":    "unknown flag: --sinse Usage: payhook stats",
+		"stats --from 1h":     "unknown flag: --from Usage: payhook stats",
 		"doctor --stack=":     "--stack is empty",
 		"replay a --as-of 1h": "no file was given",
 	} {

@@ -189,10 +189,12 @@ func (p parser) split(line string) (pieces []string, err error) {
 		}
 	}
 	_, _, quotedPieces := text.CutQuoted(line)
+	couldBeOne := p.Chosen && strings.Contains(line, ",") && !quotedPieces && p.check(line) == nil
+	couldBeList := p.check(pieces...) == nil
 	switch {
-	case !p.Chosen || !strings.Contains(line, ",") || quotedPieces || p.check(line) != nil:
+	case !couldBeOne:
 		return pieces, nil
-	case p.check(pieces...) != nil:
+	case !couldBeList:
 		return []string{line}, nil
 	case p.refuseTwoReadings:
 		return nil, errors.New(`its comma may be part of the value: write ["a,b"] for one value, or ["a","b"] for two`)

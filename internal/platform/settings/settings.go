@@ -54,6 +54,7 @@ func NewCatalog(providers []string, own ...Variable) Catalog {
 
 var common = Catalog{
 	{"PAYHOOK_PLANS", "Plans", "", parsePlans},
+	{"PAYHOOK_UNMAPPED_ACCESS", "UnmappedAccess", "true", parseUnmappedAccess},
 	{"PAYHOOK_USER_KEYS", "UserKeys", "user_id,userId,professionalId", parseUserKeys},
 	{"PAYHOOK_FREE_PLAN", "FreePlan", "free", parseFreePlan},
 	{"PAYHOOK_PAST_DUE_ACCESS", "PastDueAccess", "true", parsePastDueAccess},

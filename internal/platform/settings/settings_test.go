@@ -28,7 +28,7 @@ func TestDefaults(t *testing.T) {
 	testkit.Has(t, testkit.Must(providers.Settings.FromMap(nil)), m{
 		"Tolerance": 300 * time.Second, "Retention": 90 * 24 * time.Hour, "NotifyURL": "",
 		"RetrySchedule": []time.Duration{2e9, 4e9, 8e9, 16e9, 32e9},
-		"Policy":        m{"FreePlan": "free", "PastDueAccess": true},
+		"Policy":        m{"FreePlan": "free", "PastDueAccess": true, "PastDueGrace": 0, "DenyUnmapped": false},
 		"Rules":         m{"Mode": "any", "UserKeys": []string{"user_id", "userId", "professionalId"}},
 	})
 }
@@ -39,6 +39,8 @@ func TestEverySettingIsReadAsItIsPasted(t *testing.T) {
 		"PAYHOOK_USER_KEYS":       "uid,account",
 		"PAYHOOK_FREE_PLAN":       "starter",
 		"PAYHOOK_PAST_DUE_ACCESS": "false",
+		"PAYHOOK_UNMAPPED_ACCESS": "false",
+		"PAYHOOK_WHOP_COMPANY":    "biz_ours",
 		"PAYHOOK_MODE":            "live",
 		"PAYHOOK_TOLERANCE":       "10s",
 		"PAYHOOK_RETENTION_DAYS":  "45",
@@ -72,6 +74,20 @@ func TestOtherSpellings(t *testing.T) {
 		{"PAYHOOK_RETRY_SCHEDULE", "5 min, 1 hour\n1d, 2 days", "5m,1h,24h,48h"},
 	} {
 		same(t, c[0], c[1], c[2])
+	}
+}
+
+func TestSettingsReachThePolicy(t *testing.T) {
+	for setting, want := range map[string]m{
+		"PAYHOOK_PAST_DUE_ACCESS=7d":    {"PastDueAccess": true, "PastDueGrace": 7 * 24 * time.Hour},
+		"PAYHOOK_PAST_DUE_ACCESS=36h":   {"PastDueAccess": true, "PastDueGrace": 36 * time.Hour},
+		"PAYHOOK_PAST_DUE_ACCESS=1":     {"PastDueAccess": true, "PastDueGrace": 0},
+		"PAYHOOK_PAST_DUE_ACCESS=0d":    {"PastDueAccess": false},
+		"PAYHOOK_UNMAPPED_ACCESS=false": {"DenyUnmapped": true},
+		"PAYHOOK_MODE=live":             {"Mode": "live"},
+	} {
+		name, value, _ := strings.Cut(setting, "=")
+		testkit.Has(t, testkit.Must(load(name, value)).Policy, want)
 	}
 }
 
@@ -112,6 +128,7 @@ func TestABadValueNamesItselfAndItsCause(t *testing.T) {
 		},
 		"PAYHOOK_FREE_PLAN":       {"one plan": {"free,basic"}, "stray": {"price_a=free"}},
 		"PAYHOOK_PAST_DUE_ACCESS": {"true": {"maybe", "7", "-7d", "1 month"}},
+		"PAYHOOK_UNMAPPED_ACCESS": {"true or false": {"7d"}},
 		"PAYHOOK_MODE":            {"live, test or any": {"prod"}},
 		"PAYHOOK_TOLERANCE":       {"with its unit": {"300", "0s", "-5m"}},
 		"PAYHOOK_RETENTION_DAYS":  {"from 31": {"30", "ninety", "999999999", "90m"}},

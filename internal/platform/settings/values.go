@@ -47,15 +47,25 @@ func boolean(value string) (truth, ok bool) {
 	return false, false
 }
 
-func parsePastDueAccess(s *Settings, value string) error {
-	var ok bool
-	s.Policy.PastDueAccess, ok = boolean(value)
+func parseUnmappedAccess(s *Settings, value string) error {
+	access, ok := boolean(value)
+	s.Policy.DenyUnmapped = !access
 	return need(ok, value, "true or false")
+}
+
+func parsePastDueAccess(s *Settings, value string) error {
+	access, ok := boolean(value)
+	if !ok {
+		s.Policy.PastDueGrace, ok = text.Duration(value)
+		access = s.Policy.PastDueGrace > 0
+	}
+	s.Policy.PastDueAccess = access
+	return need(ok, value, "true, false, or a length with its unit, such as 7d or 36h")
 }
 
 func parseMode(s *Settings, value string) error {
 	mode := billing.Mode(strings.ToLower(value))
-	s.Rules.Mode = mode
+	s.Rules.Mode, s.Policy.Mode = mode, mode
 	known := mode == billing.ModeLive || mode == billing.ModeTest || mode == billing.ModeAny
 	return need(known, value, "live, test or any")
 }
