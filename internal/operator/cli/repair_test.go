@@ -101,8 +101,10 @@ func TestDeliveriesSurviveARestartAndCanBeSentAgain(t *testing.T) {
 	onBothStores(t, func(t *testing.T, r *rig) {
 		r.appStatus.Store(http.StatusServiceUnavailable)
 		r.deliver(body.Subscription("created", 0, "active"))
-		testkit.Eventually(t, "the first attempt", func() bool {
-			return r.awaitDeliveries("pending", 1)[0].(m)["attempts"] == 1.0
+		// One delivery is subscription.started, and the other entitlements.changed.
+		testkit.Eventually(t, "the first attempts", func() bool {
+			pending := r.awaitDeliveries("pending", 2)
+			return pending[0].(m)["attempts"] == 1.0 && pending[1].(m)["attempts"] == 1.0
 		})
 		r.stopDev()
 		r.clock.Advance(10 * time.Minute)
@@ -110,9 +112,10 @@ func TestDeliveriesSurviveARestartAndCanBeSentAgain(t *testing.T) {
 
 		r.appStatus.Store(http.StatusNotFound)
 		r.startDev()
-		delivery := r.awaitDeliveries("failed", 1)[0].(m)["event_id"].(string)
+		failed := r.awaitDeliveries("failed", 2)
+		delivery, other := failed[0].(m)["event_id"].(string), failed[1].(m)["event_id"].(string)
 		says(t, r.run("deliveries", "list"),
-			delivery+" subscription.started subscription/stripe/sub_1 failed 2 - HTTP 404")
+			delivery, "subscription.started subscription/stripe/sub_1 failed 2 - HTTP 404")
 		says(t, r.fails("doctor"), "payhook deliveries retry "+delivery)
 		if strings.Contains(r.devOut.String(), `"timestamp"`) {
 			t.Errorf("the restart announced it again:\n%s", r.devOut)
@@ -121,8 +124,9 @@ func TestDeliveriesSurviveARestartAndCanBeSentAgain(t *testing.T) {
 		r.appStatus.Store(http.StatusOK)
 		says(t, r.fails("deliveries", "retry"), "either")
 		says(t, r.fails("deliveries", "retry", "ntf_absent"), "not found")
-		says(t, r.run("deliveries", "retry", "--status", "failed"), "1 queued")
-		testkit.Has(t, r.awaitDeliveries("delivered", 1), []m{{"event_id": delivery, "attempts": 3}})
+		says(t, r.run("deliveries", "retry", "--status", "failed"), "2 queued")
+		testkit.Has(t, r.awaitDeliveries("delivered", 2),
+			[]m{{"event_id": delivery, "attempts": 3}, {"event_id": other, "attempts": 3}})
 	})
 }
 
