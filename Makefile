@@ -69,3 +69,6 @@ build-NotifyFunction:
 
 build-DeliverFunction:
 	$(call bootstrap,deliver)
+
+build-SweepFunction:
+	$(call bootstrap,sweep)

@@ -123,6 +123,8 @@ Globals:
         PAYHOOK_STATE_TABLE: !Ref StateTable
         PAYHOOK_EVENTS_TABLE: !Ref EventsTable
         PAYHOOK_DELIVERIES_TABLE: !Ref DeliveriesTable
+        PAYHOOK_ACCESS_TABLE: !Ref AccessTable
+        PAYHOOK_LOOKUP_TABLE: !Ref LookupTable
         PAYHOOK_RETENTION_DAYS: !Ref RetentionDays
         # Empty means AWS. `sam local invoke` can only set what is declared.
         AWS_ENDPOINT_URL: ""
@@ -155,9 +157,9 @@ Resources:
     <<: *kept
     Properties:
       <<: *table
-      TimeToLiveSpecification: {AttributeName: expires_at, Enabled: true}
+      TimeToLiveSpecification: &expiring {AttributeName: expires_at, Enabled: true}
       StreamSpecification: {StreamViewType: NEW_AND_OLD_IMAGES}
-      AttributeDefinitions:
+      AttributeDefinitions: &log-attributes
         - {AttributeName: event_id, AttributeType: S}
         - {AttributeName: lane, AttributeType: S}
         - {AttributeName: position, AttributeType: S}
@@ -170,7 +172,8 @@ Resources:
             - {AttributeName: lane, KeyType: HASH}
             - {AttributeName: position, KeyType: RANGE}
           Projection: {ProjectionType: INCLUDE, NonKeyAttributes: [format, info, subject]}
-        - IndexName: by_subject
+        - &by-subject
+          IndexName: by_subject
           KeySchema:
             - {AttributeName: subject, KeyType: HASH}
             - {AttributeName: position, KeyType: RANGE}
@@ -181,11 +184,8 @@ Resources:
     <<: *kept
     Properties:
       <<: *table
-      TimeToLiveSpecification: {AttributeName: expires_at, Enabled: true}
-      AttributeDefinitions:
-        - {AttributeName: event_id, AttributeType: S}
-        - {AttributeName: lane, AttributeType: S}
-        - {AttributeName: position, AttributeType: S}
+      TimeToLiveSpecification: *expiring
+      AttributeDefinitions: *log-attributes
       KeySchema:
         - {AttributeName: event_id, KeyType: HASH}
       GlobalSecondaryIndexes:
@@ -194,6 +194,40 @@ Resources:
             - {AttributeName: lane, KeyType: HASH}
             - {AttributeName: position, KeyType: RANGE}
           Projection: {ProjectionType: INCLUDE, NonKeyAttributes: [format, info]}
+        - *by-subject
+
+  # What the app was last told about each user's access, and when the clock will next change it.
+  AccessTable:
+    Type: AWS::DynamoDB::Table
+    <<: *kept
+    Properties:
+      <<: *table
+      StreamSpecification: {StreamViewType: NEW_AND_OLD_IMAGES}
+      AttributeDefinitions:
+        - {AttributeName: due_at, AttributeType: S}
+        - {AttributeName: due_shard, AttributeType: S}
+        - {AttributeName: user_key, AttributeType: S}
+      KeySchema:
+        - {AttributeName: user_key, KeyType: HASH}
+      GlobalSecondaryIndexes:
+        - IndexName: by_due
+          KeySchema:
+            - {AttributeName: due_shard, KeyType: HASH}
+            - {AttributeName: due_at, KeyType: RANGE}
+          Projection: {ProjectionType: INCLUDE, NonKeyAttributes: [user_id]}
+
+  LookupTable:
+    Type: AWS::DynamoDB::Table
+    <<: *kept
+    Properties:
+      <<: *table
+      TimeToLiveSpecification: *expiring
+      AttributeDefinitions:
+        - {AttributeName: entry, AttributeType: S}
+        - {AttributeName: list_id, AttributeType: S}
+      KeySchema:
+        - {AttributeName: list_id, KeyType: HASH}
+        - {AttributeName: entry, KeyType: RANGE}
 
   # ---------------------------------------------------------------- Secrets
   # None has a SecretString: an update could overwrite the real value with it,
@@ -277,8 +311,11 @@ Resources:
             Statement:
               - <<: &write-logs {Effect: Allow, Action: ["logs:CreateLogStream", "logs:PutLogEvents"]}
                 Resource: !GetAtt WebhookLogs.Arn
-              - {Effect: Allow, Action: ["dynamodb:PutItem", "dynamodb:UpdateItem"], Resource: !GetAtt StateTable.Arn}
+              - Effect: Allow
+                Action: ["dynamodb:ConditionCheckItem", "dynamodb:PutItem", "dynamodb:UpdateItem"]
+                Resource: !GetAtt StateTable.Arn
               - {Effect: Allow, Action: "dynamodb:PutItem", Resource: !GetAtt EventsTable.Arn}
+              - {Effect: Allow, Action: "dynamodb:PutItem", Resource: !GetAtt LookupTable.Arn}
               - Effect: Allow
                 Action: "secretsmanager:GetSecretValue"
                 Resource:
@@ -327,8 +364,13 @@ Resources:
             Version: "2012-10-17"
             Statement:
               - {<<: *write-logs, Resource: !GetAtt ApiLogs.Arn}
-              - {Effect: Allow, Action: "dynamodb:BatchGetItem", Resource: !GetAtt StateTable.Arn}
-              - {Effect: Allow, Action: "dynamodb:Query", Resource: !Sub "${StateTable.Arn}/index/by_owner"}
+              - &read-records {Effect: Allow, Action: "dynamodb:BatchGetItem", Resource: !GetAtt StateTable.Arn}
+              - &find-by-owner
+                Effect: Allow
+                Action: ["dynamodb:PartiQLSelect", "dynamodb:Query"]
+                Resource: !Sub ${StateTable.Arn}/index/by_owner
+                Condition: {BoolIfExists: {"dynamodb:FullTableScan": "false"}}
+              - {Effect: Allow, Action: "dynamodb:GetItem", Resource: !GetAtt AccessTable.Arn}
               - {Effect: Allow, Action: "secretsmanager:GetSecretValue", Resource: !Ref ApiTokenSecret}
 
   ApiFunction:
@@ -392,12 +434,17 @@ Resources:
               - {<<: *write-logs, Resource: !GetAtt NotifyLogs.Arn}
               - Effect: Allow
                 Action: ["dynamodb:DescribeStream", "dynamodb:GetRecords", "dynamodb:GetShardIterator"]
-                Resource: [!GetAtt StateTable.StreamArn, !GetAtt EventsTable.StreamArn]
+                Resource: [!GetAtt StateTable.StreamArn, !GetAtt EventsTable.StreamArn, !GetAtt AccessTable.StreamArn]
               - {Effect: Allow, Action: "dynamodb:ListStreams", Resource: "*"} # this action has no resource
               - Effect: Allow
-                Action: ["dynamodb:BatchGetItem", "dynamodb:GetItem", "dynamodb:PutItem", "dynamodb:UpdateItem"]
+                Action: ["dynamodb:GetItem", "dynamodb:PutItem", "dynamodb:UpdateItem"]
                 Resource: !GetAtt StateTable.Arn
-              - {Effect: Allow, Action: "dynamodb:Query", Resource: !Sub "${StateTable.Arn}/index/by_owner"}
+              - *read-records
+              - *find-by-owner
+              - &write-access
+                Effect: Allow
+                Action: ["dynamodb:GetItem", "dynamodb:PutItem"]
+                Resource: !GetAtt AccessTable.Arn
               - {Effect: Allow, Action: "dynamodb:GetItem", Resource: !GetAtt EventsTable.Arn}
               - {Effect: Allow, Action: ["dynamodb:GetItem", "dynamodb:PutItem"], Resource: !GetAtt DeliveriesTable.Arn}
               - {Effect: Allow, Action: "events:PutEvents", Resource: !GetAtt Bus.Arn}
@@ -452,6 +499,43 @@ Resources:
       FilterCriteria:
         Filters:
           - Pattern: '{"eventName": ["INSERT"], "dynamodb": {"NewImage": {"forward": {"S": ["yes"]}}}}'
+
+  AccessStream:
+    Type: AWS::Lambda::EventSourceMapping
+    Properties: {<<: *stream, EventSourceArn: !GetAtt AccessTable.StreamArn}
+
+  SweepLogs: {<<: *log-group}
+
+  SweepRole:
+    Type: AWS::IAM::Role
+    Properties:
+      AssumeRolePolicyDocument: *lambda-assumes
+      Policies:
+        - PolicyName: sweep
+          PolicyDocument:
+            Version: "2012-10-17"
+            Statement:
+              - {<<: *write-logs, Resource: !GetAtt SweepLogs.Arn}
+              - {Effect: Allow, Action: "dynamodb:Query", Resource: !Sub "${AccessTable.Arn}/index/by_due"}
+              - *read-records
+              - *find-by-owner
+              - *write-access
+
+  SweepFunction:
+    Type: AWS::Serverless::Function
+    Metadata: {BuildMethod: makefile}
+    Properties:
+      Description: Announces access that has run out
+      CodeUri: .
+      # Runs neither overlap nor are retried: the next minute's does what is left.
+      Timeout: 55
+      EventInvokeConfig: {MaximumRetryAttempts: 0, MaximumEventAgeInSeconds: 60}
+      Role: !GetAtt SweepRole.Arn
+      LoggingConfig: {LogGroup: !Ref SweepLogs}
+      Environment:
+        Variables: {<<: *access-policy}
+      Events:
+        EveryMinute: {Type: Schedule, Properties: {Schedule: rate(1 minute)}}
 
   # ---------------------------------------------------------------- Delivering
 
@@ -650,6 +734,11 @@ Resources:
           MetricStat:
             <<: *sum
             Metric: {<<: *errors, Dimensions: &deliver [{Name: FunctionName, Value: !Ref DeliverFunction}]}
+        - <<: *term
+          Id: sweep
+          MetricStat:
+            <<: *sum
+            Metric: {<<: *errors, Dimensions: &sweep [{Name: FunctionName, Value: !Ref SweepFunction}]}
 
   FunctionThrottlesAlarm:
     Type: AWS::CloudWatch::Alarm
@@ -666,6 +755,18 @@ Resources:
         - {<<: *term, Id: api, MetricStat: {<<: *sum, Metric: {<<: *throttles, Dimensions: *api}}}
         - {<<: *term, Id: notify, MetricStat: {<<: *sum, Metric: {<<: *throttles, Dimensions: *notify}}}
         - {<<: *term, Id: deliver, MetricStat: {<<: *sum, Metric: {<<: *throttles, Dimensions: *deliver}}}
+        - {<<: *term, Id: sweep, MetricStat: {<<: *sum, Metric: {<<: *throttles, Dimensions: *sweep}}}
+
+  SweepStoppedAlarm:
+    Type: AWS::CloudWatch::Alarm
+    Properties:
+      <<: *own-count
+      AlarmDescription: No sweep has finished for 10 minutes. See docs/runbook.md.
+      MetricName: Sweeps
+      ComparisonOperator: LessThanThreshold
+      Threshold: 1
+      EvaluationPeriods: 2
+      TreatMissingData: breaching
 
   StreamBehindAlarm:
     Type: AWS::CloudWatch::Alarm
@@ -700,11 +801,17 @@ Resources:
             <<: *sum
             Metric: {<<: *expired, Dimensions: &events [{Name: EventSourceMappingUUID, Value: !Ref EventsStream}]}
         - <<: *term
+          Id: access
+          MetricStat:
+            <<: *sum
+            Metric: {<<: *expired, Dimensions: &access [{Name: EventSourceMappingUUID, Value: !Ref AccessStream}]}
+        - <<: *term
           Id: state_dropped
           MetricStat:
             <<: *sum
             Metric: {<<: &dropped {Namespace: AWS/Lambda, MetricName: DroppedEventCount}, Dimensions: *state}
         - {<<: *term, Id: events_dropped, MetricStat: {<<: *sum, Metric: {<<: *dropped, Dimensions: *events}}}
+        - {<<: *term, Id: access_dropped, MetricStat: {<<: *sum, Metric: {<<: *dropped, Dimensions: *access}}}
 
   DeliveryBehindAlarm:
     Type: AWS::CloudWatch::Alarm
@@ -806,6 +913,8 @@ Outputs:
   StateTable: {Value: !Ref StateTable}
   EventsTable: {Value: !Ref EventsTable}
   DeliveriesTable: {Value: !Ref DeliveriesTable}
+  AccessTable: {Value: !Ref AccessTable}
+  LookupTable: {Value: !Ref LookupTable}
   DeliveryQueueUrl: {Value: !Ref DeliveryQueue}
   StripeSecretArn: {Value: !Ref StripeSecret}
   WhopSecretArn: {Value: !Ref WhopSecret}

@@ -61,7 +61,8 @@ func endpoints(scratch string) (env map[string]string, stop func()) {
 	env = fakeaws.Env(servers[0].URL)
 	maps.Copy(env, map[string]string{
 		"AWS_ENDPOINT_URL_SECRETS_MANAGER": servers[1].URL, "SSL_CERT_FILE": bundle, "SSL_CERT_DIR": filepath.Join(scratch, "none"),
-		"PAYHOOK_STACK": "bench", "PAYHOOK_STATE_TABLE": "state", "PAYHOOK_EVENTS_TABLE": "events", "PAYHOOK_STRIPE_SECRET_ID": "stripe",
+		"PAYHOOK_STACK": "bench", "PAYHOOK_STRIPE_SECRET_ID": "stripe",
+		"PAYHOOK_STATE_TABLE": "state", "PAYHOOK_EVENTS_TABLE": "events", "PAYHOOK_LOOKUP_TABLE": "lookup",
 	})
 	return env, func() { servers[0].Close(); servers[1].Close() }
 }

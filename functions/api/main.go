@@ -15,7 +15,8 @@ import (
 )
 
 func main() {
-	env := awsconn.Start([]awsconn.Service{awsconn.SecretsManager, awsconn.DynamoDB}, "PAYHOOK_STATE_TABLE")
+	warm := []awsconn.Service{awsconn.SecretsManager, awsconn.DynamoDB}
+	env := awsconn.Start(warm, "PAYHOOK_STATE_TABLE", "PAYHOOK_ACCESS_TABLE")
 	reads := &api.API{
 		Ledger:  ledger.Ledger{Store: env.DB, Policy: env.Settings.Policy, Now: time.Now},
 		Secrets: secrets.Cached(env.AWS, os.Getenv, time.Now), Log: env.Log,

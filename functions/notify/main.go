@@ -21,7 +21,7 @@ import (
 
 func main() {
 	env := awsconn.Start(nil,
-		"PAYHOOK_STATE_TABLE", "PAYHOOK_EVENTS_TABLE", "PAYHOOK_DELIVERIES_TABLE",
+		"PAYHOOK_STATE_TABLE", "PAYHOOK_EVENTS_TABLE", "PAYHOOK_DELIVERIES_TABLE", "PAYHOOK_ACCESS_TABLE",
 		"PAYHOOK_BUS", "PAYHOOK_QUEUE_URL", "PAYHOOK_FAILURE_BUCKET")
 	n := &notify.Notifier{Store: store.Store{Backend: env.DB}, Policy: env.Settings.Policy, Log: env.Log, Now: time.Now}
 	if env.Settings.NotifyURL != "" {

@@ -19,7 +19,7 @@ func main() {
 	// scheduler thread would spend an eighth of that looking for work.
 	runtime.GOMAXPROCS(1)
 	warm := []awsconn.Service{awsconn.SecretsManager, awsconn.DynamoDB}
-	env := awsconn.Start(warm, "PAYHOOK_STATE_TABLE", "PAYHOOK_EVENTS_TABLE")
+	env := awsconn.Start(warm, "PAYHOOK_STATE_TABLE", "PAYHOOK_EVENTS_TABLE", "PAYHOOK_LOOKUP_TABLE")
 	receiver := &webhook.Receiver{
 		Store: env.DB, Secrets: secrets.Cached(env.AWS, os.Getenv, time.Now),
 		Settings: env.Settings, Log: env.Log, Now: time.Now,

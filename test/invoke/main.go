@@ -69,6 +69,7 @@ func run(ctx context.Context, file string, sam bool) error {
 	maps.Copy(env, map[string]string{
 		"PAYHOOK_STATE_TABLE":  db.Tables.State,
 		"PAYHOOK_EVENTS_TABLE": db.Tables.Events,
+		"PAYHOOK_LOOKUP_TABLE": db.Tables.Lookup,
 		"PAYHOOK_MODE":         "any",
 		name.IDVariable():      p.Name,
 	})

@@ -68,10 +68,23 @@ func checkout(t *testing.T) string {
 	return dir
 }
 
+// functions returns the logical ids of the template's functions.
+func functions(t *testing.T) (ids []string) {
+	template := string(testkit.Must(os.ReadFile(testkit.Root("template.yaml"))))
+	function := regexp.MustCompile(`(\w+):\s+Type: AWS::Serverless::Function`)
+	for _, match := range function.FindAllStringSubmatch(template, -1) {
+		ids = append(ids, match[1])
+	}
+	if !slices.Contains(ids, "WebhookFunction") {
+		t.Fatalf("found only %q", ids)
+	}
+	return ids
+}
+
 // SAM runs the checkout's Makefile in a copy that has no .git.
 func TestSAMsBuildTargets(t *testing.T) {
 	makefile, tree := filepath.Join(checkout(t), "Makefile"), copyTree(t)
-	for _, id := range []string{"WebhookFunction", "ApiFunction", "NotifyFunction", "DeliverFunction"} {
+	for _, id := range functions(t) {
 		artifacts := filepath.Join(t.TempDir(), "with space")
 		run(t, tree, []string{"ARTIFACTS_DIR=" + artifacts}, "make", "--makefile", makefile, "build-"+id)
 		bootstrap := testkit.Must(os.ReadFile(filepath.Join(artifacts, "bootstrap")))

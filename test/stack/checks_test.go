@@ -37,6 +37,10 @@ func (s *stack) needs(call fakeaws.Call) (needs []string) {
 				onTable(kind+"Item", dig(action, "TableName"), nil)
 			}
 		}
+	case "ExecuteStatement":
+		selects := regexp.MustCompile(`^SELECT .* FROM "([^"]+)"\."([^"]+)"`)
+		from := selects.FindStringSubmatch(input["Statement"].(string))
+		onTable("PartiQLSelect", from[1], from[2])
 	case "BatchGetItem":
 		for table := range input["RequestItems"].(m) {
 			onTable(call.Action, table, nil)

@@ -15,6 +15,8 @@ import (
 
 	"github.com/aws/aws-lambda-go/events"
 
+	"github.com/payhook-dev/payhook/internal/service/notify"
+	"github.com/payhook-dev/payhook/internal/store"
 	"github.com/payhook-dev/payhook/internal/testkit"
 	"github.com/payhook-dev/payhook/internal/testkit/body"
 	"github.com/payhook-dev/payhook/internal/testkit/emulator"
@@ -55,6 +57,8 @@ func deploy(t *testing.T, parameters map[string]string) *stack {
 		"StateTable":      tables.State,
 		"EventsTable":     tables.Events,
 		"DeliveriesTable": tables.Deliveries,
+		"AccessTable":     tables.Access,
+		"LookupTable":     tables.Lookup,
 	})
 
 	for id, function := range functions {
@@ -109,6 +113,46 @@ func fixture(provider string) emulator.Fixture {
 	return testkit.Must(emulator.LoadFixture(testkit.Root("events", provider+".json")))
 }
 
+// checkSweep has a subscription run out, for a user with so many customers that
+// their records are found by PartiQL.
+func (s *stack) checkSweep(t *testing.T, next func() events.DynamoDBEvent) {
+	send := func(e body.Event) {
+		f := fixture("stripe")
+		f.Body = e.Bytes()
+		testkit.Has(t, s.post(f, "whsec_test"), m{"http": 200})
+	}
+	announce := func() {
+		for batch := next(); len(batch.Records) > 0; batch = next() {
+			testkit.Has(t, s.invoke("NotifyFunction", batch), m{"batchItemFailures": []m{}})
+		}
+	}
+	for i := range 17 {
+		customer := body.Customer(0, "u2")
+		dig(customer.Body, "data", "object").(m)["id"] = fmt.Sprint("cus_many_", i)
+		send(customer)
+	}
+	end := time.Now().Add(-time.Hour)
+	send(body.Subscription("created", 0, "active", m{
+		"id": "sub_ending", "customer": "cus_many_0", "metadata": m{"user_id": "u2"}, "cancel_at": end.Unix(),
+	}))
+	announce()
+	// The functions read the real clock, so the app is told of this access as of before its end.
+	earlier := &notify.Notifier{
+		Store: store.Store{Backend: s.aws.Direct.DB}, Policy: testkit.Settings().Policy,
+		Now: func() time.Time { return end.Add(-time.Hour) },
+	}
+	testkit.Has(t, testkit.Must(earlier.Announce(t.Context(), "u2")).Current, m{"active": true})
+	announce()
+	s.aws.TakeEvents()
+
+	testkit.Has(t, s.invoke("SweepFunction", m{}), nil)
+	announce()
+	told := s.aws.TakeEvents()
+	testkit.Has(t, told, []m{{"DetailType": "entitlements.changed"}})
+	testkit.Has(t, []byte(told[0].Detail), m{"data": m{"user_id": "u2", "active": false}})
+	testkit.Has(t, s.get("/users/u2/entitlements", "whsec_test"), m{"active": false})
+}
+
 func TestEndToEnd(t *testing.T) {
 	received := make(chan string, 100)
 	app := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
@@ -138,12 +182,14 @@ func TestEndToEnd(t *testing.T) {
 	testkit.Has(t, s.get("/payments/payments/pay_fixture", "whsec_test"), m{"status": "succeeded", "amount": 10000})
 	testkit.Has(t, s.get("/users/user_42/entitlements", "payhook-dev-api-token"), m{"http": 401})
 
-	// A tie, a late link and a repeated batch take the functions down their other paths.
+	// A tie, a late link, a late event, a renewal and a repeated batch take the other paths.
 	next := s.aws.Direct.Stream(t)
 	for _, e := range []body.Event{
 		body.Subscription("updated", 0, "active", body.NoUser),
 		body.Subscription("updated", 0, "trialing", body.NoUser),
 		body.Customer(0, "u1"),
+		body.Subscription("updated", -1, "active", m{"metadata": m{"user_id": "u1"}}),
+		body.Invoice("paid", 1, "paid", m{"billing_reason": "subscription_cycle"}),
 	} {
 		f := fixture("stripe")
 		f.Body = e.Bytes()
@@ -166,6 +212,8 @@ func TestEndToEnd(t *testing.T) {
 	testkit.Has(t, counts, m{"subscription.started": 3, "payment.succeeded": 1, "event.received": 1})
 	testkit.Has(t, s.aws.TakeMessages(), []m{{"DelaySeconds": 600}})
 	testkit.Has(t, s.aws.TakeEvents()[0], m{"EventBusName": "Bus"})
+
+	s.checkSweep(t, next)
 
 	// An unreadable change is set aside, and a delivery that cannot be read comes back.
 	unreadable := m{"dynamodb": m{"SequenceNumber": "1", "NewImage": m{"pk": m{"S": "nonsense"}}}}

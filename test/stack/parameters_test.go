@@ -5,6 +5,7 @@ import (
 	"maps"
 	"os"
 	"regexp"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -48,8 +49,9 @@ func TestEverySettingIsAParameterThatReachesAFunction(t *testing.T) {
 }
 
 func TestFunctionsThatWorkOutAccessAgree(t *testing.T) {
+	known := []string{"ApiFunction", "NotifyFunction", "SweepFunction"}
 	for id, function := range functions {
-		if id == "ApiFunction" || id == "NotifyFunction" || variables(function)["PAYHOOK_PLANS"] != nil {
+		if slices.Contains(known, id) || variables(function)["PAYHOOK_PLANS"] != nil {
 			testkit.Has(t, variables(function), m{
 				"PAYHOOK_PLANS":           "!Ref Plans",
 				"PAYHOOK_FREE_PLAN":       "!Ref FreePlan",

@@ -110,7 +110,7 @@ func TestDataOutlivesTheStackButNotAFailedFirstDeploy(t *testing.T) {
 
 func TestTablesAreTheOnesThatTestsCreate(t *testing.T) {
 	tables := ofType("AWS::DynamoDB::Table")
-	names := dynamo.Tables{State: "StateTable", Events: "EventsTable", Deliveries: "DeliveriesTable"}
+	names := dynamo.TablesBy(func(table string) string { return table + "Table" })
 	definitions := names.Definitions()
 	testkit.Has(t, len(tables), len(definitions))
 	for _, definition := range definitions {
@@ -121,7 +121,7 @@ func TestTablesAreTheOnesThatTestsCreate(t *testing.T) {
 			testkit.Has(t, dig(testkit.Generic(definition), property), table.Properties[property])
 		}
 		ttl := m{"AttributeName": "expires_at", "Enabled": true}
-		if *definition.TableName == "StateTable" {
+		if !names.Expires(*definition.TableName) {
 			ttl = nil
 		}
 		testkit.Has(t, table.Properties["TimeToLiveSpecification"], ttl)
@@ -165,8 +165,13 @@ func TestARedeployCannotOverwriteASecret(t *testing.T) {
 }
 
 func TestStreamsRideOutAnOutageAndLoseNothing(t *testing.T) {
-	if len(streams()) < 2 {
-		t.Fatalf("the streams are %v", streams())
+	role := fmt.Sprint(template.Resources["NotifyRole"].Properties)
+	for id, table := range ofType("AWS::DynamoDB::Table") {
+		arn := "!GetAtt " + id + ".StreamArn"
+		read := strings.Contains(fmt.Sprint(streams()), arn) && strings.Contains(role, arn)
+		if table.Properties["StreamSpecification"] != nil && !read {
+			t.Errorf("%s's stream lacks an event source or a permission", id)
+		}
 	}
 	for id, stream := range streams() {
 		testkit.Has(t, stream.Properties, m{

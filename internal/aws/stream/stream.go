@@ -42,20 +42,20 @@ func Function(n *notify.Notifier, bucket Bucket) func(context.Context, Batch) (R
 		if batch.Resent {
 			return Handler(n)(ctx, batch.DynamoDBEvent)
 		}
-		return inOrder(ctx, n.Log, batch.Records, func(ctx context.Context, record events.DynamoDBEventRecord) error {
-			cause := announce(ctx, n, record)
-			if cause == nil || !lasting(cause) {
-				return cause
-			}
-			key, err := bucket.Put(ctx, record, cause)
+		ctx, cancel := withMargin(ctx)
+		defer cancel()
+		left, cause := announce(ctx, n, batch.Records)
+		for cause != nil && lasting(cause) {
+			key, err := bucket.Put(ctx, left[0], cause)
 			if err != nil {
-				return errors.Join(cause, err)
+				return report(ctx, n.Log, left, errors.Join(cause, err)), nil
 			}
 			samples := []telemetry.Sample{telemetry.ChangesSetAside.Count(true)}
 			n.Log.Log(ctx, slog.LevelError, "change set aside", samples,
 				slog.String("key", key), slog.String("error", cause.Error()))
-			return nil
-		}), nil
+			left, cause = announce(ctx, n, left[1:])
+		}
+		return report(ctx, n.Log, left, cause), nil
 	}
 }
 
@@ -63,48 +63,64 @@ func Function(n *notify.Notifier, bucket Bucket) func(context.Context, Batch) (R
 // first that fails.
 func Handler(n *notify.Notifier) func(context.Context, events.DynamoDBEvent) (Response, error) {
 	return func(ctx context.Context, batch events.DynamoDBEvent) (Response, error) {
-		return inOrder(ctx, n.Log, batch.Records, func(ctx context.Context, record events.DynamoDBEventRecord) error {
-			return announce(ctx, n, record)
-		}), nil
+		ctx, cancel := withMargin(ctx)
+		defer cancel()
+		left, cause := announce(ctx, n, batch.Records)
+		return report(ctx, n.Log, left, cause), nil
 	}
 }
 
-// inOrder stops at the first record that fails, as Lambda will resume from there
-// and order matters.
-func inOrder(
-	ctx context.Context, log *telemetry.Logger, records []events.DynamoDBEventRecord,
-	handle func(context.Context, events.DynamoDBEventRecord) error,
-) Response {
+func withMargin(ctx context.Context) (context.Context, context.CancelFunc) {
 	if deadline, ok := ctx.Deadline(); ok {
-		var cancel context.CancelFunc
-		ctx, cancel = context.WithDeadline(ctx, deadline.Add(-reportMargin))
-		defer cancel()
+		return context.WithDeadline(ctx, deadline.Add(-reportMargin))
 	}
-	for _, record := range records {
-		if err := handle(ctx, record); err != nil {
-			number := record.Change.SequenceNumber
-			log.Error(ctx, "change not announced", err, slog.String("sequence_number", number))
-			return Response{BatchItemFailures: []events.DynamoDBBatchItemFailure{{ItemIdentifier: number}}}
+	return context.WithCancel(ctx)
+}
+
+func report(ctx context.Context, log *telemetry.Logger, left []events.DynamoDBEventRecord, cause error) Response {
+	if cause == nil {
+		return Response{BatchItemFailures: []events.DynamoDBBatchItemFailure{}}
+	}
+	number := left[0].Change.SequenceNumber
+	log.Error(ctx, "change not announced", cause, slog.String("sequence_number", number))
+	return Response{BatchItemFailures: []events.DynamoDBBatchItemFailure{{ItemIdentifier: number}}}
+}
+
+// announce returns the records from the first that failed on, and that one's error.
+func announce(
+	ctx context.Context, n *notify.Notifier, records []events.DynamoDBEventRecord,
+) (left []events.DynamoDBEventRecord, cause error) {
+	var changes []store.Change
+	var places []int
+	for i, record := range records {
+		change, relevant, err := Decode(record)
+		if err != nil {
+			left, cause = records[i:], err
+			break
+		}
+		if relevant {
+			changes, places = append(changes, change), append(places, i)
 		}
 	}
-	return Response{BatchItemFailures: []events.DynamoDBBatchItemFailure{}}
+	if done, err := handle(ctx, n, changes); err != nil {
+		subject := cmp.Or(changes[done].Forward, changes[done].After.Key.String(), "a user's access")
+		return records[places[done]:], fmt.Errorf("announce %s: %w", subject, err)
+	}
+	return left, cause
 }
 
-func announce(ctx context.Context, n *notify.Notifier, record events.DynamoDBEventRecord) (err error) {
-	// A record that crashed the function would hold up its shard for 20 hours.
+// handle turns a lone change's panic into an error, or it would hold up its shard
+// for 20 hours. Lambda halves a batch that crashes until that change is alone.
+func handle(ctx context.Context, n *notify.Notifier, changes []store.Change) (done int, err error) {
+	if len(changes) != 1 {
+		return n.HandleAll(ctx, changes)
+	}
 	defer func() {
 		if cause := recover(); cause != nil {
 			err = fmt.Errorf("panic: %v\n%s", cause, debug.Stack())
 		}
 	}()
-	change, relevant, err := Decode(record)
-	if err != nil || !relevant {
-		return err
-	}
-	if err = n.Handle(ctx, change); err != nil {
-		return fmt.Errorf("announce %s: %w", cmp.Or(change.Forward, change.After.Key.String(), "a change"), err)
-	}
-	return nil
+	return 0, n.Handle(ctx, changes[0])
 }
 
 // Decode returns a record's change, and false if there is nothing to say about it.

@@ -25,6 +25,8 @@ func deploy(t *testing.T) (*rig, *testkit.AWS, store.Store) {
 	aws.Outputs["StateTable"] = aws.DB.Tables.State
 	aws.Outputs["EventsTable"] = aws.DB.Tables.Events
 	aws.Outputs["DeliveriesTable"] = aws.DB.Tables.Deliveries
+	aws.Outputs["AccessTable"] = aws.DB.Tables.Access
+	aws.Outputs["LookupTable"] = aws.DB.Tables.Lookup
 	for name, value := range aws.Env() {
 		t.Setenv(name, value)
 	}

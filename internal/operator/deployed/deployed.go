@@ -26,7 +26,7 @@ import (
 // Outputs returns the names of the template's outputs that this package needs.
 func Outputs() []string {
 	names := []string{
-		"StateTable", "EventsTable", "DeliveriesTable",
+		"StateTable", "EventsTable", "DeliveriesTable", "AccessTable", "LookupTable",
 		"DeliveryQueueUrl", bucketOutput, functionOutput,
 	}
 	for _, spec := range providers.Secrets() {
@@ -49,7 +49,7 @@ type description struct {
 	outputs, parameters map[string]string
 }
 
-func describe(ctx context.Context, name, profile, region string, required ...string) (d description, err error) {
+func describe(ctx context.Context, name, profile, region string) (d description, err error) {
 	d.config, err = config.LoadDefaultConfig(ctx, config.WithSharedConfigProfile(profile), config.WithRegion(region))
 	if err != nil {
 		return d, fmt.Errorf("load the AWS configuration: %w", err)
@@ -71,18 +71,23 @@ func describe(ctx context.Context, name, profile, region string, required ...str
 			d.parameters[aws.ToString(parameter.ParameterKey)] = aws.ToString(parameter.ParameterValue)
 		}
 	}
-	for _, output := range required {
+	return d, nil
+}
+
+func (d description) require(name string, outputs ...string) error {
+	for _, output := range outputs {
 		if d.outputs[output] == "" {
-			return d, fmt.Errorf("stack %s has no %s output: it is not a finished payhook stack", name, output)
+			return fmt.Errorf("stack %s has no %s output: it is unfinished, older than this command, or not payhook",
+				name, output)
 		}
 	}
-	return d, nil
+	return nil
 }
 
 // Open returns the named stack, with the settings that it was deployed with.
 // An empty profile or region means the SDK's usual choice.
 func Open(ctx context.Context, name, profile, region string, now func() time.Time) (*ops.Stack, error) {
-	d, err := describe(ctx, name, profile, region, Outputs()...)
+	d, err := describe(ctx, name, profile, region)
 	if err != nil {
 		return nil, err
 	}
@@ -94,12 +99,12 @@ func Open(ctx context.Context, name, profile, region string, now func() time.Tim
 	if err != nil {
 		return nil, fmt.Errorf("stack %s has a parameter that stops its functions from starting: %w", name, err)
 	}
-
-	tables := dynamo.Tables{
-		State:      d.outputs["StateTable"],
-		Events:     d.outputs["EventsTable"],
-		Deliveries: d.outputs["DeliveriesTable"],
+	// After the settings, so that a stack which is about to be upgraded has them checked.
+	if err := d.require(name, Outputs()...); err != nil {
+		return nil, err
 	}
+
+	tables := dynamo.TablesBy(func(table string) string { return d.outputs[table+"Table"] })
 	return &ops.Stack{
 		Name: name, Deployed: true, Settings: s, Now: now,
 		Store: store.Store{Backend: &dynamo.DB{Client: dynamodb.NewFromConfig(d.config), Tables: tables}},

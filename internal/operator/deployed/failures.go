@@ -41,7 +41,10 @@ type Batch struct {
 
 // OpenFailures finds the named stack's failure bucket.
 func OpenFailures(ctx context.Context, name, profile, region string) (*Failures, error) {
-	d, err := describe(ctx, name, profile, region, bucketOutput, functionOutput)
+	d, err := describe(ctx, name, profile, region)
+	if err == nil {
+		err = d.require(name, bucketOutput, functionOutput)
+	}
 	if err != nil {
 		return nil, err
 	}

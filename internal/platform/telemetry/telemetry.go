@@ -39,6 +39,7 @@ var (
 	FailedDeliveries    = Metric{"FailedDeliveries", "Count"}
 	DeliveryErrors      = Metric{"DeliveryErrors", "Count"}
 	ChangesSetAside     = Metric{"ChangesSetAside", "Count"}
+	Sweeps              = Metric{"Sweeps", "Count"}
 )
 
 // Sample is one measurement.

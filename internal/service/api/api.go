@@ -76,7 +76,8 @@ func (a *API) entitlements(ctx context.Context, user string) (web.Response, erro
 
 func (a *API) record(ctx context.Context, key billing.Key) (response web.Response, err error) {
 	var view billing.View
-	if _, known := providers.Named(key.Provider); known && storable(key.ID, billing.MaxIDBytes) {
+	_, known := providers.Named(key.Provider)
+	if (known || key.Provider == billing.Manual) && storable(key.ID, billing.MaxIDBytes) {
 		view, err = a.Ledger.View(ctx, key)
 	}
 	if view == nil {

@@ -7,6 +7,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/payhook-dev/payhook/internal/billing"
 	"github.com/payhook-dev/payhook/internal/platform/secret"
 	"github.com/payhook-dev/payhook/internal/platform/telemetry"
 	"github.com/payhook-dev/payhook/internal/platform/web"
@@ -104,6 +105,15 @@ func TestAnIDMayBeInTheQuery(t *testing.T) {
 		testkit.Has(t, get(t, newAPI(s, "token"), path, "Bearer token"), want)
 		testkit.Has(t, get(t, newAPI(s, "token"), path, "Bearer wrong"), m{"http": 401})
 	}
+}
+
+func TestAGrantIsReadAsASubscription(t *testing.T) {
+	s := testkit.NewEmbedded(t)
+	w := testkit.Write(body.Subscription("created", 0, "active"), testkit.Settings(), new(testkit.Clock))
+	w.Patches[0].Key.Provider = billing.Manual
+	testkit.Must(s.Commit(t.Context(), w))
+	answer := get(t, newAPI(s, "token"), "/subscriptions/manual/sub_1", "Bearer token")
+	testkit.Has(t, answer, m{"http": 200, "provider": "manual"})
 }
 
 func TestOnlyTheTokenReads(t *testing.T) {

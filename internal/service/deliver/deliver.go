@@ -29,7 +29,8 @@ func Publisher(s store.Store, queue Queue, retention time.Duration, now func() t
 		for _, n := range notifications {
 			at := now().UTC().Truncate(time.Microsecond)
 			d := store.Delivery{
-				ID: n.ID, Type: string(n.Type), Record: n.Record, Status: store.DeliveryPending,
+				ID: n.ID, Type: string(n.Type), Record: n.Record, User: n.User, Erase: n.Erase,
+				Status:    store.DeliveryPending,
 				CreatedAt: at, NextAttemptAt: at, ExpiresAt: at.Add(retention), Body: n.Body,
 			}
 			err := s.SaveDelivery(ctx, d)

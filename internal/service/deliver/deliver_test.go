@@ -109,6 +109,19 @@ func TestTheRetrySchedule(t *testing.T) {
 	}
 }
 
+func TestADeliveryKeepsItsUserAndAForgottenOnesBodyOnlyUntilDelivered(t *testing.T) {
+	r := newRig(t, serve(t, answering(200)))
+	testkit.OK(t, deliver.Publisher(r.Store, r.send, time.Hour, r.Now)(t.Context(), []notify.Notification{
+		{ID: "kept", User: "u1", Body: []byte("{}")},
+		{ID: "erased", Erase: true, Body: []byte("{}")},
+	}))
+	r.step()
+	kept := testkit.Must(r.Store.Delivery(t.Context(), "kept"))
+	erased := testkit.Must(r.Store.Delivery(t.Context(), "erased"))
+	testkit.Has(t, kept, m{"user_id": "u1", "status": "delivered"})
+	testkit.Has(t, []int{len(kept.Body), len(erased.Body)}, []int{2, 0})
+}
+
 func TestAWaitOfHoursHopsThroughTheQueue(t *testing.T) {
 	d, delays := newRig(t, serve(t, answering(500)), "PAYHOOK_RETRY_SCHEDULE", "1h5m").run()
 	testkit.Has(t, delays, []int{0, 900, 900, 900, 900, 300})

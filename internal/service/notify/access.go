@@ -85,12 +85,11 @@ func (n *Notifier) Sweep(ctx context.Context) (int, error) {
 func (n *Notifier) ScheduledSweep(ctx context.Context) error {
 	users, err := n.Sweep(ctx)
 	if err == nil {
-		n.Log.Log(ctx, slog.LevelInfo, "sweep", []telemetry.Sample{sweeps.Count(true)}, slog.Int("users", users))
+		samples := []telemetry.Sample{telemetry.Sweeps.Count(true)}
+		n.Log.Log(ctx, slog.LevelInfo, "sweep", samples, slog.Int("users", users))
 	}
 	return err
 }
-
-var sweeps = telemetry.Metric{Name: "Sweeps", Unit: "Count"}
 
 func (n *Notifier) refresh(ctx context.Context, user string, why cause) (store.Access, error) {
 	if key := why.change.After.Key; key.ID != "" {

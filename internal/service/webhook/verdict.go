@@ -62,6 +62,9 @@ func judge(p provider.Provider, event store.Event, err error, took time.Duration
 		v.response, v.outcome = web.JSON(http.StatusOK, answer), string(event.Outcome)
 	}
 
+	if event.Warning != "" {
+		v.level = max(v.level, slog.LevelWarn)
+	}
 	unreadable := err == nil && event.Outcome == store.Failed
 	if err != nil || unreadable {
 		v.level = slog.LevelError

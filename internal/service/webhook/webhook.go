@@ -79,6 +79,7 @@ func (rc *Receiver) Handle(ctx context.Context, r web.Request) web.Response {
 		slog.String("outcome", v.outcome),
 		slog.Int("status", v.response.Status),
 		slog.Float64("duration_ms", telemetry.Millis(rc.Now().Sub(started))),
+		slog.String("warning", v.event.Warning),
 		slog.String("error", v.cause))
 	return v.response
 }

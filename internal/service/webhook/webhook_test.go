@@ -112,11 +112,11 @@ func TestAnswers(t *testing.T) {
 		},
 		{
 			body.Subscription("updated", 10, "active", m{"cancel_at": json.Number("1e999")}),
-			reason("failed", `"cancel_at" is not a time between 1970 and 9999`),
+			m{"processed": true},
 		},
 		{
 			body.Intent("succeeded", 0, "succeeded", m{"amount": json.Number("1e30")}),
-			reason("failed", `"amount" is not an amount between 0 and 10^15 minor units`),
+			m{"processed": true},
 		},
 		{body.Subscription("updated", 10, "active", m{"items": m{"data": make([]m, 20000)}}), m{"reason": "failed"}},
 		{
@@ -127,6 +127,15 @@ func TestAnswers(t *testing.T) {
 		{raw(strings.Repeat(" ", web.MaxBodyBytes+1)), m{"status": 413, "error": "payload_too_large"}},
 	} {
 		testkit.Has(t, r.send(step.event), step.want)
+	}
+}
+
+func TestAnUnreadableOptionalFieldIsLoggedAsAWarning(t *testing.T) {
+	r := newRig(t)
+	testkit.Has(t, r.send(body.Subscription("created", 0, "active", m{"cancel_at": "soon"})), m{"processed": true})
+	line := testkit.Generic([]byte(r.log.String())).(m)
+	if line["level"] != "WARN" || !strings.Contains(fmt.Sprint(line["warning"]), "cancel_at") {
+		t.Errorf("logged %v", line)
 	}
 }
 

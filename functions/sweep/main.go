@@ -1,0 +1,20 @@
+// Command sweep is the Lambda function that runs every minute, and announces the
+// changes of access that the clock alone has made.
+package main
+
+import (
+	"time"
+
+	"github.com/aws/aws-lambda-go/lambda"
+
+	"github.com/payhook-dev/payhook/internal/aws/awsconn"
+	"github.com/payhook-dev/payhook/internal/service/notify"
+	"github.com/payhook-dev/payhook/internal/store"
+)
+
+func main() {
+	env := awsconn.Start(nil, "PAYHOOK_STATE_TABLE", "PAYHOOK_ACCESS_TABLE")
+	// It needs no publishers: the access table's stream carries what it writes to the notify function.
+	n := &notify.Notifier{Store: store.Store{Backend: env.DB}, Policy: env.Settings.Policy, Log: env.Log, Now: time.Now}
+	lambda.Start(n.ScheduledSweep)
+}
