@@ -89,7 +89,7 @@ func charge(e event) {
 		billing.SlotReleased.Put(patch, billing.Rank{Tier: released}, billing.Sum{Amount: released})
 	}
 	// A charge.succeeded may be stamped after the first refund, so its zero says nothing.
-	if !authorised && (refunded > 0 || e.Type == "charge.refunded") {
+	if !authorised && (refunded > 0 || e.Type == "charge.refunded" || e.Type == SyncTypePrefix+"charge") {
 		billing.SlotRefundTotal.Put(patch, billing.Rank{At: e.At, Tie: refunded}, billing.Sum{Amount: refunded})
 		billing.SlotRefundPeak.Put(patch, billing.Rank{Tier: refunded, At: e.At}, billing.Mark{})
 	}

@@ -66,6 +66,15 @@ var decoders = map[string]func(event){
 	"charge.captured":       charge,
 	"charge.refunded":       charge,
 	"charge.refund.updated": refund,
+
+	SyncTypePrefix + "subscription":     synced(syncedSubscription),
+	SyncTypePrefix + "checkout.session": synced(syncedSession),
+	SyncTypePrefix + "customer":         synced(customer),
+	SyncTypePrefix + "invoice":          synced(invoice),
+	SyncTypePrefix + "payment_intent":   synced(intent),
+	SyncTypePrefix + "charge":           synced(charge),
+	SyncTypePrefix + "refund":           synced(syncedRefund),
+	SyncTypePrefix + "dispute":          synced(dispute),
 }
 
 // Keeps reports whether payhook keeps state for a type of event.
@@ -85,6 +94,8 @@ type event struct {
 	object, previous payload.Node
 	// account is set on a Connect event.
 	account string
+	// sync is the [SyncContext], if any.
+	sync payload.Node
 }
 
 func read(root payload.Node, e *provider.Event) {
@@ -99,7 +110,7 @@ func read(root payload.Node, e *provider.Event) {
 	data := root.Get("data")
 	provider.Dispatch(e, decoders, decoderName(e.Type), data, event{
 		Event: e, object: data.Get("object"), previous: data.Get("previous_attributes"),
-		account: root.Get("account").Required().ID(),
+		account: root.Get("account").Required().ID(), sync: root.Get("sync"),
 	})
 }
 
@@ -120,4 +131,4 @@ func (e event) origin() billing.Origin {
 
 func (e event) metadata() billing.Metadata { return e.object.Get("metadata").Metadata() }
 
-func (e event) failed() bool { return strings.HasSuffix(e.Type, "_failed") }
+func (e event) failed() bool { return strings.HasSuffix(e.Type, "_failed") || e.sync.Get("failed").True() }

@@ -1,0 +1,95 @@
+package stripe
+
+import (
+	"cmp"
+	"errors"
+	"strings"
+
+	"github.com/payhook-dev/payhook/internal/billing"
+	"github.com/payhook-dev/payhook/internal/platform/secret"
+)
+
+// An object that a sync read is wrapped in an event whose id starts with
+// SyncIDPrefix, and whose type is SyncTypePrefix and the object's own type.
+const (
+	SyncIDPrefix   = "sync_"
+	SyncTypePrefix = "sync."
+)
+
+// APIKey is the secret that a sync reads Stripe's API with.
+var APIKey = secret.Spec{Name: "stripe-api", Issued: true, Check: checkAPIKey}
+
+func checkAPIKey(member string) error {
+	switch kind, _, _ := strings.Cut(member, "_"); kind {
+	case "rk", "sk":
+		return nil
+	case "whsec":
+		return errors.New("it is a webhook's signing secret; use a restricted key, which starts with rk_")
+	case "pk":
+		return errors.New("it is a publishable key; use a restricted key, which starts with rk_")
+	}
+	return errors.New("it is not a Stripe API key, which starts with rk_ or sk_")
+}
+
+// SyncContext is what a sync worked out about an object, and the object does not
+// say. It is kept in the event, so that a replay reads the same. Its JSON is part
+// of the stored format.
+type SyncContext struct {
+	// Failed stands for the *_failed event of a session or a payment intent.
+	Failed bool `json:"failed,omitempty"`
+	// FirstPayment lets a session date the first payment, as no invoice does.
+	FirstPayment bool `json:"first_payment,omitempty"`
+	// PausePeriodEnd stands for the event that began a void pause, which came
+	// after PausedAfter. Both are in Unix seconds.
+	PausePeriodEnd int64 `json:"pause_period_end,omitempty"`
+	PausedAfter    int64 `json:"paused_after,omitempty"`
+}
+
+// synced makes a decoder's facts lose a tie with an event's. An event of the
+// second in which an object was read may tell of a change after the read.
+func synced(decode func(event)) func(event) {
+	return func(e event) {
+		decode(e)
+		for _, patch := range e.Patches {
+			for slot, fact := range patch.Facts {
+				if fact.At != 0 && !fact.IsEarliest() {
+					fact.Tie--
+					patch.Facts[slot] = fact
+				}
+			}
+		}
+	}
+}
+
+func syncedSubscription(e event) {
+	subscription(e)
+	if end := e.sync.Get("pause_period_end").Time(); end != 0 {
+		// Dated as early as it can be, so that the real event replaces it.
+		rank := billing.Rank{At: e.sync.Get("paused_after").Time() + 1}
+		billing.SlotPause.Put(e.Patches[0], rank, billing.PauseStart{PeriodEnd: end})
+	}
+}
+
+// syncedSession dates a session by its creation. A complete session never changes
+// its user, and a customer belongs to the user of its latest one.
+func syncedSession(e event) {
+	readAt := e.At
+	e.At = min(readAt, cmp.Or(e.object.Get("created").Time(), readAt))
+	session(e)
+	for _, patch := range e.Patches {
+		if !e.sync.Get("first_payment").True() {
+			delete(patch.Facts, string(billing.SlotPaid)) // it was paid some time after its creation
+		}
+		if fact, held := patch.Facts[string(billing.SlotCheckout)]; held && e.failed() {
+			fact.At = readAt // it must outrank the event that completed the session
+			patch.Facts[string(billing.SlotCheckout)] = fact
+		}
+	}
+}
+
+// syncedRefund dates a refund just before any charge that is read with it or
+// after it. That charge's total already leaves the refund out if it has failed.
+func syncedRefund(e event) {
+	e.At--
+	refund(e)
+}
