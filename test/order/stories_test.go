@@ -2,6 +2,7 @@ package order
 
 import (
 	"math/rand/v2"
+	"slices"
 	"testing"
 	"time"
 
@@ -58,12 +59,18 @@ func whopPayment(second int, fields m) body.Event {
 	return body.Whop("payment.succeeded", second, body.Join(m{"id": "pay_1", "status": "paid", "total": 19.99, "currency": "usd"}, fields))
 }
 
-var stories = []struct {
-	name     string
-	events   events
-	want     want
-	settings []string
-}{
+// story is events, and what they must leave behind in any order.
+type story struct {
+	name   string
+	events events
+	want   want
+	// settings holds NAME, VALUE pairs. readAs holds those that change after the events.
+	settings, readAs []string
+}
+
+var stories = slices.Concat(coreStories, endingStories, payingStories, figureStories)
+
+var coreStories = []story{
 	// Order
 	{name: "the newer time wins", events: events{created(0, "active"), updated(5, "past_due"), updated(9, "unpaid")},
 		want: want{me: free, sub: m{"status": "unpaid", "updated_at": body.ISO(9), "ambiguous": false}}},
@@ -193,29 +200,34 @@ var stories = []struct {
 	{name: "unresolved grants nothing", events: events{body.Membership(0, "unresolved")}, want: want{me: free}},
 }
 
+// tell applies the events to world in the given order, and checks the views.
+func (s story) tell(t *testing.T, world testkit.World, order []int) views {
+	t.Helper()
+	for _, i := range order {
+		w := testkit.Write(s.events[i], testkit.Settings(s.settings...), new(testkit.Clock))
+		if w.Event.Outcome == store.Failed {
+			t.Fatalf("event %d failed: %s", i, w.Event.Error)
+		}
+		world.Apply(w)
+	}
+	got, policy := views{}, testkit.Settings(slices.Concat(s.settings, s.readAs)...).Policy
+	for what, want := range s.want {
+		got[what] = testkit.OrderFree(world.Read(policy, what))
+		if fault := testkit.Mismatch(want, got[what]); fault != "" {
+			t.Fatalf("order %v: %s%s", order, what, fault)
+		}
+	}
+	return got
+}
+
 func TestStoriesEndRightInEveryOrder(t *testing.T) {
 	for _, story := range stories {
 		t.Run(story.name, func(t *testing.T) {
-			s, rng := testkit.Settings(story.settings...), rand.New(rand.NewPCG(1, 1))
-			var first views
+			rng := rand.New(rand.NewPCG(1, 1))
+			first := story.tell(t, testkit.World{}, rng.Perm(len(story.events)))
 			for range 30 {
-				world, got, order := testkit.World{}, views{}, rng.Perm(len(story.events))
-				for _, i := range append(order, order[0]) {
-					w := testkit.Write(story.events[i], s, new(testkit.Clock))
-					if w.Event.Outcome == store.Failed {
-						t.Fatalf("event %d failed: %s", i, w.Event.Error)
-					}
-					world.Apply(w)
-				}
-				for what, want := range story.want {
-					got[what] = testkit.OrderFree(world.Read(s.Policy, what))
-					if fault := testkit.Mismatch(want, got[what]); fault != "" {
-						t.Fatalf("order %v: %s%s", order, what, fault)
-					}
-				}
-				if first == nil {
-					first = got
-				} else if diff := cmp.Diff(first, got); diff != "" {
+				order := rng.Perm(len(story.events))
+				if diff := cmp.Diff(first, story.tell(t, testkit.World{}, append(order, order[0]))); diff != "" {
 					t.Fatalf("order %v ends differently:\n%s", order, diff)
 				}
 			}

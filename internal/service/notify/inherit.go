@@ -30,15 +30,14 @@ func (n *Notifier) resolve(ctx context.Context, change store.Change) (before, af
 	before, after = set.Resolve(change.Before), set.Resolve(change.After)
 	was, note := billing.SlotInherited.In(change.Before), billing.SlotInherited.In(change.After)
 	inherits := len(change.After.Parents()) > 0
-	switch {
-	case noted(change):
+	if noted(change) {
 		before.Inherited = billing.User{ID: note.Value.Previous}
-	case was.Held:
+	} else if was.Held {
 		before.Inherited = billing.User{ID: was.Value.User}
-	case !inherits && before.Inherited.ID == after.User().ID:
-		before.Inherited = billing.User{} // one event may have named it here and on the parent
 	}
-	if before.Inherited.ID == after.Inherited.ID {
+	if before.Inherited.ID == after.User().ID {
+		// A record that stops inheriting gets no more notes, so this is the last
+		// chance to correct whom the app was told: its user counts as new.
 		before.Inherited = after.Inherited
 	}
 	// The parent changed again after this note, and may have found it up to date.

@@ -144,6 +144,20 @@ func Charge(kind string, second, refunded int, fields ...M) Event {
 	}, fields...))
 }
 
+// StripeRefund returns a refund.updated event about a refund that was made at an earlier second.
+func StripeRefund(second int, id, status string, amount, made int, fields ...M) Event {
+	return Stripe("refund.updated", second, Join(M{
+		"id": id, "charge": "ch_1", "payment_intent": "pi_1", "status": status, "amount": amount, "created": Start + made,
+	}, fields...))
+}
+
+// InvoicePayment returns the event that joins an invoice to its payment intent.
+func InvoicePayment(second int, fields ...M) Event {
+	return Stripe("invoice_payment.paid", second, Join(M{
+		"id": "inpay_1", "invoice": "in_1", "amount_paid": 1900, "currency": "usd", "payment": M{"payment_intent": "pi_1"},
+	}, fields...))
+}
+
 // Dispute returns a charge.dispute event.
 func Dispute(second int, status string, fields ...M) Event {
 	return Stripe("charge.dispute.updated", second, Join(M{"id": "dp_1", "charge": "ch_1", "payment_intent": "pi_1", "status": status}, fields...))

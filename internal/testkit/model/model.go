@@ -46,14 +46,17 @@ func New(seed uint64) History {
 	for n := range 1 + a.IntN(2) {
 		a.stripeSubscription(fmt.Sprint(tag, "_", n))
 	}
-	for _, more := range []func(){a.purchase, a.membership, a.genericPayment} {
+	for _, more := range []func(){a.purchase, a.membership, a.genericPayment, a.directSale, a.bankDebit} {
 		if a.chance(2) {
 			more()
 		}
 	}
 
-	plans := slices.DeleteFunc(slices.Clone(planOrder), func(plan string) bool { return !slices.Contains(a.plans, plan) })
-	a.Want[a.User] = m{"active": len(plans) > 0, "plan": "free", "plans": plans, "first_paid_subscription_at": a.firstPaid}
+	lacking := func(plan string) bool { return !slices.Contains(a.plans, plan) }
+	plans := slices.DeleteFunc(slices.Clone(planOrder), lacking)
+	a.Want[a.User] = m{
+		"active": len(plans) > 0, "plan": "free", "plans": plans, "first_paid_subscription_at": a.firstPaid,
+	}
 	if len(plans) > 0 {
 		a.Want[a.User]["plan"] = plans[len(plans)-1]
 	}
@@ -150,12 +153,18 @@ func (a *author) membership() {
 	key, at, status := "subscription/whop/mem_"+a.tag, a.IntN(100), ""
 	for n := range 1 + a.IntN(4) {
 		gap := a.IntN(6)
-		at, status, a.Tied[key] = at+gap, a.pick("active", "trialing", "past_due", "canceled", "expired"), n > 0 && gap == 0
+		at, a.Tied[key] = at+gap, n > 0 && gap == 0
+		status = a.pick("active", "trialing", "past_due", "canceled", "expired")
 		fields := m{"id": "mem_" + a.tag, "user_id": "user_" + a.tag, "metadata": m{"user_id": a.user}}
 		if n > 0 && a.chance(2) {
 			fields["metadata"] = nil
 		}
-		a.send(body.Membership(at, status, fields))
+		e := body.Membership(at, status, fields)
+		if status == "past_due" && gap > 0 && a.chance(2) {
+			e, status = e.With(m{"type": "membership.deactivated"}), "expired"
+			at++ // Whop's clock has finer steps than a return takes
+		}
+		a.send(e)
 	}
 	active := status != "canceled" && status != "expired"
 	if a.Want[key] = (m{"status": status, "active": active, "plan": "pro", "user_id": a.user}); active {
@@ -170,14 +179,17 @@ func (a *author) membership() {
 	}))
 	a.paid(at)
 	for n, status := range []string{"pending", a.pick("succeeded", "failed")} {
-		a.send(body.Whop("refund.updated", at+n*a.IntN(2), m{
-			"id": "rf_" + a.tag, "payment_id": "pay_" + a.tag, "status": status, "amount": m{"amount": major(refund), "currency": "usd", "decimals": 2},
+		a.send(body.Whop("refund.updated", at+a.IntN(2+n), m{ // pending may be stamped last
+			"id": "rf_" + a.tag, "payment_id": "pay_" + a.tag, "status": status,
+			"amount": m{"amount": major(refund), "currency": "usd", "decimals": 2},
 		}))
 		if status == "failed" {
 			refund = 0
 		}
 	}
-	a.Want["payment/whop/pay_"+a.tag] = m{"amount": cents, "amount_refunded": refund, "status": refundStatus(refund, cents), "user_id": a.user}
+	a.Want["payment/whop/pay_"+a.tag] = m{
+		"amount": cents, "amount_refunded": refund, "status": refundStatus(refund, cents), "user_id": a.user,
+	}
 }
 
 func (a *author) genericPayment() {
@@ -193,5 +205,7 @@ func (a *author) genericPayment() {
 			a.send(body.Refund(at+a.IntN(3), fmt.Sprint("rf_", n), 2500, id))
 		}
 	}
-	a.Want["payment/payments/pay_"+a.tag] = m{"amount": 10000, "amount_refunded": refunded, "status": refundStatus(refunded, 10000)}
+	a.Want["payment/payments/pay_"+a.tag] = m{
+		"amount": 10000, "amount_refunded": refunded, "status": refundStatus(refunded, 10000),
+	}
 }

@@ -7,13 +7,19 @@ import (
 	"github.com/payhook-dev/payhook/internal/testkit/body"
 )
 
+// Now is the Unix time, 2030-01-01, at which the right answers hold.
+const Now = 1893456000
+
 // subscription is the true state of a Stripe subscription.
 type subscription struct {
 	id, status, plan, note string
 	user                   string
 	quantity, periodEnd    int
 	invoices               int
-	cancels, basil         bool
+	seats                  int
+	// paidUntil is the period's end when collection was paused, or 0 while it is not.
+	paidUntil      int
+	cancels, basil bool
 }
 
 func (s subscription) object() m {
@@ -25,8 +31,12 @@ func (s subscription) object() m {
 		}
 	}
 	object := m{
-		"id": "sub_" + s.id, "customer": "cus_" + s.id, "status": s.status, "items": m{"data": []m{item}}, "metadata": metadata,
+		"id": "sub_" + s.id, "customer": "cus_" + s.id, "status": s.status, "metadata": metadata,
+		"items": m{"data": []m{item, {"quantity": s.seats, "price": m{"id": "price_team"}}}}, "pause_collection": nil,
 		"cancel_at_period_end": s.cancels, "latest_invoice": fmt.Sprint("in_", s.id, "_", s.invoices),
+	}
+	if s.paidUntil != 0 {
+		object["pause_collection"] = m{"behavior": "void"}
 	}
 	if s.basil {
 		item["current_period_end"] = s.periodEnd
@@ -45,8 +55,9 @@ func previousAttributes(before, after m) m {
 			continue
 		}
 		previous[key] = before[key]
-		if hash, ok := before[key].(m); ok {
-			previous[key] = previousAttributes(hash, after[key].(m))
+		was, _ := before[key].(m)
+		if is, ok := after[key].(m); ok && was != nil {
+			previous[key] = previousAttributes(was, is)
 		}
 	}
 	return previous
@@ -57,6 +68,9 @@ func (a *author) stripeSubscription(id string) {
 	s := subscription{
 		id: id, status: a.pick("incomplete", "trialing", "active"), plan: a.pick(planOrder...),
 		quantity: 1, periodEnd: body.End, basil: a.chance(2),
+	}
+	if a.chance(3) {
+		s.periodEnd = Now - 500 // its next renewal takes it past now
 	}
 	customer := m{"customer": "cus_" + id}
 	bySession := false
@@ -69,6 +83,11 @@ func (a *author) stripeSubscription(id string) {
 		bySession = true
 	}
 	a.send(body.Stripe("customer.subscription.created", at+a.IntN(3), s.object())) // its stamp may trail
+
+	if a.chance(4) { // a buyer who saves a card names somebody else
+		setup := m{"mode": "setup", "subscription": nil, "client_reference_id": "stranger"}
+		a.send(body.Checkout("completed", at+a.IntN(200), customer, setup))
+	}
 
 	changesAt := map[int]int{}
 	change := func(edit func()) {
@@ -91,7 +110,7 @@ func (a *author) stripeSubscription(id string) {
 		if a.chance(3) {
 			at += 1 + a.IntN(50)
 		}
-		switch a.IntN(8) {
+		switch a.IntN(10) {
 		case 0:
 			change(func() { s.status = a.pick("active", "past_due", "unpaid", "paused", "trialing") })
 		case 1:
@@ -106,6 +125,15 @@ func (a *author) stripeSubscription(id string) {
 			change(func() { s.user = "" }) // which does not unlink
 		case 6:
 			a.send(body.Stripe("customer.subscription.trial_will_end", at, s.object()))
+		case 7:
+			change(func() { s.seats = a.IntN(3) })
+		case 8:
+			if s.paidUntil != 0 {
+				change(func() { s.paidUntil = 0 })
+				break
+			}
+			at++ // no two pauses begin in one second
+			change(func() { s.paidUntil = s.periodEnd })
 		default:
 			change(func() { s.invoices, s.periodEnd, s.status = s.invoices+1, s.periodEnd+1000, "active" })
 			a.invoice(s, at)
@@ -118,6 +146,12 @@ func (a *author) stripeSubscription(id string) {
 
 	end := body.ISO(s.periodEnd - body.Start)
 	active := s.status == "active" || s.status == "trialing" || s.status == "past_due"
+	if s.paidUntil != 0 && s.paidUntil <= Now || s.cancels && s.periodEnd <= Now {
+		active = false
+	}
+	if s.seats > 0 {
+		s.plan = "team"
+	}
 	a.Want[key] = m{
 		"status": s.status, "active": active, "plan": s.plan, "quantity": s.quantity, "user_id": a.user,
 		"current_period_end": end, "cancel_at": map[bool]any{true: end}[s.cancels], "metadata": s.object()["metadata"],
@@ -144,6 +178,20 @@ func (a *author) invoice(s subscription, at int) {
 		a.send(body.Invoice("paid", at, "paid", fields))
 		a.send(body.Invoice("payment_succeeded", at, "paid", fields))
 		a.paid(at)
+		a.renewalPayment(s, id, at)
 	}
-	a.Want["invoice/stripe/"+id] = m{"status": status, "subscription_id": "sub_" + s.id}
+	a.Want["invoice/stripe/"+id] = m{"status": status, "subscription_id": "sub_" + s.id, "user_id": a.user}
+}
+
+// renewalPayment pays an invoice. Nothing in its own events names a user.
+func (a *author) renewalPayment(s subscription, invoice string, at int) {
+	id := "pi_" + invoice
+	intent := m{"id": id, "customer": "cus_" + s.id}
+	if s.basil {
+		a.send(body.InvoicePayment(at, m{"invoice": invoice, "payment": m{"payment_intent": id}}))
+	} else {
+		intent["invoice"] = invoice
+	}
+	a.send(body.Intent("succeeded", at, "succeeded", intent))
+	a.Want["payment/stripe/"+id] = m{"user_id": a.user, "invoice_id": invoice, "subscription_id": "sub_" + s.id}
 }
