@@ -85,3 +85,19 @@ func TestSecretsAndDeliveriesOfADeployedStack(t *testing.T) {
 	r.flags[1] = "payhook-typo"
 	says(t, r.fails("doctor"), "find stack payhook-typo in eu-west-1")
 }
+
+func TestDoctorShowsThePlansThatAStackWasDeployedWith(t *testing.T) {
+	r, aws, _ := deploy(t)
+	aws.Parameters["Plans"] = "price_b=pro, price_c=team,price_a=pro"
+	says(t, r.fails("doctor"), "plans in force: lowest first, pro (price_a, price_b); team (price_c)")
+	aws.Parameters["Plans"] = ""
+	says(t, r.fails("doctor"), "plans in force: none")
+}
+
+func TestDoctorChecksTheParametersOfAnOlderStack(t *testing.T) {
+	r, aws, _ := deploy(t)
+	delete(aws.Outputs, "AccessTable")
+	says(t, r.fails("doctor"), "no AccessTable output", "older than this command")
+	aws.Parameters["Plans"] = "price_a"
+	says(t, r.fails("doctor"), "PAYHOOK_PLANS")
+}

@@ -30,7 +30,7 @@ type Finding struct {
 func (s *Stack) Doctor(ctx context.Context) ([]Finding, error) {
 	findings := []Finding{}
 	examinations := []func(context.Context) ([]Finding, error){
-		s.examineSecrets, s.examineRecords, s.examineEvents, s.examineDeliveries,
+		s.examineSecrets, s.examineRecords, s.examineEvents, s.examineDeliveries, s.examinePlans,
 	}
 	for _, examine := range examinations {
 		found, err := examine(ctx)
