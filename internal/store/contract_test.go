@@ -52,6 +52,11 @@ func TestContract(t *testing.T) {
 		"events list newest first, in pages":          listing,
 		"a claim goes to the first version that asks": claims,
 		"a delivery cannot be overwritten unseen":     deliveries,
+		"a user's announcements go in turn":           announcements,
+		"a record is found by its terms":              terms,
+		"markers add up":                              markers,
+		"many owners are listed at once":              manyOwners,
+		"the first copy of a user owns the record":    firstCopyOwns,
 	} {
 		t.Run(name, func(t *testing.T) { testkit.OnBothStores(t, test) })
 	}
