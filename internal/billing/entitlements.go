@@ -68,12 +68,12 @@ func (p Policy) Entitlements(user string, held []Resolved, now time.Time) Entitl
 			grants, e.Granting = append(grants, grant), append(e.Granting, r.Key)
 		}
 	}
-	e.Access, e.FirstPaidSubscriptionAt = p.access(grants), firstPaid.orNull()
+	e.Access, e.FirstPaidSubscriptionAt = p.Union(grants), firstPaid.orNull()
 	return e
 }
 
-// access returns the union of active grants.
-func (p Policy) access(grants []Grant) Access {
+// Union returns the access given by active grants.
+func (p Policy) Union(grants []Grant) Access {
 	if len(grants) == 0 {
 		return Access{Plan: &p.FreePlan, Plans: []string{}}
 	}

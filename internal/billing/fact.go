@@ -90,13 +90,15 @@ type PaymentReport struct {
 	Items  []Item `json:"items,omitempty"`
 	Amount *int64 `json:"amount,omitempty"`
 	// Refunded is all that had been refunded by then.
-	Refunded      int64    `json:"refunded,omitempty"`
-	Currency      string   `json:"currency,omitempty"`
-	Email         string   `json:"email,omitempty"`
-	ExternalID    string   `json:"external_id,omitempty"`
-	FailureReason string   `json:"failure_reason,omitempty"`
-	Session       string   `json:"session,omitempty"`
-	Metadata      Metadata `json:"metadata,omitempty"`
+	Refunded int64 `json:"refunded,omitempty"`
+	// RefundsSettled means that Refunded also corrects what earlier refunds said.
+	RefundsSettled bool     `json:"refunds_settled,omitempty"`
+	Currency       string   `json:"currency,omitempty"`
+	Email          string   `json:"email,omitempty"`
+	ExternalID     string   `json:"external_id,omitempty"`
+	FailureReason  string   `json:"failure_reason,omitempty"`
+	Session        string   `json:"session,omitempty"`
+	Metadata       Metadata `json:"metadata,omitempty"`
 }
 
 // PaidFor is the invoice and the subscription that a payment pays, where known.

@@ -80,7 +80,7 @@ func (p Policy) payment(r Resolved) Payment {
 		Status: cmp.Or(latest.Status, Pending), Collected: collected(newest),
 		Amount: cmp.Or(captured(byCharge), captured(own), latest.Amount, state.Amount, charge.Amount, sale.Amount),
 
-		AmountRefunded: r.refunded(state.Refunded),
+		AmountRefunded: r.refunded(own),
 		Currency:       orNull(cmp.Or(latest.Currency, state.Currency, charge.Currency, sale.Currency)),
 		Dispute:        orNull(r.dispute()),
 		Plan:           orNull(plan),
@@ -109,14 +109,16 @@ func (p Policy) payment(r Resolved) Payment {
 
 // refunded returns how much was given back. A provider may tell of the same
 // money as a running total and refund by refund, so the larger figure counts.
-func (r Record) refunded(reported int64) int64 {
+func (r Record) refunded(report Known[PaymentReport]) int64 {
 	newest, peak := SlotRefundTotal.In(r), SlotRefundPeak.In(r)
 	total, totalAt := newest.Value.Amount, newest.At
 	if peak.At > totalAt {
 		total, totalAt = peak.Tier, peak.At
 	}
 	var succeeded int64
+	settled := report.Value.RefundsSettled
 	for _, refund := range Refunds.In(r) {
+		settled = settled && refund.At <= report.At
 		switch status := refund.Value.Status; {
 		case status == Succeeded:
 			succeeded += refund.Value.Amount
@@ -124,7 +126,10 @@ func (r Record) refunded(reported int64) int64 {
 			total -= refund.Value.Amount // the total included it, and nothing corrects that
 		}
 	}
-	return max(0, max(total, succeeded, reported)-SlotReleased.In(r).Value.Amount)
+	if settled {
+		succeeded = 0
+	}
+	return max(0, max(total, succeeded, report.Value.Refunded)-SlotReleased.In(r).Value.Amount)
 }
 
 // dispute returns the worst outcome among the payment's disputes.

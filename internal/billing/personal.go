@@ -22,7 +22,7 @@ func Term(text string) string {
 }
 
 // Terms returns what r can be found by, besides its key and its user: email
-// addresses, and the ids of its sessions, charges, refunds and disputes.
+// addresses, and the ids of its customer, sessions, charges, refunds and disputes.
 func (r Record) Terms() (terms []string) {
 	for slot, fact := range r.Facts {
 		if id, ok := strings.CutPrefix(slot, string(Refunds)); ok {
@@ -35,6 +35,10 @@ func (r Record) Terms() (terms []string) {
 			_ = json.Unmarshal([]byte(text), &fields) // a fact without them has no terms
 			terms = append(terms, Term(fields.Email), Term(fields.Session), Term(fields.ExternalID))
 		}
+	}
+	// The owner index leads from a customer only to records that name no user.
+	if customer, ok := r.CustomerKey(); ok && r.Key.Kind != KindInvoice && r.OwnUser().ID != "" {
+		terms = append(terms, customer.ID)
 	}
 	slices.Sort(terms)
 	return slices.DeleteFunc(slices.Compact(terms), func(term string) bool { return term == "" || term == r.Key.ID })

@@ -146,6 +146,7 @@ func sameContent[T any](a, b T) bool {
 type heading struct {
 	Status         Status `json:"status"`
 	ProviderStatus string `json:"provider_status"`
+	PeriodEnd      Time   `json:"period_end"`
 	Origin
 	Chain
 }
@@ -192,8 +193,14 @@ func (f Fact) candidates() []string {
 			break
 		}
 	}
-	// In doubt, a customer who may have paid keeps their access.
-	texts := []string{values[max(0, slices.IndexFunc(values, func(v tied) bool { return v.Status.Live() }))].text}
+	// In doubt, a customer who may have paid keeps their access, for the longer period.
+	chosen := values[0]
+	for _, v := range values {
+		if v.Status.Live() && (!chosen.Status.Live() || v.PeriodEnd > chosen.PeriodEnd) {
+			chosen = v
+		}
+	}
+	texts := []string{chosen.text}
 	for _, v := range values {
 		texts = append(texts, v.text)
 	}

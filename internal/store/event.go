@@ -32,6 +32,8 @@ type Event struct {
 	Error string `json:"error,omitempty"`
 	// Warning names the optional fields that could not be read.
 	Warning string `json:"warning,omitempty"`
+	// Recovered means that it was read from the provider's API, as its webhook never came.
+	Recovered bool `json:"recovered,omitempty"`
 	// Erased means that the body is gone for good, with the user that it named.
 	Erased bool `json:"erased,omitempty"`
 	// Record is the record that the event is about.

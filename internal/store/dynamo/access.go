@@ -76,7 +76,7 @@ func (db *DB) putRevision(ctx context.Context, table *string, item Item, revisio
 // Due implements [store.Backend].
 func (db *DB) Due(ctx context.Context, now time.Time) (users []string, err error) {
 	for shard := range dueShards {
-		items, err := db.query(ctx, &dynamodb.QueryInput{
+		items, err := db.queryAll(ctx, &dynamodb.QueryInput{
 			TableName: &db.Tables.Access, IndexName: new(dueIndex),
 			KeyConditionExpression:    new("due_shard = :shard AND due_at <= :now"),
 			ExpressionAttributeValues: Item{":shard": str(strconv.Itoa(shard)), ":now": dueAt(now)},

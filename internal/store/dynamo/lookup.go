@@ -26,7 +26,7 @@ func (db *DB) indexAction(key billing.Key, term string) types.TransactWriteItem 
 }
 
 func (db *DB) list(ctx context.Context, list string) ([]Item, error) {
-	items, err := db.query(ctx, &dynamodb.QueryInput{
+	items, err := db.queryAll(ctx, &dynamodb.QueryInput{
 		TableName: &db.Tables.Lookup, ConsistentRead: new(true),
 		KeyConditionExpression: new("list_id = :list"), ExpressionAttributeValues: Item{":list": str(list)},
 	})

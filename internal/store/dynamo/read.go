@@ -95,7 +95,7 @@ func (db *DB) queryOwner(ctx context.Context, all bool, owners []string) ([]Item
 	if !all {
 		condition, values[":scope"] = condition+" AND "+scopeAttribute+" = :scope", str(scopeAccess)
 	}
-	return db.query(ctx, &dynamodb.QueryInput{
+	return db.queryAll(ctx, &dynamodb.QueryInput{
 		TableName: &db.Tables.State, IndexName: new(ownerIndex), KeyConditionExpression: &condition,
 		ExpressionAttributeNames: map[string]string{"#owner": "owner"}, ExpressionAttributeValues: values,
 	})
@@ -155,7 +155,7 @@ func scan[T any](ctx context.Context, db *DB, table *string, decode func(Item) (
 	}
 }
 
-func (db *DB) query(ctx context.Context, input *dynamodb.QueryInput) (items []Item, err error) {
+func (db *DB) queryAll(ctx context.Context, input *dynamodb.QueryInput) (items []Item, err error) {
 	for pages := dynamodb.NewQueryPaginator(db.Client, input); pages.HasMorePages(); {
 		page, err := pages.NextPage(ctx)
 		if err != nil {

@@ -24,41 +24,58 @@ var errDuplicate = errors.New("duplicate")
 // Commit implements [store.Committer].
 func (db *DB) Commit(ctx context.Context, w store.Write) (result store.Result, err error) {
 	err = db.update(ctx, func(tx *bbolt.Tx) error {
-		events := bucketsOf(store.Events)
-		var previous store.Entry
-		if w.Event != nil {
-			if previous, err = events.get(tx, w.Event.Key()); err != nil {
-				return err
-			}
-			if previous.ID != "" && !previous.Unresolved && !w.Replace {
-				return errDuplicate // rolls back, which spares a sync
-			}
+		if result, err = commit(tx, w); result.Duplicate {
+			return errDuplicate // rolls back, which spares a sync
 		}
-		var first billing.Record
-		for i, patch := range w.Patches {
-			before, changed, err := apply(tx, w.Stamp(patch))
-			if err != nil {
-				return err
-			}
-			if result.Changed = result.Changed || changed; i == 0 {
-				first = before
-			}
-		}
-		if w.Event == nil {
-			return nil
-		}
-		entry := w.Settle(result.Changed, first)
-		if entry.Forward && previous.ID == "" {
-			if err := feed(tx, store.Change{Forward: entry.ID}); err != nil {
-				return err
-			}
-		}
-		return events.put(tx, previous, entry)
+		return err
 	})
 	if errors.Is(err, errDuplicate) {
-		return store.Result{Duplicate: true}, nil
+		err = nil
 	}
 	return result, err
+}
+
+// CommitAll commits writes together, which costs one sync of the file.
+func (db *DB) CommitAll(ctx context.Context, writes []store.Write) error {
+	return db.update(ctx, func(tx *bbolt.Tx) error {
+		for _, w := range writes {
+			if _, err := commit(tx, w); err != nil {
+				return err
+			}
+		}
+		return nil
+	})
+}
+
+func commit(tx *bbolt.Tx, w store.Write) (result store.Result, err error) {
+	events := bucketsOf(store.Events)
+	var previous store.Entry
+	if w.Event != nil {
+		if previous, err = events.get(tx, w.Event.Key()); err != nil {
+			return result, err
+		}
+		if previous.ID != "" && !previous.Unresolved && !w.Replace {
+			return store.Result{Duplicate: true}, nil
+		}
+	}
+	var first billing.Record
+	for i, patch := range w.Patches {
+		before, changed, err := apply(tx, w.Stamp(patch))
+		if err != nil {
+			return result, err
+		}
+		if result.Changed = result.Changed || changed; i == 0 {
+			first = before
+		}
+	}
+	if w.Event == nil {
+		return result, nil
+	}
+	entry := w.Settle(result.Changed, first)
+	if entry.Forward && previous.ID == "" {
+		err = feed(tx, store.Change{Forward: entry.ID})
+	}
+	return result, errors.Join(err, events.put(tx, previous, entry))
 }
 
 func apply(tx *bbolt.Tx, patch billing.Record) (before billing.Record, changed bool, err error) {
