@@ -48,7 +48,7 @@ func Run(ctx context.Context, env Env, args []string) int {
 	root.AddCommand(a.dev(), a.demo(), a.send())
 	onAStack := []*cobra.Command{
 		a.events(), a.user(), a.link(), a.replay(), a.deliveries(), a.stats(), a.secret(), a.doctor(), a.console(),
-		a.resend(),
+		a.resend(), a.sync(),
 	}
 	for _, command := range onAStack {
 		a.stackFlags(command)

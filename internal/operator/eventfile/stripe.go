@@ -1,7 +1,6 @@
 package eventfile
 
 import (
-	"crypto/sha256"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -35,15 +34,14 @@ var wrapperTypes = map[string]string{
 // time up to now that it is known to have reached, or by asOf if that is later. A
 // session ignores asOf, as its date is taken for that of the payment.
 func StripeEvent(object []byte, asOf, now time.Time) ([]byte, error) {
-	var kind, mode, status string
+	var kind, status string
+	var livemode *bool
 	var at billing.Time
 	if err := payload.Read(object, func(root payload.Node) {
 		if kind = root.Get("object").Text(); kind == "" && root.Get("type").Set() {
 			kind = "event"
 		}
-		if live := root.Get("livemode"); live.True() || live.False() {
-			mode = fmt.Sprintf(`"livemode":%t,`, live.True())
-		}
+		livemode = root.Get("livemode").Bool()
 		if wrapperTypes[kind] != "" {
 			status, at = root.Get("status").Text(), reached(root, billing.TimeOf(now))
 		}
@@ -64,10 +62,8 @@ func StripeEvent(object []byte, asOf, now time.Time) ([]byte, error) {
 	if at == 0 {
 		return nil, fmt.Errorf(`the %s has no "created" time in the past: pass --as-of`, kind)
 	}
-	seconds := at.Std().Unix()
-	id := sha256.Sum256(fmt.Appendf(nil, "%d.%s", seconds, object))
-	return fmt.Appendf(nil, `{"id":"%s%x","object":"event","type":%q,"created":%d,%s"data":{"object":%s}}`,
-		ObjectEventPrefix, id[:12], wrapperTypes[kind], seconds, mode, object), nil
+	wrapper := stripe.Wrapper{IDPrefix: ObjectEventPrefix, Type: wrapperTypes[kind], At: at, Livemode: livemode}
+	return wrapper.Wrap(object), nil
 }
 
 // reached returns the latest of the times that record something done to an

@@ -11,6 +11,7 @@ import (
 	"github.com/payhook-dev/payhook/internal/operator/sample"
 	"github.com/payhook-dev/payhook/internal/platform/secret"
 	"github.com/payhook-dev/payhook/internal/provider/providers"
+	"github.com/payhook-dev/payhook/internal/provider/stripe"
 )
 
 // Vault is the secrets that `payhook secret` keeps in a data directory.
@@ -27,6 +28,9 @@ func (v Vault) Read(_ context.Context, name secret.Name) (string, error) {
 	var kept map[secret.Name]json.RawMessage
 	if err := readJSON(v.path(), &kept); err != nil || kept[name] != nil || slices.Contains(v.NoDefault, name) {
 		return string(kept[name]), err
+	}
+	if name == stripe.APIKey.Name {
+		return "", nil // only Stripe can make one
 	}
 	return sample.Secret(name), nil
 }

@@ -20,6 +20,21 @@ func (s *Stack) members(ctx context.Context, spec secret.Spec) ([]string, error)
 	return secret.Parse(spec, value)
 }
 
+// schedulesSync reports whether the stack has the sync function. A deployed stack
+// has the secret for Stripe's API only then.
+func (s *Stack) schedulesSync() bool {
+	vault, deployed := s.Vault.(interface{ Has(secret.Name) bool })
+	return deployed && vault.Has(stripe.APIKey.Name)
+}
+
+func (s *Stack) writeSecret(ctx context.Context, spec secret.Spec, members []string) (int, error) {
+	if spec.Name == stripe.APIKey.Name && s.Deployed && !s.schedulesSync() {
+		return 0, fmt.Errorf("stack %s keeps an API key only where SyncSchedule is set: deploy with it, "+
+			"or give `payhook sync stripe` the key in %s", s.Name, spec.Variable())
+	}
+	return len(members), s.Vault.Write(ctx, spec.Name, members)
+}
+
 // Each of these returns how many members the secret is left with.
 
 // SetSecret replaces a secret.
@@ -28,7 +43,7 @@ func (s *Stack) SetSecret(ctx context.Context, spec secret.Spec, value string) (
 	if err != nil {
 		return 0, err
 	}
-	return len(members), s.Vault.Write(ctx, spec.Name, members)
+	return s.writeSecret(ctx, spec, members)
 }
 
 // RotateSecret adds to a secret, so that both the old and the new value work.
@@ -42,7 +57,7 @@ func (s *Stack) RotateSecret(ctx context.Context, spec secret.Spec, value string
 		return 0, err
 	}
 	members = append(slices.DeleteFunc(members, func(m string) bool { return slices.Contains(added, m) }), added...)
-	return len(members), s.Vault.Write(ctx, spec.Name, members)
+	return s.writeSecret(ctx, spec, members)
 }
 
 // RetireSecret removes value from a secret or, for "", all but the newest member.
@@ -63,7 +78,7 @@ func (s *Stack) RetireSecret(ctx context.Context, spec secret.Spec, value string
 	if len(kept) == 0 {
 		return 0, fmt.Errorf("that would leave the %s secret with no value: rotate a new one in first", spec.Name)
 	}
-	return len(kept), s.Vault.Write(ctx, spec.Name, kept)
+	return s.writeSecret(ctx, spec, kept)
 }
 
 func (s *Stack) examineSecrets(ctx context.Context) (findings []Finding, err error) {
@@ -103,5 +118,13 @@ func (s *Stack) examineSecrets(ctx context.Context) (findings []Finding, err err
 			add(false, fmt.Sprintf("has %d values: a rotation is unfinished", len(members)), "retire")
 		}
 	}
-	return findings, nil
+	if !s.schedulesSync() {
+		return findings, nil
+	}
+	_, err = s.members(ctx, stripe.APIKey)
+	if errors.Is(err, secret.ErrUnset) || errors.Is(err, secret.ErrUnusable) {
+		name, message := string(stripe.APIKey.Name), err.Error()+", so the scheduled sync fails"
+		return append(findings, Finding{true, "secret", name, message, s.command("secret", "set", name)}), nil
+	}
+	return findings, err
 }

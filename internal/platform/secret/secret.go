@@ -10,7 +10,8 @@ import (
 	"strings"
 )
 
-// Name is a secret's name: a provider's, "api-token" or "notify".
+// Name is a secret's name: a provider's, "api-token", "notify", or for a
+// provider's API key, the provider's with "-api".
 type Name string
 
 // Spec is a secret's name, and what its values must look like.
@@ -40,13 +41,16 @@ var (
 
 func (n Name) upper() string { return strings.ToUpper(strings.ReplaceAll(string(n), "-", "_")) }
 
-// Variable is where `payhook dev` reads the value from.
+// Variable is where the payhook command reads the value from.
 func (n Name) Variable() string {
 	switch n {
 	case APIToken.Name:
 		return "PAYHOOK_API_TOKEN"
 	case Notify.Name:
 		return "PAYHOOK_NOTIFY_SECRET"
+	}
+	if strings.HasSuffix(string(n), "-api") {
+		return n.upper() + "_KEY"
 	}
 	return n.upper() + "_WEBHOOK_SECRET"
 }

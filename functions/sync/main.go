@@ -1,0 +1,28 @@
+// Command sync is the Lambda function that reads Stripe's recent events on a
+// schedule, and takes in those whose webhooks never came.
+package main
+
+import (
+	"cmp"
+	"os"
+	"time"
+
+	"github.com/aws/aws-lambda-go/lambda"
+
+	"github.com/payhook-dev/payhook/internal/aws/awsconn"
+	"github.com/payhook-dev/payhook/internal/aws/secrets"
+	"github.com/payhook-dev/payhook/internal/service/stripesync"
+	"github.com/payhook-dev/payhook/internal/store"
+)
+
+func main() {
+	env := awsconn.Start(nil, "PAYHOOK_STATE_TABLE", "PAYHOOK_EVENTS_TABLE", "PAYHOOK_LOOKUP_TABLE")
+	lambda.Start(stripesync.Scheduled{
+		Base:     cmp.Or(os.Getenv("PAYHOOK_STRIPE_API_BASE"), stripesync.DefaultBase),
+		Secrets:  secrets.Cached(env.AWS, os.Getenv, time.Now),
+		Store:    store.Store{Backend: env.DB},
+		Settings: env.Settings,
+		Log:      env.Log,
+		Clock:    stripesync.Clock{Now: time.Now},
+	}.Run)
+}

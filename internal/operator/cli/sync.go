@@ -1,0 +1,194 @@
+package cli
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"strings"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/payhook-dev/payhook/internal/operator/dryrun"
+	"github.com/payhook-dev/payhook/internal/operator/ops"
+	"github.com/payhook-dev/payhook/internal/platform/secret"
+	"github.com/payhook-dev/payhook/internal/platform/text"
+	"github.com/payhook-dev/payhook/internal/provider/stripe"
+	"github.com/payhook-dev/payhook/internal/service/stripesync"
+	"github.com/payhook-dev/payhook/internal/store"
+)
+
+// stripeSync is one run of `payhook sync stripe`.
+type stripeSync struct {
+	*app
+	dryRun, eventsOnly bool
+	since              time.Time
+	base               string
+	// printed counts the findings written so far.
+	printed int
+}
+
+func (a *app) sync() *cobra.Command {
+	s := &stripeSync{app: a, base: stripesync.DefaultBase}
+	c := &cobra.Command{
+		Use:   "stripe [--dry-run] [--since TIME] [--api-base URL]",
+		Short: "Read a Stripe account, and store what differs",
+		Long: "Read a Stripe account, and store what differs.\n\n" +
+			"The key is STRIPE_API_KEY, or else the stripe-api secret. A read-only restricted key is enough.\n" +
+			"It is safe while webhooks arrive, and can be stopped and run again.",
+		Example: "  payhook sync stripe --dry-run\n  payhook sync stripe --stack payhook-prod",
+		RunE: func(c *cobra.Command, args []string) error {
+			if s.eventsOnly && !s.since.IsZero() {
+				return misuse("--events goes on from where it last stopped: drop --since")
+			}
+			return a.do(c, args, true, s.run)
+		},
+	}
+	flags := c.Flags()
+	flags.BoolVar(&s.dryRun, "dry-run", false, "name what differs, and change nothing")
+	flags.Var(moment{&s.since, a.Now}, "since", "only objects created from this time or age on, such as 30d")
+	flags.BoolVar(&s.eventsOnly, "events", false, "only take in events that never arrived, as the schedule does")
+	flags.Var(word{&s.base}, "api-base", "`URL` of Stripe's API")
+	return group("sync", "Bring in existing customers, and repair what missed webhooks left wrong", c)
+}
+
+func (s *stripeSync) run(ctx context.Context, stack *ops.Stack, _ []string) error {
+	key, err := s.key(ctx, stack)
+	if err != nil {
+		return err
+	}
+	client, err := stripesync.NewClient(s.base, key, stack.Settings.Rules.Mode, stripesync.Clock{Now: s.Now})
+	if err != nil {
+		return err
+	}
+	syncer := stripesync.Syncer{
+		Client: client, Store: stack.Store, Settings: stack.Settings, Found: s.print,
+		Progress: func(list string, done int) { s.meter.show(list+" read", done, 0) },
+	}
+	if s.dryRun {
+		scratch, err := dryrun.Over(stack.Store.Backend)
+		if err != nil {
+			return fmt.Errorf("make a temporary file for the dry run: %w", err)
+		}
+		defer scratch.Close()
+		syncer.Store = store.Store{Backend: scratch}
+	}
+
+	var report stripesync.Report
+	if s.eventsOnly {
+		report, err = syncer.Recover(ctx)
+	} else {
+		report, err = syncer.Sync(ctx, s.since)
+	}
+	if ctx.Err() != nil {
+		err = errors.New("interrupted")
+	}
+	if err == nil || report.Checked > 0 {
+		s.summarize(report, err == nil)
+	}
+	switch {
+	case err != nil && report.Added+report.Repaired > 0 && !s.dryRun:
+		return fmt.Errorf("%w\nWhat was stored is kept. Run the command again to finish", err)
+	case err == nil && report.Unreadable > 0:
+		return fmt.Errorf("%d object(s) could not be read", report.Unreadable)
+	}
+	return err
+}
+
+// key returns the newest API key, from the environment or else from the stack.
+func (s *stripeSync) key(ctx context.Context, stack *ops.Stack) (string, error) {
+	variable := stripe.APIKey.Variable()
+	value, _ := s.LookupEnv(variable)
+	members, err := secret.Parse(stripe.APIKey, value)
+	if errors.Is(err, secret.ErrUnusable) {
+		return "", fmt.Errorf("%s: %w", variable, err)
+	}
+	if err != nil {
+		if value, err = stack.Vault.Read(ctx, stripe.APIKey.Name); err == nil {
+			members, err = secret.Parse(stripe.APIKey, value)
+		}
+	}
+	switch {
+	case errors.Is(err, secret.ErrUnset):
+		return "", fmt.Errorf("there is no API key: set %s, or run `payhook secret set stripe-api`", variable)
+	case err != nil:
+		return "", fmt.Errorf("read the API key: %w", err)
+	}
+	return members[len(members)-1], nil
+}
+
+// print writes a finding at once, so that memory does not grow with the account.
+func (s *stripeSync) print(f stripesync.Finding) {
+	if f.Verdict == stripesync.Added && !s.dryRun && !s.json && !s.eventsOnly {
+		return // a first sync adds every record
+	}
+	s.meter.clear()
+	if s.printed++; s.json {
+		opening := ","
+		if s.printed == 1 {
+			opening = `{"items":[`
+		}
+		s.writeJSON(opening+"\n", f, 0)
+		return
+	}
+	verdict := strings.ReplaceAll(string(f.Verdict), "_", " ")
+	if s.dryRun && f.Verdict == stripesync.Added {
+		verdict = "missing"
+	} else if s.dryRun && f.Verdict == stripesync.Repaired {
+		verdict = "differs"
+	}
+	parts := []string{f.Record.String()}
+	if f.Object != "" && f.Object != f.Record.ID {
+		parts = append(parts, "("+f.Object+")")
+	}
+	s.say("%-10s %s", verdict, strings.TrimSpace(strings.Join(append(parts, f.Detail), " ")))
+}
+
+// writeJSON writes a prefix, and then a value without its first skip bytes.
+func (s *stripeSync) writeJSON(prefix string, value any, skip int) {
+	encoded, _ := json.Marshal(value) // cannot fail: findings and reports are plain data
+	fmt.Fprintf(text.Writer{To: s.Out}, "%s%s", prefix, encoded[skip:])
+}
+
+func (s *stripeSync) summarize(report stripesync.Report, finished bool) {
+	s.meter.clear()
+	for _, warning := range report.Warnings {
+		fmt.Fprintln(s.Err, "Warning:", text.Line(warning))
+	}
+	if s.json {
+		if s.printed == 0 {
+			fmt.Fprint(s.Out, `{"items":[`)
+		}
+		s.writeJSON("\n],", struct {
+			stripesync.Report
+			DryRun   bool `json:"dry_run"`
+			Finished bool `json:"finished"`
+		}{report, s.dryRun, finished}, len("{"))
+		fmt.Fprintln(s.Out)
+		return
+	}
+
+	if s.printed > 0 {
+		s.say("")
+	}
+	added, repaired := "added", "repaired"
+	if s.dryRun {
+		added, repaired = "missing", "different"
+	}
+	s.table(strings.ToUpper("list,checked,"+added+","+repaired), rows(report.Lists, func(l *stripesync.ListTally) row {
+		return row{l.List, l.Checked, l.Added, l.Repaired}
+	})...)
+	s.say("\n%s checked, %s %s, %s %s.", report.Checked, report.Added, added, report.Repaired, repaired)
+	if report.Forgotten > 0 {
+		s.say("%s left alone, as their users were forgotten.", report.Forgotten)
+	}
+	if report.NoUser > 0 {
+		s.say("%s paying with no user: name theirs with `payhook link`.", report.NoUser)
+	} else if finished && !s.eventsOnly {
+		s.say("0 paying with no user.")
+	}
+	if s.dryRun {
+		s.say("This was a dry run: nothing was changed.")
+	}
+}

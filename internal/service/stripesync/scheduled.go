@@ -1,0 +1,73 @@
+package stripesync
+
+import (
+	"context"
+	"errors"
+	"log/slog"
+	"time"
+
+	"github.com/payhook-dev/payhook/internal/platform/secret"
+	"github.com/payhook-dev/payhook/internal/platform/settings"
+	"github.com/payhook-dev/payhook/internal/platform/telemetry"
+	"github.com/payhook-dev/payhook/internal/provider/stripe"
+	"github.com/payhook-dev/payhook/internal/store"
+)
+
+// recoveredEvents counts the events whose webhooks never came.
+var recoveredEvents = telemetry.Metric{Name: "RecoveredEvents", Unit: "Count"}
+
+// windDown is the time that a run leaves itself to report.
+const windDown = 5 * time.Second
+
+// Scheduled is the function that recovers events on a schedule.
+type Scheduled struct {
+	// Base is the URL of Stripe's API.
+	Base     string
+	Secrets  secret.Source
+	Store    store.Store
+	Settings settings.Settings
+	Log      *telemetry.Logger
+	Clock    Clock
+}
+
+// Run recovers events until it is done or its deadline nears. Running out of
+// time is no failure if it got through a page, as the next run goes on from there.
+func (s Scheduled) Run(ctx context.Context) error {
+	if deadline, limited := ctx.Deadline(); limited {
+		var cancel context.CancelFunc
+		ctx, cancel = context.WithDeadline(ctx, deadline.Add(-windDown))
+		defer cancel()
+	}
+	advanced := false
+	report, err := s.recover(ctx, func(string, int) { advanced = true })
+	finished := err == nil
+	if advanced && errors.Is(ctx.Err(), context.DeadlineExceeded) {
+		err = nil
+	}
+
+	level, cause := slog.LevelInfo, ""
+	if err != nil {
+		level, cause = slog.LevelError, err.Error()
+	}
+	s.Log.Log(ctx, level, "sync", []telemetry.Sample{
+		{Metric: recoveredEvents, Value: float64(report.Added + report.Unreadable)},
+		{Metric: telemetry.FailedEvents, Value: float64(report.Unreadable)},
+	}, slog.Int("checked", report.Checked), slog.Bool("finished", finished), slog.String("error", cause))
+	return err
+}
+
+func (s Scheduled) recover(ctx context.Context, progress func(string, int)) (Report, error) {
+	keys, err := s.Secrets.Current(ctx, stripe.APIKey)
+	if err != nil {
+		return Report{}, err
+	}
+	client, err := NewClient(s.Base, keys[len(keys)-1], s.Settings.Rules.Mode, s.Clock)
+	if err != nil {
+		return Report{}, err
+	}
+	found := func(f Finding) {
+		s.Log.Log(ctx, slog.LevelWarn, "recovered an event", nil,
+			slog.String("event_id", f.Object), slog.String("record", f.Record.String()), slog.String("detail", f.Detail))
+	}
+	return Syncer{Client: client, Store: s.Store, Settings: s.Settings, Found: found, Progress: progress}.Recover(ctx)
+}
