@@ -241,6 +241,18 @@ Resources:
     Type: AWS::SecretsManager::Secret
     Properties: {Description: "Whop's signing secret. Set it with `payhook secret set whop`."}
 
+  PaddleSecret:
+    Type: AWS::SecretsManager::Secret
+    Properties: {Description: "Paddle's signing secret. Set it with `payhook secret set paddle`."}
+
+  LemonsqueezySecret:
+    Type: AWS::SecretsManager::Secret
+    Properties: {Description: "Lemon Squeezy's signing secret. Set it with `payhook secret set lemonsqueezy`."}
+
+  PolarSecret:
+    Type: AWS::SecretsManager::Secret
+    Properties: {Description: "Polar's signing secret. Set it with `payhook secret set polar`."}
+
   PaymentsSecret:
     Type: AWS::SecretsManager::Secret
     Properties: {Description: "The generic sender's secret. Set it with `payhook secret set payments`."}
@@ -283,9 +295,15 @@ Resources:
           ThrottlingBurstLimit: !Ref WebhookRateLimit
         POST /webhooks/whop: *webhook-rate
         POST /webhooks/payments: *webhook-rate
+        POST /webhooks/paddle: *webhook-rate
+        POST /webhooks/lemonsqueezy: *webhook-rate
+        POST /webhooks/polar: *webhook-rate
         POST /api/webhooks/stripe: *webhook-rate
         POST /api/webhooks/whop: *webhook-rate
         POST /api/webhooks/payments: *webhook-rate
+        POST /api/webhooks/paddle: *webhook-rate
+        POST /api/webhooks/lemonsqueezy: *webhook-rate
+        POST /api/webhooks/polar: *webhook-rate
         ANY /entitlements: &read-rate
           ThrottlingRateLimit: !Ref ReadRateLimit
           ThrottlingBurstLimit: !Ref ReadRateLimit
@@ -322,6 +340,9 @@ Resources:
                   - !Ref StripeSecret
                   - !Ref WhopSecret
                   - !Ref PaymentsSecret
+                  - !Ref PaddleSecret
+                  - !Ref LemonsqueezySecret
+                  - !Ref PolarSecret
 
   WebhookFunction:
     Type: AWS::Serverless::Function
@@ -336,6 +357,9 @@ Resources:
           PAYHOOK_STRIPE_SECRET_ID: !Ref StripeSecret
           PAYHOOK_WHOP_SECRET_ID: !Ref WhopSecret
           PAYHOOK_PAYMENTS_SECRET_ID: !Ref PaymentsSecret
+          PAYHOOK_PADDLE_SECRET_ID: !Ref PaddleSecret
+          PAYHOOK_LEMONSQUEEZY_SECRET_ID: !Ref LemonsqueezySecret
+          PAYHOOK_POLAR_SECRET_ID: !Ref PolarSecret
           PAYHOOK_USER_KEYS: !Ref UserKeys
           PAYHOOK_MODE: !Ref Mode
           PAYHOOK_TOLERANCE: !Ref Tolerance
@@ -344,9 +368,15 @@ Resources:
         Stripe: {Type: HttpApi, Properties: {<<: &post {ApiId: !Ref HttpApi, Method: POST}, Path: /webhooks/stripe}}
         Whop: {Type: HttpApi, Properties: {<<: *post, Path: /webhooks/whop}}
         Payments: {Type: HttpApi, Properties: {<<: *post, Path: /webhooks/payments}}
+        Paddle: {Type: HttpApi, Properties: {<<: *post, Path: /webhooks/paddle}}
+        Lemonsqueezy: {Type: HttpApi, Properties: {<<: *post, Path: /webhooks/lemonsqueezy}}
+        Polar: {Type: HttpApi, Properties: {<<: *post, Path: /webhooks/polar}}
         ApiStripe: {Type: HttpApi, Properties: {<<: *post, Path: /api/webhooks/stripe}}
         ApiWhop: {Type: HttpApi, Properties: {<<: *post, Path: /api/webhooks/whop}}
         ApiPayments: {Type: HttpApi, Properties: {<<: *post, Path: /api/webhooks/payments}}
+        ApiPaddle: {Type: HttpApi, Properties: {<<: *post, Path: /api/webhooks/paddle}}
+        ApiLemonsqueezy: {Type: HttpApi, Properties: {<<: *post, Path: /api/webhooks/lemonsqueezy}}
+        ApiPolar: {Type: HttpApi, Properties: {<<: *post, Path: /api/webhooks/polar}}
         # The default route: health, 404 and 405.
         Other: {Type: HttpApi, Properties: {ApiId: !Ref HttpApi}}
 
@@ -901,6 +931,12 @@ Outputs:
     Value: !Sub https://${HttpApi}.execute-api.${AWS::Region}.${AWS::URLSuffix}/webhooks/whop
   PaymentsWebhookUrl:
     Value: !Sub https://${HttpApi}.execute-api.${AWS::Region}.${AWS::URLSuffix}/webhooks/payments
+  PaddleWebhookUrl:
+    Value: !Sub https://${HttpApi}.execute-api.${AWS::Region}.${AWS::URLSuffix}/webhooks/paddle
+  LemonsqueezyWebhookUrl:
+    Value: !Sub https://${HttpApi}.execute-api.${AWS::Region}.${AWS::URLSuffix}/webhooks/lemonsqueezy
+  PolarWebhookUrl:
+    Value: !Sub https://${HttpApi}.execute-api.${AWS::Region}.${AWS::URLSuffix}/webhooks/polar
   ApiUrl:
     Description: Base URL of the read API
     Value: !Sub https://${HttpApi}.execute-api.${AWS::Region}.${AWS::URLSuffix}
@@ -919,5 +955,8 @@ Outputs:
   StripeSecretArn: {Value: !Ref StripeSecret}
   WhopSecretArn: {Value: !Ref WhopSecret}
   PaymentsSecretArn: {Value: !Ref PaymentsSecret}
+  PaddleSecretArn: {Value: !Ref PaddleSecret}
+  LemonsqueezySecretArn: {Value: !Ref LemonsqueezySecret}
+  PolarSecretArn: {Value: !Ref PolarSecret}
   ApiTokenSecretArn: {Value: !Ref ApiTokenSecret}
   NotifySecretArn: {Value: !Ref NotifySecret}

@@ -28,3 +28,6 @@ func ParsePlans(text string) (Plans, error) {
 	}
 	return plans, nil
 }
+
+// Maps reports whether the mapping gives id a plan.
+func (p Plans) Maps(id string) bool { return p.byID[id] != "" }

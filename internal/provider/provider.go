@@ -19,6 +19,8 @@ type Provider struct {
 	// Name is the last segment of the webhook URL, and scopes every id.
 	Name   string
 	Scheme signature.Scheme
+	// Signers names the ways to sign that Scheme accepts, where there are several.
+	Signers map[string]signature.Scheme
 	// Secret describes its signing secret, which has the provider's name.
 	Secret secret.Spec
 	// Settings lists the variables that only this provider has.
@@ -29,6 +31,11 @@ type Provider struct {
 	Read func(root payload.Node, event *Event)
 	// Hide does the work of [Provider.Redact]. It is nil if there is none.
 	Hide func(body []byte) []byte
+	// Examine holds the provider's own checks for `payhook doctor`. It may be nil.
+	Examine func(Examined) []Advice
+	// OrdinaryTies means that events of one instant often disagree in details, so
+	// `payhook doctor` reports only those that disagree about access.
+	OrdinaryTies bool
 }
 
 // Redact returns a stored body without the parts that would let a reader act as
@@ -121,9 +128,14 @@ func (e *Event) Identify(id, kind payload.Node) {
 
 // Dispatch calls the decoder that table has for kind, or marks the event ignored.
 func Dispatch[E any](e *Event, table map[string]func(E), kind string, data payload.Node, argument E) {
-	switch decode, known := table[kind]; {
+	Run(e, table[kind], data, argument)
+}
+
+// Run calls decode, or marks the event ignored if that is nil or there is no data.
+func Run[E any](e *Event, decode func(E), data payload.Node, argument E) {
+	switch {
 	case e.Type == "":
-	case !known:
+	case decode == nil:
 		e.Ignored = IgnoredType
 	case !data.Set():
 		e.Ignored = IgnoredNull

@@ -9,6 +9,7 @@ import (
 	"maps"
 	"net/http"
 	"net/http/httptest"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -153,6 +154,30 @@ func (s *stack) checkSweep(t *testing.T, next func() events.DynamoDBEvent) {
 	testkit.Has(t, s.get("/users/u2/entitlements", "whsec_test"), m{"active": false})
 }
 
+// checkMerchants turns on each merchant of record by setting its secret.
+func (s *stack) checkMerchants(t *testing.T) {
+	for provider, c := range map[string]struct{ secret, subscription string }{
+		"paddle":       {"PaddleSecret", "sub_fixture"},
+		"lemonsqueezy": {"LemonsqueezySecret", "fixture"},
+		"polar":        {"PolarSecret", "subscription-fixture"},
+	} {
+		s.aws.SetSecret(c.secret, "whsec_"+provider)
+		earlier := len(s.calls["WebhookFunction"])
+		testkit.Has(t, s.post(fixture(provider), "whsec_test"), m{"http": 400, "error": "invalid_signature"})
+		testkit.Has(t, s.post(fixture(provider), "whsec_"+provider), m{"http": 200, "processed": true})
+		testkit.Has(t, s.post(fixture(provider), "whsec_"+provider), m{"http": 200, "reason": "duplicate"})
+		testkit.Has(t, s.get("/subscriptions/"+provider+"/"+c.subscription, "whsec_test"), m{"active": true})
+
+		var read []any
+		for _, call := range s.calls["WebhookFunction"][earlier:] {
+			if id := dig(testkit.Generic(call.Body), "SecretId"); id != nil {
+				read = append(read, id)
+			}
+		}
+		testkit.Has(t, slices.Compact(read), []string{c.secret})
+	}
+}
+
 func TestEndToEnd(t *testing.T) {
 	received := make(chan string, 100)
 	app := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
@@ -214,6 +239,7 @@ func TestEndToEnd(t *testing.T) {
 	testkit.Has(t, s.aws.TakeEvents()[0], m{"EventBusName": "Bus"})
 
 	s.checkSweep(t, next)
+	s.checkMerchants(t)
 
 	// An unreadable change is set aside, and a delivery that cannot be read comes back.
 	unreadable := m{"dynamodb": m{"SequenceNumber": "1", "NewImage": m{"pk": m{"S": "nonsense"}}}}

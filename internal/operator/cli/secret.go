@@ -132,6 +132,8 @@ func generateSecret(spec secret.Spec) (string, error) {
 		key := make([]byte, 33)
 		_, err := rand.Read(key)
 		return "whsec_" + base64.StdEncoding.EncodeToString(key), err
+	case spec.Chosen: // it goes into the provider's form, which takes only so much
+		return rand.Text(), nil
 	}
 	return rand.Text() + rand.Text(), nil
 }

@@ -18,16 +18,11 @@ import (
 	"github.com/payhook-dev/payhook/internal/operator/local"
 	"github.com/payhook-dev/payhook/internal/operator/sample"
 	"github.com/payhook-dev/payhook/internal/operator/textfile"
-	"github.com/payhook-dev/payhook/internal/platform/signature"
+	"github.com/payhook-dev/payhook/internal/provider"
 	"github.com/payhook-dev/payhook/internal/provider/providers"
-	"github.com/payhook-dev/payhook/internal/provider/whop"
 	"github.com/payhook-dev/payhook/internal/service/webhook"
 	"github.com/payhook-dev/payhook/internal/store"
 )
-
-var whopSchemes = map[string]signature.Scheme{
-	"standard": signature.Standard{}, "timed": whop.TimedScheme, "plain": whop.PlainScheme,
-}
 
 type sendFlags struct {
 	url, scheme string
@@ -36,16 +31,22 @@ type sendFlags struct {
 
 func (a *app) send() *cobra.Command {
 	f := sendFlags{fill: sample.Fill{User: "user_42"}}
-	samples := ""
-	for _, name := range providers.Names() {
-		samples += "\n  " + name + ": " + strings.Join(sample.Names(name), ", ")
+	var samples, schemes string
+	var schemeNames []string
+	for _, p := range providers.All {
+		samples += "\n  " + p.Name + ": " + strings.Join(sample.Names(p.Name), ", ")
+		if names := signerNames(p); len(names) > 0 {
+			schemes += "\n  " + p.Name + ": " + strings.Join(names, ", ")
+			schemeNames = append(schemeNames, names...)
+		}
 	}
+	slices.Sort(schemeNames)
 	c := &cobra.Command{
 		Use:   "send PROVIDER SAMPLE|FILE",
 		Short: "Sign an event as a provider would, and post it",
 		Long: "Sign a sample or a file (- for standard input) as a provider would, and post it.\n" +
 			"The secret comes from the variable that payhook dev reads, else from the local stack.\n\n" +
-			"Samples:" + samples,
+			"Samples:" + samples + "\n\nSchemes:" + schemes,
 		Example: "  payhook send stripe subscription-created --user alice\n" +
 			"  payhook send whop event.json --scheme plain",
 		ValidArgsFunction: func(_ *cobra.Command, args []string, _ string) ([]string, cobra.ShellCompDirective) {
@@ -57,12 +58,14 @@ func (a *app) send() *cobra.Command {
 		RunE: func(c *cobra.Command, args []string) error { return a.post(c, args[0], args[1], f) },
 	}
 	c.Flags().StringVar(&f.url, "url", "", "the server's base `URL` (default: where payhook dev last listened)")
-	c.Flags().StringVar(&f.scheme, "scheme", "", "Whop's signature scheme: standard (the default), timed or plain")
+	c.Flags().StringVar(&f.scheme, "scheme", "", "how to sign, where the provider has several ways (default: standard)")
 	c.Flags().Var(word{&f.fill.User}, "user", "the app's user `id` in a sample")
 	c.Flags().Var(word{&f.fill.ID}, "id", "the `ending` of a sample's object ids (default: the user id)")
-	complete(c, "scheme", slices.Sorted(maps.Keys(whopSchemes)))
+	complete(c, "scheme", slices.Compact(schemeNames))
 	return c
 }
+
+func signerNames(p provider.Provider) []string { return slices.Sorted(maps.Keys(p.Signers)) }
 
 func (a *app) post(c *cobra.Command, providerName, what string, f sendFlags) error {
 	p, known := providers.Named(providerName)
@@ -71,8 +74,10 @@ func (a *app) post(c *cobra.Command, providerName, what string, f sendFlags) err
 	}
 	scheme := p.Scheme
 	if f.scheme != "" {
-		if scheme = whopSchemes[f.scheme]; scheme == nil || p.Name != whop.Provider.Name {
-			return errors.New("--scheme is for whop, and is standard, timed or plain")
+		if scheme = p.Signers[f.scheme]; len(p.Signers) == 0 {
+			return fmt.Errorf("%s has only one way to sign: leave out --scheme", p.Name)
+		} else if scheme == nil {
+			return fmt.Errorf("--scheme for %s is one of %s", p.Name, strings.Join(signerNames(p), ", "))
 		}
 	}
 	f.fill.ID, f.fill.At = cmp.Or(f.fill.ID, f.fill.User), a.Now()

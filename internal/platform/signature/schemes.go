@@ -10,47 +10,63 @@ import (
 	"time"
 )
 
-// Timed signs "UNIX.body" in the header that it names:
+// Stamped signs a Unix time and the body. One header holds the time and any
+// number of signatures, as named fields:
+//
+//	Paddle-Signature: ts=UNIX;h1=HEX[;h1=HEX]
+type Stamped struct {
+	Header string
+	// TimeField and MACField name the fields, and Separator stands between them.
+	TimeField, MACField, Separator string
+	// Joiner stands between the time and the body in the signed bytes.
+	Joiner string
+}
+
+// Timed returns the scheme that signs "UNIX.body" in the given header:
 //
 //	Stripe-Signature: t=UNIX,v1=HEX[,v1=HEX][,v0=…]
-type Timed string
+func Timed(header string) Stamped {
+	return Stamped{Header: header, TimeField: "t", MACField: "v1", Separator: ",", Joiner: "."}
+}
 
 // Parse implements [Scheme].
-func (s Timed) Parse(header http.Header, _ []byte) (Claim, error) {
-	value, err := required(header, string(s))
+func (s Stamped) Parse(header http.Header, _ []byte) (Claim, error) {
+	value, err := required(header, s.Header)
 	if err != nil {
 		return Claim{}, err
 	}
 	var claim Claim
 	stamp := ""
-	for field := range strings.SplitSeq(value, ",") {
+	// A gateway joins repeated headers with commas, so those separate too.
+	for field := range strings.SplitSeq(strings.ReplaceAll(value, s.Separator, ","), ",") {
 		switch key, text, _ := strings.Cut(strings.TrimSpace(field), "="); key {
-		case "t":
+		case s.TimeField:
 			if stamp != "" && stamp != text {
-				return Claim{}, fmt.Errorf("%w: %s has two different times", ErrMalformed, s)
+				return Claim{}, fmt.Errorf("%w: %s has two different times", ErrMalformed, s.Header)
 			}
 			stamp = text
-		case "v1":
+		case s.MACField:
 			if sum, err := hex.DecodeString(text); err == nil {
 				claim.macs = append(claim.macs, sum)
 			}
 		}
 	}
-	claim.prefix = stamp + "."
+	claim.prefix = stamp + s.Joiner
 	if claim.At = unixTime(stamp); claim.At.IsZero() || len(claim.macs) == 0 {
-		return Claim{}, fmt.Errorf("%w: %s must be t=UNIX,v1=HEX", ErrMalformed, s)
+		form := s.TimeField + "=UNIX" + s.Separator + s.MACField + "=HEX"
+		return Claim{}, fmt.Errorf("%w: %s must be %s", ErrMalformed, s.Header, form)
 	}
 	return claim, nil
 }
 
 // Sign implements [Scheme], with one signature for each secret.
-func (s Timed) Sign(header http.Header, body []byte, _ string, at time.Time, secrets ...string) {
+func (s Stamped) Sign(header http.Header, body []byte, _ string, at time.Time, secrets ...string) {
 	stamp := strconv.FormatInt(at.Unix(), 10)
-	fields := []string{"t=" + stamp}
+	fields := []string{s.TimeField + "=" + stamp}
 	for _, secret := range secrets {
-		fields = append(fields, "v1="+hex.EncodeToString(mac(secret, stamp+".", body)))
+		fields = append(fields, s.MACField+"="+hex.EncodeToString(mac(secret, stamp+s.Joiner, body)))
 	}
-	header.Set(string(s), strings.Join(fields, ","))
+	header.Set(s.Header, strings.Join(fields, s.Separator))
 }
 
 // Untimed signs the body alone:
@@ -96,8 +112,11 @@ func (s Untimed) Sign(header http.Header, body []byte, _ string, _ time.Time, se
 //	webhook-signature: v1,BASE64 [v1,BASE64]
 type Standard struct{}
 
-// StandardHeader carries the signatures of [Standard].
-const StandardHeader = "Webhook-Signature"
+// The headers of [Standard] that carry the signatures and the message's id.
+const (
+	StandardHeader   = "Webhook-Signature"
+	StandardIDHeader = "Webhook-Id"
+)
 
 // Parse implements [Scheme].
 func (Standard) Parse(header http.Header, _ []byte) (Claim, error) {
@@ -105,7 +124,7 @@ func (Standard) Parse(header http.Header, _ []byte) (Claim, error) {
 	if err != nil {
 		return Claim{}, err
 	}
-	id, err := required(header, "Webhook-Id")
+	id, err := required(header, StandardIDHeader)
 	if err != nil {
 		return Claim{}, err
 	}
@@ -117,7 +136,8 @@ func (Standard) Parse(header http.Header, _ []byte) (Claim, error) {
 	// With a brace in the id, a body signed under another scheme could be cut
 	// in three and passed off as id, time and body.
 	if claim.At.IsZero() || strings.Contains(id, "{") {
-		return Claim{}, fmt.Errorf("%w: Webhook-Id must be a plain id, and Webhook-Timestamp Unix seconds", ErrMalformed)
+		const rule = "Webhook-Id must be a plain id, and Webhook-Timestamp Unix seconds"
+		return Claim{}, fmt.Errorf("%w: %s", ErrMalformed, rule)
 	}
 	// A gateway joins repeated headers with commas, so those separate too.
 	fields := strings.FieldsFunc(value, func(r rune) bool { return r == ' ' || r == ',' })
@@ -139,7 +159,7 @@ func (Standard) Sign(header http.Header, body []byte, id string, at time.Time, s
 	for _, secret := range secrets {
 		fields = append(fields, "v1,"+base64.StdEncoding.EncodeToString(mac(secret, id+"."+stamp+".", body)))
 	}
-	header.Set("Webhook-Id", id)
+	header.Set(StandardIDHeader, id)
 	header.Set("Webhook-Timestamp", stamp)
 	header.Set(StandardHeader, strings.Join(fields, " "))
 }

@@ -1,6 +1,7 @@
 // Package signature signs and verifies webhook bodies. Every scheme is
 // HMAC-SHA256 over a prefix and the exact body, keyed with a secret's own
-// bytes. They differ in the prefix and in how the headers spell the result.
+// bytes unless [Claim.OtherKey] adds a key. They differ in the prefix and in how
+// the headers spell the result.
 package signature
 
 import (
@@ -25,7 +26,7 @@ const (
 
 func (c Code) Error() string { return string(c) }
 
-// Scheme is one way of running a signature in headers.
+// Scheme is one way of carrying a signature in headers.
 type Scheme interface {
 	// Parse reads the headers. It trusts nothing: see [Claim.Verify].
 	Parse(header http.Header, body []byte) (Claim, error)
@@ -37,6 +38,10 @@ type Scheme interface {
 type Claim struct {
 	// At is when the body was signed, or zero if the scheme does not say.
 	At time.Time
+	// EventID is set by a scheme whose signed headers name the event.
+	EventID string
+	// OtherKey returns a second key that a secret may stand for, or "". It may be nil.
+	OtherKey func(secret string) string
 
 	prefix string
 	macs   [][]byte
@@ -47,12 +52,9 @@ type Claim struct {
 func (c Claim) Verify(body []byte, secrets []string, now time.Time, tolerance time.Duration) error {
 	matched := false
 	for _, secret := range secrets {
-		if secret == "" {
-			continue
-		}
-		want := mac(secret, c.prefix, body)
-		for _, got := range c.macs {
-			matched = hmac.Equal(want, got) || matched
+		matched = c.signedWith(secret, body) || matched
+		if c.OtherKey != nil {
+			matched = c.signedWith(c.OtherKey(secret), body) || matched
 		}
 	}
 	if !matched {
@@ -64,8 +66,24 @@ func (c Claim) Verify(body []byte, secrets []string, now time.Time, tolerance ti
 	return nil
 }
 
-// Digest identifies the signed bytes, for an event that has no id.
+// signedWith is false for an empty key, with which anybody can sign.
+func (c Claim) signedWith(key string, body []byte) (matched bool) {
+	if key == "" {
+		return false
+	}
+	want := mac(key, c.prefix, body)
+	for _, got := range c.macs {
+		matched = hmac.Equal(want, got) || matched
+	}
+	return matched
+}
+
+// Digest identifies an event whose body has no id: by [Claim.EventID], else by a
+// hash of the signed bytes.
 func (c Claim) Digest(body []byte) string {
+	if c.EventID != "" {
+		return c.EventID
+	}
 	hash := sha256.New()
 	hash.Write([]byte(c.prefix))
 	hash.Write(body)

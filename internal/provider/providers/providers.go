@@ -5,13 +5,23 @@ import (
 	"github.com/payhook-dev/payhook/internal/platform/secret"
 	"github.com/payhook-dev/payhook/internal/platform/settings"
 	"github.com/payhook-dev/payhook/internal/provider"
+	"github.com/payhook-dev/payhook/internal/provider/lemonsqueezy"
+	"github.com/payhook-dev/payhook/internal/provider/paddle"
 	"github.com/payhook-dev/payhook/internal/provider/payments"
+	"github.com/payhook-dev/payhook/internal/provider/polar"
 	"github.com/payhook-dev/payhook/internal/provider/stripe"
 	"github.com/payhook-dev/payhook/internal/provider/whop"
 )
 
 // All is every provider.
-var All = []provider.Provider{stripe.Provider, whop.Provider, payments.Provider}
+var All = []provider.Provider{
+	stripe.Provider,
+	whop.Provider,
+	payments.Provider,
+	paddle.Provider,
+	lemonsqueezy.Provider,
+	polar.Provider,
+}
 
 // Named returns the provider with that name.
 func Named(name string) (provider.Provider, bool) {

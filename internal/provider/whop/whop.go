@@ -11,6 +11,7 @@ import (
 	"github.com/payhook-dev/payhook/internal/billing"
 	"github.com/payhook-dev/payhook/internal/platform/secret"
 	"github.com/payhook-dev/payhook/internal/platform/settings"
+	"github.com/payhook-dev/payhook/internal/platform/signature"
 	"github.com/payhook-dev/payhook/internal/provider"
 	"github.com/payhook-dev/payhook/internal/provider/payload"
 )
@@ -19,11 +20,14 @@ import (
 var Provider = provider.Provider{
 	Name:          "whop",
 	Scheme:        scheme{},
+	Signers:       signers,
 	Secret:        secret.Spec{Name: "whop", Prefix: "ws_", Issued: true},
 	Settings:      []settings.Variable{company},
 	RefusalStatus: http.StatusBadRequest,
 	Read:          read,
 }
+
+var signers = map[string]signature.Scheme{"standard": signature.Standard{}, "timed": TimedScheme, "plain": PlainScheme}
 
 // company names our own company, as an app's webhook also gets the events of
 // every other that installs the app.

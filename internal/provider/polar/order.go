@@ -1,0 +1,91 @@
+package polar
+
+import (
+	"strings"
+
+	"github.com/payhook-dev/payhook/internal/billing"
+	"github.com/payhook-dev/payhook/internal/provider"
+)
+
+var orderStatuses = map[string]billing.Status{
+	"pending": billing.Pending, "void": billing.Canceled,
+	"paid": billing.Succeeded, "partially_refunded": billing.Succeeded, "refunded": billing.Succeeded,
+}
+
+func order(e event) {
+	fields := e.object
+	patch, status := e.Patch(billing.KindPayment, fields.Get("id").RequiredID("order")), fields.Get("status")
+	if status.Text() == "draft" {
+		e.Ignored = "the order is a draft"
+		return
+	}
+	v := billing.PaymentReport{
+		Status: status.Status(orderStatuses), Origin: e.origin(), Email: e.email(),
+		Amount: fields.Get("total_amount").Minor(), Currency: fields.Get("currency").Currency(),
+		// The total includes tax, and refunded_amount does not.
+		Refunded: provider.OrZero(fields.Get("refunded_amount").Minor()) +
+			provider.OrZero(fields.Get("refunded_tax_amount").Minor()),
+		Session: fields.Get("checkout_id").ID(), Metadata: fields.Get("metadata").Metadata(),
+	}
+	reason := fields.Get("billing_reason").Text()
+	if reason == "purchase" {
+		var prices []string
+		for _, line := range fields.Get("items").Array() {
+			prices = append(prices, line.Get("product_price_id").ID())
+		}
+		v.Items = e.items(prices, nil)
+	}
+	user := e.name(patch, e.PutOrder(patch, v, status.Text() == "refunded"))
+	if strings.HasPrefix(reason, "subscription_") {
+		e.invoice(patch, v, user)
+		e.Renewal = reason == "subscription_cycle"
+	}
+}
+
+// invoice stores a subscription's order as an invoice too, under the same id.
+func (e event) invoice(payment billing.Record, order billing.PaymentReport, user string) {
+	v := billing.InvoiceReport{
+		Status: billing.Open, Subscription: e.object.First("subscription_id", "subscription").ID(),
+		Origin: order.Origin, Email: order.Email, Metadata: order.Metadata,
+		AmountDue: order.Amount, AmountPaid: new(int64), Currency: order.Currency,
+	}
+	switch order.Status {
+	case billing.Succeeded:
+		v.Status, v.AmountPaid = billing.Paid, order.Amount
+	case billing.Canceled:
+		v.Status = billing.Void
+	}
+	rank := e.InvoiceRank(v.Status)
+	e.name(billing.SlotInvoice.Put(e.Patch(billing.KindInvoice, payment.Key.ID), rank, v), rank)
+	provider.PaysFor(payment, payment.Key.ID, v.Subscription)
+	if v.Subscription != "" && provider.OrZero(v.AmountPaid) > 0 {
+		provider.FirstPaid(e.Patch(billing.KindSubscription, v.Subscription), e.At, v.Origin, user)
+	}
+}
+
+// refund tells of money that the order's running total shows too.
+func refund(e event) {
+	fields := e.object
+	id := fields.Get("id").RequiredID("refund")
+	patch := e.Patch(billing.KindPayment, fields.Get("order_id").RequiredID("order"))
+	billing.SlotCharge.Put(patch, e.FallbackRank(), billing.PaymentReport{
+		Origin: e.origin(), Currency: fields.Get("currency").Currency(),
+	})
+	provider.PaysFor(patch, "", fields.Get("subscription_id").ID())
+
+	status, amount := fields.Get("status").Status(provider.RefundStatuses), fields.Get("amount").Required().Minor()
+	if amount == nil {
+		fields.Fail("the refund has no amount")
+	}
+	rank := e.RefundRank(status)
+	billing.Refunds.Of(id).Put(patch, rank, billing.Refund{
+		Status: status, Amount: provider.OrZero(amount) + provider.OrZero(fields.Get("tax_amount").Minor()),
+	})
+	if fields.Get("reason").Text() == "dispute_prevention" {
+		dispute := billing.Dispute{Status: billing.Open}
+		if status == billing.Succeeded {
+			dispute.Status = billing.Lost
+		}
+		billing.Disputes.Of(id).Put(patch, rank, dispute)
+	}
+}
