@@ -34,7 +34,9 @@ func (s Set) Has(key Key) bool {
 
 // Descends reports whether ancestor is among r's parents, or theirs.
 func (s Set) Descends(r Record, ancestor Key) bool {
-	return slices.ContainsFunc(r.Parents(), func(key Key) bool { return key == ancestor || s.Descends(s[key], ancestor) })
+	return slices.ContainsFunc(r.Parents(), func(key Key) bool {
+		return key == ancestor || s.Descends(s[key], ancestor)
+	})
 }
 
 // Needs returns the records that resolving r needs, and that s lacks. Once they

@@ -30,6 +30,23 @@ func ledgerOf(s store.Store) ledger.Ledger {
 	return ledger.Ledger{Store: s, Policy: testkit.Settings().Policy, Now: new(testkit.Clock).Now}
 }
 
+func ingest(t *testing.T, s store.Store, events ...body.Event) []store.Outcome {
+	return testkit.Ingest(t, s, new(testkit.Clock), events...)
+}
+
+func link(t *testing.T, s store.Store, clock *testkit.Clock, key billing.Key, user string) {
+	patch := billing.NewPatch(key).Link(user, 1)
+	testkit.Must(s.Commit(t.Context(), store.Write{Now: clock.Now, Patches: []billing.Record{patch}}))
+}
+
+func view(t *testing.T, s store.Store, key billing.Key) billing.View {
+	return testkit.Must(ledgerOf(s).View(t.Context(), key))
+}
+
+func listEvents(t *testing.T, s store.Store, r store.Range) []store.Event {
+	return testkit.Must(store.Collect(s.Events(t.Context(), r)))
+}
+
 func equal(t *testing.T, got, want any) {
 	t.Helper()
 	if diff := cmp.Diff(want, got); diff != "" {
@@ -66,14 +83,20 @@ func outcomes(t *testing.T, s store.Store) {
 	newer, older := body.Subscription("updated", 9, "past_due"), body.Subscription("updated", 5, "active")
 	sameID := body.Membership(0, "active").With(m{"id": newer.Body["id"]})
 	ignored, broken := body.Stripe("coupon.created", 0, m{}), body.Subscription("updated", 99, "novel")
-	equal(t, testkit.Ingest(t, s, new(testkit.Clock), newer, newer, older, older, sameID, ignored, ignored, broken),
-		[]store.Outcome{store.Applied, store.Duplicate, store.Stale, store.Duplicate, store.Applied, store.Ignored, store.Duplicate, store.Failed})
+	equal(t, ingest(t, s, newer, newer, older, older, sameID, ignored, ignored, broken), []store.Outcome{
+		store.Applied, store.Duplicate, store.Stale, store.Duplicate, store.Applied, store.Ignored,
+		store.Duplicate, store.Failed,
+	})
 
-	testkit.Has(t, testkit.Must(ledgerOf(s).View(t.Context(), sub1)), m{"status": "past_due", "version": 1, "event_id": newer.Body["id"]})
+	testkit.Has(t, view(t, s, sub1), m{"status": "past_due", "version": 1, "event_id": newer.Body["id"]})
 	kept := testkit.Must(s.Event(t.Context(), fmt.Sprint("stripe/", older.Body["id"])))
 	testkit.Has(t, kept, m{
-		"outcome": "stale", "type": "customer.subscription.updated", "record": sub1, "received_at": testkit.Epoch, "processed_at": testkit.Epoch,
-		"why": "a newer state, of " + body.ISO(9) + ", was already stored",
+		"outcome":      "stale",
+		"type":         "customer.subscription.updated",
+		"record":       sub1,
+		"received_at":  testkit.Epoch,
+		"processed_at": testkit.Epoch,
+		"why":          "a newer state, of " + body.ISO(9) + ", was already stored",
 	})
 	equal(t, kept.Body, older.Bytes())
 	equal(t, kept.ExpiresAt, testkit.Epoch.AddDate(0, 0, 90))
@@ -85,9 +108,10 @@ func outcomes(t *testing.T, s store.Store) {
 func redelivery(t *testing.T, s store.Store) {
 	broken := body.Subscription("updated", 0, "novel")
 	mended := body.Subscription("updated", 0, "active").With(m{"id": broken.Body["id"]})
-	equal(t, testkit.Ingest(t, s, new(testkit.Clock), broken, broken, mended, broken), []store.Outcome{store.Failed, store.Failed, store.Applied, store.Duplicate})
-	equal(t, len(testkit.Must(store.Collect(s.Events(t.Context(), store.Range{Unresolved: true})))), 0)
-	equal(t, len(testkit.Must(store.Collect(s.Events(t.Context(), store.Range{})))), 1)
+	equal(t, ingest(t, s, broken, broken, mended, broken),
+		[]store.Outcome{store.Failed, store.Failed, store.Applied, store.Duplicate})
+	equal(t, len(listEvents(t, s, store.Range{Unresolved: true})), 0)
+	equal(t, len(listEvents(t, s, store.Range{})), 1)
 }
 
 func atOnce(t *testing.T, s store.Store, events []body.Event) (applied int) {
@@ -96,7 +120,8 @@ func atOnce(t *testing.T, s store.Store, events []body.Event) (applied int) {
 	for i, e := range events {
 		group.Go(func() {
 			var err error
-			if results[i], err = s.Commit(t.Context(), testkit.Write(e, testkit.Settings(), new(testkit.Clock))); err != nil {
+			w := testkit.Write(e, testkit.Settings(), new(testkit.Clock))
+			if results[i], err = s.Commit(t.Context(), w); err != nil {
 				t.Error(err)
 			}
 		})
@@ -112,14 +137,15 @@ func concurrentCopies(t *testing.T, s store.Store) {
 func quantityChain(steps int, fields ...m) (events []body.Event) {
 	quantity := func(n int) m { return m{"items": m{"data": []m{{"quantity": n, "price": m{"id": "price_pro"}}}}} }
 	for n := range steps {
-		events = append(events, body.Subscription("updated", 9, "active", append(fields, quantity(n+1))...).Was(quantity(n)))
+		events = append(events,
+			body.Subscription("updated", 9, "active", append(fields, quantity(n+1))...).Was(quantity(n)))
 	}
 	return events
 }
 
 func concurrentTies(t *testing.T, s store.Store) {
 	equal(t, atOnce(t, s, quantityChain(12)), 12)
-	testkit.Has(t, testkit.Must(ledgerOf(s).View(t.Context(), sub1)), m{"quantity": 12, "ambiguous": false, "version": 12})
+	testkit.Has(t, view(t, s, sub1), m{"quantity": 12, "ambiguous": false, "version": 12})
 }
 
 func largeBody(t *testing.T, s store.Store) {
@@ -130,7 +156,7 @@ func largeBody(t *testing.T, s store.Store) {
 	if kept := testkit.Must(s.Event(t.Context(), w.Event.Key())); !bytes.Equal(kept.Body, noise) {
 		t.Errorf("got back %d other bytes", len(kept.Body))
 	}
-	equal(t, len(testkit.Must(store.Collect(s.Events(t.Context(), store.Range{})))), 1)
+	equal(t, len(listEvents(t, s, store.Range{})), 1)
 }
 
 func ownership(t *testing.T, s store.Store) {
@@ -146,11 +172,13 @@ func ownership(t *testing.T, s store.Store) {
 	named := m{"metadata": m{"user_id": "metadata"}}
 	testkit.Ingest(t, s, clock, body.Subscription("updated", 1, "active", body.NoUser), body.Customer(99, "customer"))
 	holder("customer")
-	testkit.Ingest(t, s, clock, body.Checkout("completed", 2, m{"client_reference_id": "session"}), body.Subscription("updated", 3, "active", body.NoUser))
+	testkit.Ingest(t, s, clock, body.Checkout("completed", 2, m{"client_reference_id": "session"}),
+		body.Subscription("updated", 3, "active", body.NoUser))
 	holder("session")
-	testkit.Ingest(t, s, clock, body.Subscription("updated", 4, "active", named), body.Checkout("async_payment_succeeded", 5, m{"client_reference_id": "session"}))
+	testkit.Ingest(t, s, clock, body.Subscription("updated", 4, "active", named),
+		body.Checkout("async_payment_succeeded", 5, m{"client_reference_id": "session"}))
 	holder("metadata")
-	testkit.Must(s.Commit(t.Context(), store.Write{Now: clock.Now, Patches: []billing.Record{billing.NewPatch(sub1).Name(billing.SlotLink, billing.Rank{At: 1}, "operator")}}))
+	link(t, s, clock, sub1, "operator")
 	testkit.Ingest(t, s, clock, body.Subscription("updated", 6, "active", named))
 	holder("operator")
 }
@@ -159,10 +187,12 @@ func oddKeys(t *testing.T, s store.Store) {
 	users := []string{"a", "a/", "a\x00", "a#b", "../a", "Ä", strings.Repeat("u", billing.MaxUserBytes)}
 	for i, user := range users {
 		id := fmt.Sprint(user[:min(len(user), 250)], "/", i)
-		testkit.Ingest(t, s, new(testkit.Clock), body.Subscription("created", 0, "active", m{"id": id, "metadata": m{"user_id": user}}).With(m{"id": id}))
+		ingest(t, s,
+			body.Subscription("created", 0, "active", m{"id": id, "metadata": m{"user_id": user}}).With(m{"id": id}))
 	}
 	for _, user := range users {
-		testkit.Has(t, testkit.Must(ledgerOf(s).Entitlements(t.Context(), user)), m{"subscriptions": []m{{"user_id": user}}})
+		testkit.Has(t, testkit.Must(ledgerOf(s).Entitlements(t.Context(), user)),
+			m{"subscriptions": []m{{"user_id": user}}})
 	}
 }
 
@@ -198,9 +228,9 @@ func largestRecords(t *testing.T, s store.Store) {
 		testkit.Ingest(t, s, clock, events[last:]...)
 	}
 	deliver(quantityChain(100)...)
-	testkit.Has(t, testkit.Must(ledgerOf(s).View(t.Context(), sub1)), m{"quantity": 100, "ambiguous": false})
+	testkit.Has(t, view(t, s, sub1), m{"quantity": 100, "ambiguous": false})
 	deliver(quantityChain(900)[100:]...)
-	testkit.Has(t, testkit.Must(ledgerOf(s).View(t.Context(), sub1)), m{"active": true, "ambiguous": true})
+	testkit.Has(t, view(t, s, sub1), m{"active": true, "ambiguous": true})
 
 	for n := range 200 {
 		metadata[fmt.Sprint("key", n)] = strings.Repeat("<", 500)
@@ -214,8 +244,7 @@ func largestRecords(t *testing.T, s store.Store) {
 		events = append(events, body.Refund(5, fmt.Sprintf("%0255d", 999-n), 1))
 	}
 	deliver(events...)
-	testkit.Has(t, testkit.Must(ledgerOf(s).View(t.Context(), billing.Key{Kind: billing.KindPayment, Provider: "payments", ID: "pay_1"})),
-		m{"amount_refunded": billing.MaxMembers, "ambiguous": true, "user_id": "u1"})
+	testkit.Has(t, view(t, s, pay1), m{"amount_refunded": billing.MaxMembers, "ambiguous": true, "user_id": "u1"})
 }
 
 func listing(t *testing.T, s store.Store) {
@@ -230,14 +259,16 @@ func listing(t *testing.T, s store.Store) {
 		clock.Advance(time.Second)
 	}
 	ids := func(r store.Range) (ids []string) {
-		for _, e := range testkit.Must(store.Collect(s.Events(t.Context(), r))) {
+		for _, e := range listEvents(t, s, r) {
 			ids = append(ids, e.ID)
 		}
 		return ids
 	}
 	equal(t, ids(store.Range{}), newestFirst)
-	equal(t, ids(store.Range{Since: testkit.Epoch.Add(10 * time.Second), Until: testkit.Epoch.Add(13 * time.Second)}), newestFirst[count-13:count-10])
-	equal(t, ids(store.Range{After: testkit.Must(s.Event(t.Context(), "stripe/"+newestFirst[count-3])).Position}), newestFirst[count-2:])
+	equal(t, ids(store.Range{Since: testkit.Epoch.Add(10 * time.Second), Until: testkit.Epoch.Add(13 * time.Second)}),
+		newestFirst[count-13:count-10])
+	equal(t, ids(store.Range{After: testkit.Must(s.Event(t.Context(), "stripe/"+newestFirst[count-3])).Position}),
+		newestFirst[count-2:])
 	equal(t, len(ids(store.Range{Since: clock.Now(), Until: testkit.Epoch})), 0)
 	equal(t, len(ids(store.Range{Unresolved: true})), 6)
 	equal(t, len(ids(store.Range{Subject: sub1.String()})), count/2)

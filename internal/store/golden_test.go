@@ -28,12 +28,20 @@ var writeGolden = flag.Bool("write-golden", false, "write the golden files of a 
 func goldenEvents() []body.Event {
 	events := []body.Event{
 		body.Subscription("updated", 9, "past_due").Was(m{"status": "active"}),
-		body.Subscription("updated", 9, "active", body.On("price_team")).Was(body.Join(body.On("price_pro"), m{"status": "past_due"})),
-		body.Subscription("created", 0, "active"), body.Checkout("completed", 0),
-		body.Invoice("paid", 1, "paid", m{"parent": m{"subscription_details": m{"subscription": "sub_1", "metadata": m{"user_id": "u1"}}}}),
-		body.Purchase("completed", 2), body.Charge("refunded", 3, 400), body.Dispute(4, "won"),
-		body.Membership(5, "active"), body.Generic("succeeded", 6), body.Refund(7, "rf_1", 2500),
-		body.Stripe("coupon.created", 8, m{}), body.Subscription("updated", 8, "novel"),
+		body.Subscription("updated", 9, "active",
+			body.On("price_team")).Was(body.Join(body.On("price_pro"), m{"status": "past_due"})),
+		body.Subscription("created", 0, "active"),
+		body.Checkout("completed", 0),
+		body.Invoice("paid", 1, "paid",
+			m{"parent": m{"subscription_details": m{"subscription": "sub_1", "metadata": m{"user_id": "u1"}}}}),
+		body.Purchase("completed", 2),
+		body.Charge("refunded", 3, 400),
+		body.Dispute(4, "won"),
+		body.Membership(5, "active"),
+		body.Generic("succeeded", 6),
+		body.Refund(7, "rf_1", 2500),
+		body.Stripe("coupon.created", 8, m{}),
+		body.Subscription("updated", 8, "novel"),
 	}
 	for i := range events {
 		events[i] = events[i].With(m{"id": fmt.Sprint("evt_", i), "event_id": fmt.Sprint("evt_", i)})
@@ -47,14 +55,23 @@ func fill(t *testing.T, s store.Store) {
 	clock := new(testkit.Clock)
 	for _, e := range goldenEvents() {
 		// Kept for a century, or DynamoDB Local would one day expire them mid-test.
-		testkit.Must(s.Commit(t.Context(), testkit.Write(e, testkit.Settings("PAYHOOK_RETENTION_DAYS", "36500"), clock)))
+		testkit.Must(
+			s.Commit(t.Context(), testkit.Write(e, testkit.Settings("PAYHOOK_RETENTION_DAYS", "36500"), clock)))
 		clock.Advance(time.Second)
 	}
-	testkit.Must(s.Commit(t.Context(), store.Write{Now: clock.Now, Patches: []billing.Record{billing.NewPatch(pay1).Name(billing.SlotLink, billing.Rank{At: 1}, "u1")}}))
+	link(t, s, clock, pay1, "u1")
 	testkit.Must(s.Claim(t.Context(), "subscription.started", sub1, 1))
 	testkit.OK(t, s.SaveDelivery(t.Context(), store.Delivery{
-		ID: "ntf_1", Type: "subscription.started", Record: sub1, Status: store.DeliveryPending, Attempts: 1, LastError: "HTTP 500",
-		CreatedAt: clock.Now(), NextAttemptAt: clock.Now(), ExpiresAt: clock.Now().AddDate(100, 0, 0), Body: []byte(`{"event_id":"ntf_1"}`),
+		ID:            "ntf_1",
+		Type:          "subscription.started",
+		Record:        sub1,
+		Status:        store.DeliveryPending,
+		Attempts:      1,
+		LastError:     "HTTP 500",
+		CreatedAt:     clock.Now(),
+		NextAttemptAt: clock.Now(),
+		ExpiresAt:     clock.Now().AddDate(100, 0, 0),
+		Body:          []byte(`{"event_id":"ntf_1"}`),
 	}))
 }
 
@@ -63,15 +80,15 @@ func everything(t *testing.T, s store.Store) m {
 	all := m{
 		"entitlements": testkit.Must(ledgerOf(s).Entitlements(t.Context(), "u1")),
 		"holdings":     len(testkit.Must(ledgerOf(s).Holdings(t.Context(), "u1", true))),
-		"about sub_1":  len(testkit.Must(store.Collect(s.Events(t.Context(), store.Range{Subject: sub1.String()})))),
+		"about sub_1":  len(listEvents(t, s, store.Range{Subject: sub1.String()})),
 		"deliveries":   testkit.Must(store.Collect(s.Deliveries(t.Context(), store.Range{Unresolved: true}))),
 		"delivery":     string(testkit.Must(s.Delivery(t.Context(), "ntf_1")).Body),
 		"claim won":    testkit.Must(s.Claim(t.Context(), "subscription.started", sub1, 2)),
 	}
 	for _, r := range testkit.Must(store.Collect(s.AllRecords(t.Context()))) {
-		all[r.Key.String()] = testkit.Must(ledgerOf(s).View(t.Context(), r.Key))
+		all[r.Key.String()] = view(t, s, r.Key)
 	}
-	for _, e := range testkit.Must(store.Collect(s.Events(t.Context(), store.Range{}))) {
+	for _, e := range listEvents(t, s, store.Range{}) {
 		all["event "+e.Key()] = m{"event": e, "body": string(testkit.Must(s.Event(t.Context(), e.Key())).Body)}
 	}
 	return all
@@ -79,9 +96,10 @@ func everything(t *testing.T, s store.Store) m {
 
 // raw calls DynamoDB Local in its own JSON, which is also the golden file's.
 func raw(t *testing.T, db testkit.Dynamo, action string, input m) []byte {
+	const credential = "Credential=local/20300101/us-east-1/dynamodb/aws4_request"
 	status, answer, err := sample.Call(t.Context(), http.MethodPost, db.Endpoint, http.Header{
 		"X-Amz-Target": {"DynamoDB_20120810." + action}, "Content-Type": {"application/x-amz-json-1.0"},
-		"Authorization": {"AWS4-HMAC-SHA256 Credential=local/20300101/us-east-1/dynamodb/aws4_request, SignedHeaders=host, Signature=0"},
+		"Authorization": {"AWS4-HMAC-SHA256 " + credential + ", SignedHeaders=host, Signature=0"},
 	}, testkit.Must(json.Marshal(input)))
 	if err != nil || status != http.StatusOK {
 		t.Fatalf("%s: %d %s %v", action, status, answer, err)
@@ -97,7 +115,11 @@ func writeGoldenFiles(t *testing.T) {
 	dir, data, db := fmt.Sprint("testdata/format-", store.Format), t.TempDir(), testkit.NewDynamo(t)
 	testkit.OK(t, os.Mkdir(dir, 0o755))
 	save := func(name string, value any) {
-		testkit.OK(t, os.WriteFile(filepath.Join(dir, name), append(testkit.Must(json.MarshalIndent(value, "", " ")), '\n'), 0o644))
+		testkit.OK(
+			t,
+			os.WriteFile(filepath.Join(dir, name), append(testkit.Must(json.MarshalIndent(value, "", " ")), '\n'),
+				0o644),
+		)
 	}
 	fill(t, store.Store{Backend: db.DB})
 	items := m{}
@@ -127,13 +149,14 @@ func TestEveryReleasedFormatOpens(t *testing.T) {
 			testkit.Has(t, everything(t, s), file("read.json"))
 			// A new snapshot must chain on to the stored ones, digests and all.
 			next := body.Subscription("updated", 9, "active", body.On("price_basic")).Was(body.On("price_team"))
-			equal(t, testkit.Ingest(t, s, new(testkit.Clock), goldenEvents()[0], next), []store.Outcome{store.Duplicate, store.Applied})
-			testkit.Has(t, testkit.Must(ledgerOf(s).View(t.Context(), sub1)), m{"plan": "basic", "ambiguous": false})
+			equal(t, ingest(t, s, goldenEvents()[0], next), []store.Outcome{store.Duplicate, store.Applied})
+			testkit.Has(t, view(t, s, sub1), m{"plan": "basic", "ambiguous": false})
 		}
 
 		t.Run(fmt.Sprint(format, "/embedded"), func(t *testing.T) {
 			data, unpacked := t.TempDir(), testkit.Must(gzip.NewReader(bytes.NewReader(file(embedded.FileName+".gz"))))
-			testkit.OK(t, os.WriteFile(filepath.Join(data, embedded.FileName), testkit.Must(io.ReadAll(unpacked)), 0o600))
+			testkit.OK(t,
+				os.WriteFile(filepath.Join(data, embedded.FileName), testkit.Must(io.ReadAll(unpacked)), 0o600))
 			check(t, store.Store{Backend: testkit.Must(embedded.Open(t.Context(), data))})
 		})
 		t.Run(fmt.Sprint(format, "/dynamodb"), func(t *testing.T) {

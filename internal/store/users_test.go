@@ -32,7 +32,7 @@ func announcements(t *testing.T, s store.Store) {
 }
 
 func terms(t *testing.T, s store.Store) {
-	testkit.Ingest(t, s, new(testkit.Clock), body.Checkout("completed", 0, m{"customer_email": " Buyer@Example.com"}))
+	ingest(t, s, body.Checkout("completed", 0, m{"customer_email": " Buyer@Example.com"}))
 	for _, term := range []string{"cs_1", "buyer@example.com"} {
 		equal(t, testkit.Must(s.Find(t.Context(), term)), []billing.Key{sub1})
 	}
@@ -56,8 +56,8 @@ func manyOwners(t *testing.T, s store.Store) {
 		customer := m{"id": fmt.Sprint("x_", n), "customer": fmt.Sprint("cus_'", n)}
 		owners = append(owners, fmt.Sprint("customer/stripe/cus_'", n))
 		if n%17 == 0 {
-			testkit.Ingest(t, s, new(testkit.Clock),
-				body.Subscription("created", 0, "active", body.NoUser, customer), body.Invoice("voided", 0, "void", customer))
+			ingest(t, s, body.Subscription("created", 0, "active", body.NoUser, customer),
+				body.Invoice("voided", 0, "void", customer))
 		}
 	}
 	equal(t, len(testkit.Must(s.Owned(t.Context(), false, owners...))), 4)
@@ -67,6 +67,6 @@ func manyOwners(t *testing.T, s store.Store) {
 // A refund's copy of the metadata stays as the first refund had it, and so must the owner.
 func firstCopyOwns(t *testing.T, s store.Store) {
 	named := func(user string) m { return m{"metadata": m{"user_id": user}} }
-	testkit.Ingest(t, s, new(testkit.Clock), body.Refund(0, "rf_1", 1, named("u1")), body.Refund(9, "rf_2", 1, named("u2")))
+	ingest(t, s, body.Refund(0, "rf_1", 1, named("u1")), body.Refund(9, "rf_2", 1, named("u2")))
 	equal(t, testkit.Must(s.Owned(t.Context(), true, "user/u1")), []billing.Key{pay1})
 }

@@ -236,9 +236,11 @@ var payingStories = []story{
 		want:   want{me: m{"active": false, "purchases": []m{}}, pi: m{"plan": nil}},
 	},
 	{
-		name:   "a sale with no session",
-		events: events{body.Intent("succeeded", 0, "succeeded", m{"metadata": m{"userId": "u1", "payhook_plan": "team"}})},
-		want:   want{me: team},
+		name: "a sale with no session",
+		events: events{
+			body.Intent("succeeded", 0, "succeeded", m{"metadata": m{"userId": "u1", "payhook_plan": "team"}}),
+		},
+		want: want{me: team},
 	},
 	{
 		name:   "an intent's plain plan",
@@ -274,9 +276,13 @@ var payingStories = []story{
 		want:   want{pi: m{"amount_refunded": 400}},
 	},
 	{
-		name:   "a setup session does not outrank the customer's metadata",
-		events: events{body.Customer(0, "u1"), created(1, "active", body.NoUser), body.Checkout("completed", 99, setup)},
-		want:   want{me: pro, other: free},
+		name: "a setup session does not outrank the customer's metadata",
+		events: events{
+			body.Customer(0, "u1"),
+			created(1, "active", body.NoUser),
+			body.Checkout("completed", 99, setup),
+		},
+		want: want{me: pro, other: free},
 	},
 	{
 		name: "nor the session that sold",
@@ -292,7 +298,8 @@ var figureStories = []story{
 	{
 		name: "a partial capture",
 		events: events{
-			body.Charge("succeeded", 0, 0, m{"captured": false}), body.Charge("captured", 60, 0, m{"amount_captured": 500}),
+			body.Charge("succeeded", 0, 0, m{"captured": false}),
+			body.Charge("captured", 60, 0, m{"amount_captured": 500}),
 			body.Purchase("completed", 61),
 		},
 		want: want{pi: m{"status": "succeeded", "amount": 500}},
@@ -305,7 +312,8 @@ var figureStories = []story{
 	{
 		name: "before basil, the rest was a refund",
 		events: events{
-			body.Charge("captured", 60, 400, m{"amount_captured": 1500}), body.StripeRefund(60, "re_1", "succeeded", 400, 60),
+			body.Charge("captured", 60, 400, m{"amount_captured": 1500}),
+			body.StripeRefund(60, "re_1", "succeeded", 400, 60),
 			body.Charge("refunded", 99, 700, m{"amount_captured": 1500}),
 		},
 		want: want{pi: m{"status": "partially_refunded", "amount": 1500, "amount_refunded": 300}},
@@ -322,7 +330,9 @@ var figureStories = []story{
 			updated(9, "active", seats("price_team", 1, "price_seat", 12)).Was(seats("price_team", 1, "price_seat", 9)),
 		},
 		want: want{sub: m{
-			"quantity": 1, "ambiguous": false, "items": []m{{"quantity": 1}, {"price_id": "price_seat", "quantity": 12}},
+			"quantity":  1,
+			"ambiguous": false,
+			"items":     []m{{"quantity": 1}, {"price_id": "price_seat", "quantity": 12}},
 		}},
 	},
 	{
@@ -362,7 +372,8 @@ var figureStories = []story{
 	{
 		name: "Whop: a v2 one-time sale",
 		events: events{
-			body.Membership(0, "completed"), whopPayment(0, m{"membership": "mem_1", "plan": m{"plan_type": "one_time"}}),
+			body.Membership(0, "completed"),
+			whopPayment(0, m{"membership": "mem_1", "plan": m{"plan_type": "one_time"}}),
 		},
 		want: want{me: m{"plan": "pro", "first_paid_subscription_at": nil}},
 	},

@@ -51,7 +51,8 @@ func (s *memory) apply(w store.Write) {
 		before := s.records[patch.Key]
 		if after, changed := before.Apply(w.Stamp(patch)); changed {
 			s.records[patch.Key] = after
-			s.feeds[patch.Key.String()] = append(s.feeds[patch.Key.String()], store.Change{Before: before, After: after})
+			s.feeds[patch.Key.String()] = append(s.feeds[patch.Key.String()],
+				store.Change{Before: before, After: after})
 		}
 	}
 }

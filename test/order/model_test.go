@@ -79,7 +79,8 @@ func TestMergeEndsOnTheTruthInEveryOrder(t *testing.T) {
 			}
 		}
 	}
-	t.Logf("%d histories: %d Stripe subscriptions ended on a tied second; %d records were flagged", *histories, tied, flagged)
+	t.Logf("%d histories: %d Stripe subscriptions ended on a tied second; %d records were flagged", *histories, tied,
+		flagged)
 	// Flagging every tie would pass all of the above.
 	if flagged == 0 || flagged*2 > tied {
 		t.Errorf("%d records were flagged, for %d tied Stripe subscriptions", flagged, tied)
@@ -97,7 +98,10 @@ func TestStoresEndOnTheTruthUnderConcurrentDelivery(t *testing.T) {
 				t.Fatalf("seed %d: %d of the deliveries were taken as new, want %d", seed, fresh, len(h.Events))
 			}
 
-			got := views{h.User: testkit.OrderFree(testkit.Must(l.Entitlements(t.Context(), strings.TrimPrefix(h.User, billing.UserPrefix))))}
+			got := views{
+				h.User: testkit.OrderFree(
+					testkit.Must(l.Entitlements(t.Context(), strings.TrimPrefix(h.User, billing.UserPrefix)))),
+			}
 			for what := range h.Want {
 				if key, err := billing.ParseKey(what); err == nil {
 					got[what] = testkit.OrderFree(testkit.Must(l.View(t.Context(), key)))

@@ -23,11 +23,12 @@ type deliveryQueue struct {
 	workers   *sync.WaitGroup
 	deliverer *deliver.Deliverer
 	slots     chan struct{}
-	running  sync.Map // id → true
+	running   sync.Map // id → true
 }
 
 func newDeliveryQueue(ctx context.Context, workers *sync.WaitGroup, deliverer *deliver.Deliverer) *deliveryQueue {
-	return &deliveryQueue{ctx: ctx, workers: workers, deliverer: deliverer, slots: make(chan struct{}, maxAttemptsAtOnce)}
+	slots := make(chan struct{}, maxAttemptsAtOnce)
+	return &deliveryQueue{ctx: ctx, workers: workers, deliverer: deliverer, slots: slots}
 }
 
 // queue is a [deliver.Queue].

@@ -14,7 +14,11 @@ func TestDecoding(t *testing.T) {
 		{Name: "a payment", File: "succeeded", Facts: m{
 			"payment/pay_1 user": m{"user": "u1"},
 			"payment/pay_1 state": m{
-				"status": "succeeded", "amount": 10000, "currency": "usd", "external_id": "x_1", "email": "buyer@example.com",
+				"status":      "succeeded",
+				"amount":      10000,
+				"currency":    "usd",
+				"external_id": "x_1",
+				"email":       "buyer@example.com",
 			},
 		}},
 		{Name: "a failure", File: "failed", Facts: m{

@@ -58,7 +58,12 @@ func TestSubscriptions(t *testing.T) {
 			Name: "an optional time that cannot be read", File: "subscription",
 			Edits: []string{`"trial_end": null`, `"trial_end": "soon"`}, Warning: `"trial_end" is not a time`,
 		},
-		{Name: "an unknown status", File: "subscription", Edits: []string{`"active"`, `"novel"`}, Failed: "unknown status"},
+		{
+			Name:   "an unknown status",
+			File:   "subscription",
+			Edits:  []string{`"active"`, `"novel"`},
+			Failed: "unknown status",
+		},
 		{Name: "no id", File: "subscription", Edits: []string{`"sub_1"`, `null`}, Failed: "no subscription id"},
 		{Name: "a thin event", File: "subscription", Edits: []string{`"event"`, `"v2.core.event"`}, Ignored: "thin"},
 	})
@@ -75,8 +80,14 @@ func TestSessionsAndCustomers(t *testing.T) {
 			"customer/cus_1 user":             u1,
 		}},
 		{
-			Name: "a Payment Link", File: "session",
-			Edits: []string{`"mode": "subscription"`, `"mode": "payment"`, `"payment_link": null`, `"payment_link": "plink_1"`},
+			Name: "a Payment Link",
+			File: "session",
+			Edits: []string{
+				`"mode": "subscription"`,
+				`"mode": "payment"`,
+				`"payment_link": null`,
+				`"payment_link": "plink_1"`,
+			},
 			Facts: m{
 				"payment/cs_1 session":      m{"amount": 1900, "items": []m{{"product": "plink_1"}}},
 				"payment/cs_1 session_user": u1,
@@ -146,8 +157,16 @@ func TestPayments(t *testing.T) {
 			"payment/pi_1 refunded":     m{},
 		}},
 		{
-			Name: "a released authorisation", File: "charge",
-			Edits: []string{`"captured": true`, `"captured": false`, `"refunded": false`, `"refunded": true`, `400`, `1900`},
+			Name: "a released authorisation",
+			File: "charge",
+			Edits: []string{
+				`"captured": true`,
+				`"captured": false`,
+				`"refunded": false`,
+				`"refunded": true`,
+				`400`,
+				`1900`,
+			},
 			Facts: m{"payment/pi_1 charge": m{"status": "canceled"}, "payment/pi_1 released": m{"amount": 1900}},
 		},
 		{Name: "a failed refund", File: "refund", Facts: m{

@@ -16,8 +16,9 @@ var paymentStatuses = map[string]billing.Status{
 	"pending": billing.Pending, "open": billing.Pending, "draft": billing.Pending, "drafted": billing.Pending,
 	"authorized": billing.Pending, "requires_action": billing.Pending, "requires_capture": billing.Pending,
 	"incomplete": billing.Pending, "unresolved": billing.Pending,
-	"failed": billing.Failed, "past_due": billing.Failed, "uncollectible": billing.Failed, "price_too_low": billing.Failed,
-	"canceled": billing.Canceled, "void": billing.Canceled,
+	"failed": billing.Failed, "past_due": billing.Failed, "uncollectible": billing.Failed,
+	"price_too_low": billing.Failed,
+	"canceled":      billing.Canceled, "void": billing.Canceled,
 }
 
 func payment(e event) {

@@ -33,7 +33,8 @@ func (s scheme) Parse(header http.Header, body []byte) (signature.Claim, error) 
 	// The other schemes' signed bytes start with a time or an id. Taken as a
 	// body here, they would verify with no limit on their age.
 	if err == nil && !bytes.HasPrefix(bytes.TrimLeft(body, " \t\r\n"), []byte("{")) {
-		return signature.Claim{}, fmt.Errorf("%w: a plain %s can only sign a JSON object", signature.ErrInvalid, olderHeader)
+		err = fmt.Errorf("%w: a plain %s can only sign a JSON object", signature.ErrInvalid, olderHeader)
+		return signature.Claim{}, err
 	}
 	return claim, err
 }

@@ -25,25 +25,41 @@ func TestMemberships(t *testing.T) {
 			"items": []m{{"price": "plan_1", "product": "prod_1"}}, "period_start": january, "period_end": february,
 		})},
 		{Name: "flat", File: "membership-flat", Facts: membership(m{
-			"status": "active", "provider_status": "canceling", "cancel_at": february, "items": []m{{"price": "plan_1"}},
+			"status":          "active",
+			"provider_status": "canceling",
+			"cancel_at":       february,
+			"items":           []m{{"price": "plan_1"}},
 		})},
 		{Name: "v2", File: "membership-v2", Facts: membership(m{"status": "expired", "period_end": february})},
 		{Name: "plain", File: "membership-plain", Facts: m{
 			"subscription/mem_1 state": m{"status": "active"}, "subscription/mem_1 session_user": u1,
 		}},
 		{
-			Name: "deactivated, with a status that is not known", File: "membership-nested",
-			Edits: []string{".activated", ".deactivated", `"active"`, `"novel"`}, Facts: membership(m{"status": "expired"}),
+			Name: "deactivated, with a status that is not known",
+			File: "membership-nested",
+			Edits: []string{
+				".activated", ".deactivated", `"active"`, `"novel"`,
+			},
+			Facts: membership(m{"status": "expired"}),
 		},
 		{
-			Name: "the data's account before the envelope's company", File: "membership-flat",
-			Edits: []string{`"user_id": "user_w"`, `"account": {"id": "biz_2"}`}, Facts: membership(m{"seller": "biz_2"}),
+			Name: "the data's account before the envelope's company",
+			File: "membership-flat",
+			Edits: []string{
+				`"user_id": "user_w"`, `"account": {"id": "biz_2"}`,
+			},
+			Facts: membership(m{"seller": "biz_2"}),
 		},
 		{
 			Name: "a period end that cannot be read", File: "membership-v2", Edits: []string{"2026-02-01", "soon"},
 			Facts: membership(m{"status": "expired"}), Warning: `"renewal_period_end" is not a time`,
 		},
-		{Name: "an unknown status", File: "membership-flat", Edits: []string{"canceling", "novel"}, Failed: "unknown status"},
+		{
+			Name:   "an unknown status",
+			File:   "membership-flat",
+			Edits:  []string{"canceling", "novel"},
+			Failed: "unknown status",
+		},
 		{Name: "an unknown type", File: "membership-flat", Edits: []string{".updated", ".novel"}, Ignored: "no state"},
 	})
 }
@@ -57,7 +73,11 @@ func TestPayments(t *testing.T) {
 			"subscription/mem_1 paid":  m{"seller": "biz_1"},
 			"subscription/mem_1 payer": u1,
 		}},
-		{Name: "v5, in yen", File: "payment-v5", Facts: m{"payment/pay_1 state": m{"amount": 5}, "payment/pay_1 user": u1}},
+		{
+			Name:  "v5, in yen",
+			File:  "payment-v5",
+			Facts: m{"payment/pay_1 state": m{"amount": 5}, "payment/pay_1 user": u1},
+		},
 		{Name: "a refund", File: "refund", Facts: m{
 			"payment/pay_1 refund:rf_1": m{"status": "succeeded", "refunded": 550},
 			"payment/pay_1 charge":      m{"currency": "usd"},

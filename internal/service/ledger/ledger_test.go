@@ -64,7 +64,12 @@ func read(t *testing.T, w *watched) billing.Entitlements {
 func announce(t *testing.T, db store.Backend) {
 	now := new(testkit.Clock).Now
 	n := notify.Notifier{
-		Store: store.Store{Backend: db}, Policy: testkit.Settings().Policy, Log: telemetry.New(io.Discard, "", now), Now: now,
+		Store: store.Store{
+			Backend: db,
+		},
+		Policy: testkit.Settings().Policy,
+		Log:    telemetry.New(io.Discard, "", now),
+		Now:    now,
 	}
 	testkit.Must(n.Announce(t.Context(), "u1"))
 }
@@ -118,7 +123,8 @@ func TestASubscriptionThatMovesDuringTheReadIsFound(t *testing.T) {
 
 func TestAnAnnouncedSubscriptionIsFoundThoughNoListHasIt(t *testing.T) {
 	db := testkit.NewEmbedded(t)
-	testkit.Ingest(t, db, new(testkit.Clock), body.Customer(0, "u1"), body.Subscription("created", 0, "active", body.NoUser))
+	testkit.Ingest(t, db, new(testkit.Clock), body.Customer(0, "u1"),
+		body.Subscription("created", 0, "active", body.NoUser))
 	announce(t, db)
 	testkit.Has(t, read(t, &watched{Reader: db, beforeOwned: func([]string) bool { return true }}), m{"plan": "pro"})
 }
@@ -140,5 +146,6 @@ func TestAHistoryHasTheRenewalsOfACustomerThatNamesNoUser(t *testing.T) {
 		body.Intent("succeeded", 0, "succeeded", m{"customer": "cus_1"}),
 		body.Intent("succeeded", 0, "succeeded", m{"customer": "cus_1", "id": "pi_of_nobody"}))
 	held := testkit.Must(ledger.Ledger{Store: db, Now: new(testkit.Clock).Now}.Holdings(t.Context(), "u1", true))
-	testkit.Has(t, held, []m{{"key": "invoice/stripe/in_1"}, {"key": "payment/stripe/pi_1"}, {"key": "subscription/stripe/sub_1"}})
+	testkit.Has(t, held,
+		[]m{{"key": "invoice/stripe/in_1"}, {"key": "payment/stripe/pi_1"}, {"key": "subscription/stripe/sub_1"}})
 }

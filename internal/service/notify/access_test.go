@@ -79,7 +79,8 @@ func (a *app) storedByFirstRelease(events ...body.Event) {
 		}
 		a.commit(patches...)
 	}
-	testkit.OK(a.t, a.db.Drain(a.t.Context(), func(_ context.Context, c []store.Change) (int, error) { return len(c), nil }))
+	testkit.OK(a.t,
+		a.db.Drain(a.t.Context(), func(_ context.Context, c []store.Change) (int, error) { return len(c), nil }))
 }
 
 var noAccess = m{"active": false, "plan": "free", "plans": []string{}, "valid_until": nil}
@@ -93,7 +94,8 @@ func TestAccessIsAnnouncedWhenItChanges(t *testing.T) {
 	testkit.Has(t, len(a.after(body.Subscription("updated", 1, "past_due"), body.Membership(0, "active"))[changed]), 0)
 
 	end := a.clock.Now().Add(time.Hour)
-	heard := a.after(body.Membership(9, "canceled"), body.Subscription("updated", 9, "active", m{"cancel_at": end.Unix()}))
+	heard := a.after(body.Membership(9, "canceled"),
+		body.Subscription("updated", 9, "active", m{"cancel_at": end.Unix()}))
 	testkit.Has(t, heard[changed], []m{{"plan": "pro", "valid_until": end, "version": 2}})
 	a.clock.Advance(time.Hour - time.Second)
 	testkit.Has(t, testkit.Must(a.Sweep(t.Context())), 0)
@@ -107,7 +109,8 @@ func TestAccessIsAnnouncedWhenItChanges(t *testing.T) {
 
 func TestBothUsersHearOfAMove(t *testing.T) {
 	a := newApp(t)
-	a.after(body.Customer(0, "u1"), body.Subscription("created", 0, "active", body.NoUser), body.Invoice("paid", 0, "paid"))
+	a.after(body.Customer(0, "u1"), body.Subscription("created", 0, "active", body.NoUser),
+		body.Invoice("paid", 0, "paid"))
 	moved := []m{{"user_id": "u2", "previous_user_id": "u1"}}
 	testkit.Has(t, a.after(body.Customer(9, "u2")), m{
 		changed:                []m{{"user_id": "u1", "active": false}, {"user_id": "u2", "active": true}},
@@ -147,7 +150,10 @@ func (c counting) Commit(ctx context.Context, w store.Write) (store.Result, erro
 func TestALateLinkNotesManyInvoicesInFewWrites(t *testing.T) {
 	a, world := newApp(t), testkit.World{}
 	for n := range 120 {
-		world.Apply(testkit.Write(body.Invoice("voided", 0, "void", m{"id": fmt.Sprint("in_", n)}), testkit.Settings(), a.clock))
+		world.Apply(
+			testkit.Write(body.Invoice("voided", 0, "void", m{"id": fmt.Sprint("in_", n)}), testkit.Settings(),
+				a.clock),
+		)
 	}
 	a.commit(slices.Collect(maps.Values(world))...)
 	a.after()
@@ -177,7 +183,10 @@ func TestUsersFromTheFirstRelease(t *testing.T) {
 		},
 		"hear of a move": {
 			[]body.Event{body.Customer(9, "u2")},
-			[]m{{"user_id": "u1", "plan": "basic", "previous": both}, {"user_id": "u2", "plan": "pro", "previous": noAccess}},
+			[]m{
+				{"user_id": "u1", "plan": "basic", "previous": both},
+				{"user_id": "u2", "plan": "pro", "previous": noAccess},
+			},
 		},
 	} {
 		t.Run(name, func(t *testing.T) {

@@ -50,16 +50,26 @@ func newRig(t *testing.T) *rig {
 	r := &rig{t: t, aws: testkit.NewAWS(t), clock: new(testkit.Clock), log: new(testkit.Buffer)}
 	s := store.Store{Backend: r.aws.Direct.DB}
 	r.next = r.aws.Direct.Stream(t)
-	r.notifier = &notify.Notifier{Store: s, Policy: testkit.Settings().Policy, Log: telemetry.New(r.log, "stack", r.clock.Now), Now: r.clock.Now, Publishers: []notify.Publisher{
-		deliver.Publisher(s, queue.Sender(sqs.NewFromConfig(r.aws.Conn.Config(awsconn.SQS)), "queue"), time.Hour, r.clock.Now),
-		stream.Bus(eventbridge.NewFromConfig(r.aws.Conn.Config(awsconn.EventBridge)), "bus"),
-	}}
+	r.notifier = &notify.Notifier{
+		Store:  s,
+		Policy: testkit.Settings().Policy,
+		Log:    telemetry.New(r.log, "stack", r.clock.Now),
+		Now:    r.clock.Now,
+		Publishers: []notify.Publisher{
+			deliver.Publisher(s, queue.Sender(sqs.NewFromConfig(r.aws.Conn.Config(awsconn.SQS)), "queue"), time.Hour,
+				r.clock.Now),
+			stream.Bus(eventbridge.NewFromConfig(r.aws.Conn.Config(awsconn.EventBridge)), "bus"),
+		},
+	}
 	return r
 }
 
 func (r *rig) ingest(events ...body.Event) {
 	for _, e := range events {
-		testkit.Must(r.aws.Direct.Commit(r.t.Context(), testkit.Write(e, testkit.Settings("PAYHOOK_FORWARD", "stripe:account.*"), r.clock)))
+		testkit.Must(
+			r.aws.Direct.Commit(r.t.Context(),
+				testkit.Write(e, testkit.Settings("PAYHOOK_FORWARD", "stripe:account.*"), r.clock)),
+		)
 	}
 }
 
@@ -81,7 +91,8 @@ func (r *rig) settle() (distinct []notification) {
 		if e.Source != "payhook" || e.EventBusName != "bus" || e.DetailType != n.Type {
 			r.t.Errorf("put %+v", e)
 		}
-		if n.Type != "entitlements.changed" && !slices.ContainsFunc(distinct, func(seen notification) bool { return seen.ID == n.ID }) {
+		if n.Type != "entitlements.changed" &&
+			!slices.ContainsFunc(distinct, func(seen notification) bool { return seen.ID == n.ID }) {
 			distinct = append(distinct, n)
 		}
 	}
@@ -107,7 +118,8 @@ func TestASubscriptionsLife(t *testing.T) {
 	r := newRig(t)
 	r.expect(body.Subscription("created", 0, "incomplete"), "subscription.updated")
 	active := body.Subscription("updated", 1, "active")
-	testkit.Has(t, r.expect(active, "subscription.started")[0].Data, m{"id": "sub_1", "user_id": "u1", "plan": "pro", "version": 2})
+	testkit.Has(t, r.expect(active, "subscription.started")[0].Data,
+		m{"id": "sub_1", "user_id": "u1", "plan": "pro", "version": 2})
 	r.expect(active)
 	r.expect(body.Subscription("updated", 0, "trialing"))
 	r.expect(body.Subscription("updated", 2, "active"))
@@ -127,7 +139,8 @@ func TestAPaymentsAndAnInvoicesLife(t *testing.T) {
 	r.expect(body.Intent("processing", 0, "processing"), "payment.updated")
 	r.expect(body.Intent("payment_failed", 1, "requires_payment_method"), "payment.failed")
 	r.expect(body.Intent("succeeded", 2, "succeeded"), "payment.succeeded")
-	testkit.Has(t, r.expect(body.Purchase("completed", 2), "payment.updated")[0].Data, m{"user_id": "u1", "plan": "team"})
+	testkit.Has(t, r.expect(body.Purchase("completed", 2), "payment.updated")[0].Data,
+		m{"user_id": "u1", "plan": "team"})
 	r.expect(body.Charge("refunded", 3, 400), "payment.refunded")
 	r.expect(body.Dispute(4, "needs_response"), "payment.disputed")
 	r.expect(body.Dispute(5, "lost"), "payment.disputed")
@@ -148,9 +161,13 @@ func TestOnceOnlyNotificationsComeOnceInEveryOrder(t *testing.T) {
 		id := func(prefix string) string { return fmt.Sprint(prefix, round) }
 		sub, pi := m{"id": id("sub_"), "customer": id("cus_"), "metadata": nil}, m{"payment_intent": id("pi_")}
 		history := []body.Event{
-			body.Subscription("created", 0, "active", sub), body.Subscription("updated", 5, "unpaid", sub), body.Subscription("updated", 9, "active", sub),
+			body.Subscription("created", 0, "active", sub),
+			body.Subscription("updated", 5, "unpaid", sub),
+			body.Subscription("updated", 9, "active", sub),
 			body.Customer(0, "u1", m{"id": id("cus_")}),
-			body.Purchase("completed", 0, pi), body.Charge("succeeded", 0, 0, pi), body.Intent("succeeded", 0, "succeeded", m{"id": id("pi_")}),
+			body.Purchase("completed", 0, pi),
+			body.Charge("succeeded", 0, 0, pi),
+			body.Intent("succeeded", 0, "succeeded", m{"id": id("pi_")}),
 		}
 		counts := map[string]int{}
 		for step, i := range slices.Concat(rng.Perm(len(history)), rng.Perm(len(history))) {
@@ -169,14 +186,16 @@ func TestAUserKnownOnlyThroughTheCustomer(t *testing.T) {
 	r.expect(body.Subscription("created", 0, "active", body.NoUser), "subscription.updated")
 	r.expect(body.Invoice("paid", 0, "paid", m{"parent": nil}), "invoice.paid")
 	r.expect(body.Intent("succeeded", 0, "succeeded", m{"customer": "cus_1"}), "payment.succeeded")
-	if !strings.Contains(r.log.String(), `"msg":"unlinked record","record":"subscription/stripe/sub_1","UnlinkedRecords":1`) {
+	const unlinked = `"msg":"unlinked record","record":"subscription/stripe/sub_1","UnlinkedRecords":1`
+	if !strings.Contains(r.log.String(), unlinked) {
 		t.Errorf("the log has no unlinked record:\n%s", r.log)
 	}
 	for _, n := range r.expect(body.Customer(1, "u1"), "subscription.started", "invoice.updated", "payment.updated") {
 		testkit.Has(t, n.Data, m{"user_id": "u1", "version": 2})
 	}
 	r.expect(body.Customer(2, "u1"))
-	testkit.Has(t, r.expect(body.Subscription("created", 3, "active", body.NoUser, m{"id": "sub_2"}), "subscription.started")[0].Data, m{"user_id": "u1"})
+	second := body.Subscription("created", 3, "active", body.NoUser, m{"id": "sub_2"})
+	testkit.Has(t, r.expect(second, "subscription.started")[0].Data, m{"user_id": "u1"})
 }
 
 type laggingIndex struct{ store.Backend }
@@ -192,7 +211,8 @@ func TestALateLinkStartsASubscriptionThoughTheIndexLags(t *testing.T) {
 
 func TestForwarding(t *testing.T) {
 	r, small := newRig(t), body.Stripe("account.updated", 0, m{"id": "acct_1"})
-	testkit.Has(t, r.expect(small, "event.received")[0].Data, m{"provider": "stripe", "id": small.Body["id"], "type": "account.updated", "body": small.Body})
+	testkit.Has(t, r.expect(small, "event.received")[0].Data,
+		m{"provider": "stripe", "id": small.Body["id"], "type": "account.updated", "body": small.Body})
 	r.expect(small)
 	r.expect(body.Stripe("coupon.created", 0, m{}))
 	large := body.Stripe("account.updated", 0, m{"note": strings.Repeat("x", 300_000)})
@@ -224,7 +244,8 @@ func TestAFailedEntryInsideA200FailsItsRecord(t *testing.T) {
 
 			batch.Records = batch.Records[1:]
 			testkit.Has(t, r.handle(batch), []m{})
-			testkit.Has(t, r.aws.TakeEvents(), []m{{"DetailType": "subscription.ended"}, {"DetailType": "subscription.updated"}})
+			testkit.Has(t, r.aws.TakeEvents(),
+				[]m{{"DetailType": "subscription.ended"}, {"DetailType": "subscription.updated"}})
 			if queued := r.aws.TakeMessages(); len(queued) != 2 {
 				t.Errorf("queued %v", queued)
 			}

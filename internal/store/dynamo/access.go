@@ -49,7 +49,9 @@ func (db *DB) Access(ctx context.Context, user string) (store.Access, error) {
 // PutAccess implements [store.Backend].
 func (db *DB) PutAccess(ctx context.Context, a store.Access) error {
 	info, _ := json.Marshal(a) // cannot fail: it is plain data
-	item := Item{accessKey: str(a.Key), "format": num(store.Format), "revision": num(a.Revision), "info": str(string(info))}
+	item := Item{
+		accessKey: str(a.Key), "format": num(store.Format), "revision": num(a.Revision), "info": str(string(info)),
+	}
 	if until := a.Current.ValidUntil; until != nil {
 		item["due_shard"] = str(strconv.Itoa(int(crc32.ChecksumIEEE([]byte(a.Key)) % dueShards)))
 		item["due_at"], item["user_id"] = dueAt(*until), str(a.UserID)

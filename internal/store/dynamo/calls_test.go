@@ -32,12 +32,14 @@ func TestRenewalsAndRefundsInOrderTakeOneCall(t *testing.T) {
 		body.Invoice("paid", 0, "paid", renewal, m{"id": "in_1", "billing_reason": "subscription_create"}),
 		body.Checkout("completed", 1),
 		body.Invoice("finalized", 99, "open", renewal), body.Charge("succeeded", 99, 0, named),
-		body.Intent("succeeded", 99, "succeeded", named), body.Invoice("paid", 99, "paid", renewal), body.InvoicePayment(99),
+		body.Intent("succeeded", 99, "succeeded", named), body.Invoice("paid", 99, "paid", renewal),
+		body.InvoicePayment(99),
 		body.StripeRefund(200, "re_1", "succeeded", 400, 200), body.Charge("refunded", 200, 400, named),
-		body.StripeRefund(300, "re_1", "failed", 400, 200), body.Dispute(400, "needs_response"), body.Dispute(500, "won"),
+		body.StripeRefund(300, "re_1", "failed", 400, 200), body.Dispute(400, "needs_response"),
+		body.Dispute(500, "won"),
 
 		whop("payment.succeeded", 0, m{"id": "pay_1", "membership_id": "mem_1"}),
-		whop("payment.succeeded", 99, m{"id": "pay_2", "membership_id": "mem_1", "billing_reason": "subscription_cycle"}),
+		whop("payment.succeeded", 99, m{"id": "pay_2", "membership": "mem_1", "billing_reason": "subscription_cycle"}),
 		whop("refund.created", 200, m{"id": "rf_1", "payment": body.Join(named, m{"id": "pay_2"})}),
 		whop("refund.created", 300, m{"id": "rf_2", "payment": body.Join(named, m{"id": "pay_2"})}),
 

@@ -54,7 +54,8 @@ func TestCallsPerEvent(t *testing.T) {
 }
 
 func cancelled(codes ...string) fakeaws.Reply {
-	return fakeaws.Error(http.StatusBadRequest, "TransactionCanceledException", `"CancellationReasons":[{"Code":"`+strings.Join(codes, `"},{"Code":"`)+`"}]`)
+	return fakeaws.Error(http.StatusBadRequest, "TransactionCanceledException",
+		`"CancellationReasons":[{"Code":"`+strings.Join(codes, `"},{"Code":"`)+`"}]`)
 }
 
 func TestPassingFaultsAreRetried(t *testing.T) {
@@ -79,7 +80,8 @@ func TestPassingFaultsAreRetried(t *testing.T) {
 				}
 			})
 			outcome := testkit.Ingest(t, aws.DB, new(testkit.Clock), body.Subscription("created", 0, "active"))[0]
-			if r := testkit.Must(aws.Direct.Records(t.Context(), sub1)); outcome != store.Applied || len(faults) != 2 || r[0].Version != 1 {
+			r := testkit.Must(aws.Direct.Records(t.Context(), sub1))
+			if outcome != store.Applied || len(faults) != 2 || r[0].Version != 1 {
 				t.Errorf("%s after %d faults, at version %d", outcome, len(faults), r[0].Version)
 			}
 		})
@@ -98,8 +100,10 @@ func TestACallThatHangsIsTriedAgain(t *testing.T) {
 			return next()
 		}
 	})
-	deployed := dynamo.New(awsconn.New(func(name string) string { return aws.Env()[name] }).Config(awsconn.DynamoDB), aws.DB.Tables)
-	testkit.Has(t, testkit.Ingest(t, deployed, new(testkit.Clock), body.Subscription("created", 0, "active")), []store.Outcome{store.Applied})
+	deployed := dynamo.New(awsconn.New(func(name string) string { return aws.Env()[name] }).Config(awsconn.DynamoDB),
+		aws.DB.Tables)
+	testkit.Has(t, testkit.Ingest(t, deployed, new(testkit.Clock), body.Subscription("created", 0, "active")),
+		[]store.Outcome{store.Applied})
 }
 
 func TestLastingFaultsAreErrors(t *testing.T) {
@@ -107,7 +111,8 @@ func TestLastingFaultsAreErrors(t *testing.T) {
 		aws := testkit.NewAWS(t)
 		aws.Intercept(func(fakeaws.Call, func() fakeaws.Reply) fakeaws.Reply { return cancelled(code, "None") })
 		ctx, cancel := context.WithTimeout(t.Context(), 200*time.Millisecond)
-		result, err := aws.DB.Commit(ctx, testkit.Write(body.Subscription("created", 0, "active"), testkit.Settings(), new(testkit.Clock)))
+		result, err := aws.DB.Commit(ctx,
+			testkit.Write(body.Subscription("created", 0, "active"), testkit.Settings(), new(testkit.Clock)))
 		if cancel(); err == nil {
 			t.Errorf("%s was taken for %+v", code, result)
 		}
@@ -120,7 +125,10 @@ func TestUnreadKeysAreReadAgain(t *testing.T) {
 	aws.Intercept(func(call fakeaws.Call, next func() fakeaws.Reply) fakeaws.Reply {
 		select {
 		case once <- true:
-			return fakeaws.Reply{Status: http.StatusOK, Body: []byte(strings.Replace(string(call.Body), "RequestItems", "UnprocessedKeys", 1))}
+			return fakeaws.Reply{
+				Status: http.StatusOK,
+				Body:   []byte(strings.Replace(string(call.Body), "RequestItems", "UnprocessedKeys", 1)),
+			}
 		default:
 			return next()
 		}
@@ -135,7 +143,8 @@ func TestALaterFormatIsLeftAlone(t *testing.T) {
 	testkit.Must(db.Client.PutItem(t.Context(), &dynamodb.PutItemInput{TableName: &db.Tables.State, Item: dynamo.Item{
 		"pk": &types.AttributeValueMemberS{Value: sub1.String()}, "format": &types.AttributeValueMemberN{Value: "2"},
 	}}))
-	_, err := db.Commit(t.Context(), testkit.Write(body.Subscription("created", 0, "active"), testkit.Settings(), new(testkit.Clock)))
+	_, err := db.Commit(t.Context(),
+		testkit.Write(body.Subscription("created", 0, "active"), testkit.Settings(), new(testkit.Clock)))
 	if err == nil || !strings.Contains(err.Error(), "upgrade payhook") {
 		t.Errorf("got %v", err)
 	}
@@ -166,7 +175,8 @@ func TestATypicalEventCostsTenWriteUnitsAtMost(t *testing.T) {
 	// Ids as long and as random as real ones, on a record that has every usual fact.
 	fill := sample.Fill{User: "7c9e6679-7425-40de-944b-e07fc1f90ae7", ID: "1Sg4HdKx8RwT2nVbQp7sLm9E", At: testkit.Epoch}
 	var last body.Event
-	for _, name := range []string{"subscription-created", "checkout-completed", "invoice-paid", "subscription-updated"} {
+	names := []string{"subscription-created", "checkout-completed", "invoice-paid", "subscription-updated"}
+	for _, name := range names {
 		fill.Event = base64.RawURLEncoding.EncodeToString([]byte(name + fill.User))[:24]
 		text, _ := sample.Body("stripe", name, fill)
 		text = regexp.MustCompile(`price_(pro|team)`).ReplaceAll(text, []byte("price_1SfZ9aKx8RwT2nVbH3c$1"))
@@ -175,15 +185,19 @@ func TestATypicalEventCostsTenWriteUnitsAtMost(t *testing.T) {
 	}
 
 	get := func(table, key, value string) dynamo.Item {
-		return testkit.Must(db.Client.GetItem(t.Context(), &dynamodb.GetItemInput{TableName: &table, Key: dynamo.Item{key: &types.AttributeValueMemberS{Value: value}}})).Item
+		input := &dynamodb.GetItemInput{TableName: &table, Key: dynamo.Item{}}
+		input.Key[key] = &types.AttributeValueMemberS{Value: value}
+		return testkit.Must(db.Client.GetItem(t.Context(), input)).Item
 	}
 	units := func(bytes int) int { return (bytes + 1023) / 1024 }
-	event, record := get(db.Tables.Events, "event_id", "stripe/evt_"+fill.Event), get(db.Tables.State, "pk", "subscription/stripe/sub_"+fill.ID)
+	event := get(db.Tables.Events, "event_id", "stripe/evt_"+fill.Event)
+	record := get(db.Tables.State, "pk", "subscription/stripe/sub_"+fill.ID)
 	whole := size(event)
 	delete(event, "body")
 	// A transaction costs double. The owner index is written only when the owner changes.
 	total := 2*units(whole) + 2*units(size(record)) + 2*units(size(event))
-	t.Logf("body %d B, event item %d B, index entries under %d B, record %d B: %d units", len(last.Raw), whole, size(event), size(record), total)
+	t.Logf("body %d B, event item %d B, index entries under %d B, record %d B: %d units", len(last.Raw), whole,
+		size(event), size(record), total)
 	if total > 10 || len(last.Raw) < 7900 || len(record) == 0 {
 		t.Errorf("%d write units for a body of %d bytes", total, len(last.Raw))
 	}

@@ -55,7 +55,8 @@ func (db *DB) Entries(ctx context.Context, log store.Log, r store.Range) iter.Se
 		}
 		err := group.Wait()
 		for err == nil {
-			if cursors = slices.DeleteFunc(cursors, func(c *cursor) bool { return len(c.items) == 0 }); len(cursors) == 0 {
+			cursors = slices.DeleteFunc(cursors, func(c *cursor) bool { return len(c.items) == 0 })
+			if len(cursors) == 0 {
 				return
 			}
 			newest := slices.MaxFunc(cursors, func(a, b *cursor) int {

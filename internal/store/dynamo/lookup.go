@@ -85,7 +85,8 @@ func (db *DB) Mark(ctx context.Context, m store.Marker) error {
 func (db *DB) Markers(ctx context.Context, group string) (markers []store.Marker, err error) {
 	items, err := db.list(ctx, markerList(group))
 	for _, item := range items {
-		m := store.Marker{Group: group, Name: strOf(item["entry"]), Count: numOf(item["tally"]), Value: strOf(item["info"])}
+		m := store.Marker{Group: group, Name: strOf(item["entry"])}
+		m.Count, m.Value = numOf(item["tally"]), strOf(item["info"])
 		if expires := numOf(item["expires_at"]); expires != 0 {
 			m.ExpiresAt = time.Unix(expires, 0).UTC()
 		}

@@ -46,7 +46,9 @@ func (db *DB) Records(ctx context.Context, keys ...billing.Key) ([]billing.Recor
 			seen[key], wanted = true, append(wanted, recordKey(key))
 		}
 	}
-	return inParallel(wanted, maxBatchKeys, func(batch []Item) ([]billing.Record, error) { return db.batch(ctx, batch) })
+	return inParallel(wanted, maxBatchKeys, func(batch []Item) ([]billing.Record, error) {
+		return db.batch(ctx, batch)
+	})
 }
 
 func (db *DB) batch(ctx context.Context, keys []Item) (records []billing.Record, err error) {

@@ -38,7 +38,10 @@ func (db *DB) PutAccess(ctx context.Context, a store.Access) error {
 		if before.Revision != a.Revision-1 {
 			return store.ErrConflict
 		}
-		err = errors.Join(putJSON(access.in(tx), []byte(a.Key), a), due.in(tx).Delete(dueKey(before.Current.Until(), a.Key)))
+		err = errors.Join(
+			putJSON(access.in(tx), []byte(a.Key), a),
+			due.in(tx).Delete(dueKey(before.Current.Until(), a.Key)),
+		)
 		if until := a.Current.Until(); until != 0 {
 			err = errors.Join(err, due.in(tx).Put(dueKey(until, a.Key), []byte(a.UserID)))
 		}

@@ -23,7 +23,8 @@ func TestEventsExpireAndStateDoesNot(t *testing.T) {
 	testkit.Ingest(t, db, clock, body.Membership(0, "active"))
 	testkit.OK(t, db.Expire(t.Context(), testkit.Epoch.AddDate(0, 0, 90)))
 
-	testkit.Has(t, testkit.Must(store.Collect(store.Store{Backend: db}.Events(t.Context(), store.Range{}))), []body.M{{"provider": "whop"}})
+	testkit.Has(t, testkit.Must(store.Collect(store.Store{Backend: db}.Events(t.Context(), store.Range{}))),
+		[]body.M{{"provider": "whop"}})
 	if records := testkit.Must(store.Collect(db.AllRecords(t.Context()))); len(records) != 2 {
 		t.Errorf("%d records are left", len(records))
 	}
@@ -31,7 +32,8 @@ func TestEventsExpireAndStateDoesNot(t *testing.T) {
 
 func TestTheFeedResumesAtTheChangeThatFailed(t *testing.T) {
 	db, refusal := testkit.NewEmbedded(t), errors.New("refused")
-	testkit.Ingest(t, db, new(testkit.Clock), body.Membership(1, "active"), body.Membership(2, "active"), body.Membership(0, "active"), body.Membership(3, "active"))
+	testkit.Ingest(t, db, new(testkit.Clock), body.Membership(1, "active"), body.Membership(2, "active"),
+		body.Membership(0, "active"), body.Membership(3, "active"))
 	var versions []int64
 	handle := func(_ context.Context, changes []store.Change) (int, error) {
 		for i, change := range changes {
@@ -54,7 +56,8 @@ func TestAFileThatIsNoDatabaseIsNamedAndKept(t *testing.T) {
 	dir, text := t.TempDir(), strings.Repeat("precious ", 2000)
 	path := filepath.Join(dir, embedded.FileName)
 	testkit.OK(t, os.WriteFile(path, []byte(text), 0o600))
-	if _, err := embedded.Open(t.Context(), dir); err == nil || !strings.Contains(err.Error(), path) || string(testkit.Must(os.ReadFile(path))) != text {
+	_, err := embedded.Open(t.Context(), dir)
+	if err == nil || !strings.Contains(err.Error(), path) || string(testkit.Must(os.ReadFile(path))) != text {
 		t.Errorf("got %v", err)
 	}
 }

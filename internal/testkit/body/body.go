@@ -72,7 +72,12 @@ func newID() string { return fmt.Sprintf("evt_%08x", serial.Add(1)*2654435761) }
 // Stripe returns a Stripe event.
 func Stripe(kind string, second int, object M) Event {
 	return Event{Provider: "stripe", Body: M{
-		"id": newID(), "object": "event", "type": kind, "created": Start + second, "livemode": false, "data": M{"object": object},
+		"id":       newID(),
+		"object":   "event",
+		"type":     kind,
+		"created":  Start + second,
+		"livemode": false,
+		"data":     M{"object": object},
 	}}
 }
 
@@ -110,7 +115,11 @@ func Checkout(kind string, second int, fields ...M) Event {
 // Purchase returns an event about a paid one-time session for the team plan.
 func Purchase(kind string, second int, fields ...M) Event {
 	return Checkout(kind, second, Join(M{
-		"mode": "payment", "subscription": nil, "customer": nil, "payment_intent": "pi_1", "metadata": M{"plan": "team"},
+		"mode":           "payment",
+		"subscription":   nil,
+		"customer":       nil,
+		"payment_intent": "pi_1",
+		"metadata":       M{"plan": "team"},
 	}, fields...))
 }
 
@@ -133,7 +142,8 @@ func Invoice(kind string, second int, status string, fields ...M) Event {
 
 // Intent returns a payment_intent event.
 func Intent(kind string, second int, status string, fields ...M) Event {
-	return Stripe("payment_intent."+kind, second, Join(M{"id": "pi_1", "status": status, "amount": 1900, "currency": "usd"}, fields...))
+	return Stripe("payment_intent."+kind, second,
+		Join(M{"id": "pi_1", "status": status, "amount": 1900, "currency": "usd"}, fields...))
 }
 
 // Charge returns a charge event, with so much refunded in all.
@@ -147,20 +157,30 @@ func Charge(kind string, second, refunded int, fields ...M) Event {
 // StripeRefund returns a refund.updated event about a refund that was made at an earlier second.
 func StripeRefund(second int, id, status string, amount, made int, fields ...M) Event {
 	return Stripe("refund.updated", second, Join(M{
-		"id": id, "charge": "ch_1", "payment_intent": "pi_1", "status": status, "amount": amount, "created": Start + made,
+		"id":             id,
+		"charge":         "ch_1",
+		"payment_intent": "pi_1",
+		"status":         status,
+		"amount":         amount,
+		"created":        Start + made,
 	}, fields...))
 }
 
 // InvoicePayment returns the event that joins an invoice to its payment intent.
 func InvoicePayment(second int, fields ...M) Event {
 	return Stripe("invoice_payment.paid", second, Join(M{
-		"id": "inpay_1", "invoice": "in_1", "amount_paid": 1900, "currency": "usd", "payment": M{"payment_intent": "pi_1"},
+		"id":          "inpay_1",
+		"invoice":     "in_1",
+		"amount_paid": 1900,
+		"currency":    "usd",
+		"payment":     M{"payment_intent": "pi_1"},
 	}, fields...))
 }
 
 // Dispute returns a charge.dispute event.
 func Dispute(second int, status string, fields ...M) Event {
-	return Stripe("charge.dispute.updated", second, Join(M{"id": "dp_1", "charge": "ch_1", "payment_intent": "pi_1", "status": status}, fields...))
+	return Stripe("charge.dispute.updated", second,
+		Join(M{"id": "dp_1", "charge": "ch_1", "payment_intent": "pi_1", "status": status}, fields...))
 }
 
 // Whop returns a Whop v1 event.
@@ -191,5 +211,6 @@ func Generic(kind string, second int, fields ...M) Event {
 
 // Refund returns the generic sender's refund.
 func Refund(second int, id string, cents int, fields ...M) Event {
-	return Generic("refunded", second, Join(M{"refund_amount_cents": cents, "gateway_response": M{"refund_id": id}}, fields...))
+	return Generic("refunded", second,
+		Join(M{"refund_amount_cents": cents, "gateway_response": M{"refund_id": id}}, fields...))
 }

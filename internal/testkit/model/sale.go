@@ -15,7 +15,10 @@ func (a *author) directSale() {
 	// Before basil, what is not captured counts as refunded.
 	released := (1900 - captured) * a.IntN(2)
 	charge := func(kind string, refunded int) {
-		a.send(body.Charge(kind, at, released+refunded, ids, m{"amount_captured": captured, "refunded": refunded == captured}))
+		a.send(
+			body.Charge(kind, at, released+refunded, ids,
+				m{"amount_captured": captured, "refunded": refunded == captured}),
+		)
 	}
 	a.send(body.Charge("succeeded", at, 0, ids, m{"captured": false}))
 	at += a.IntN(2)

@@ -95,7 +95,10 @@ func (a *author) stripeSubscription(id string) {
 		if edit(); !reflect.DeepEqual(before, s.object()) {
 			changesAt[at]++
 			a.Tied[key] = changesAt[at] > 1
-			a.send(body.Stripe("customer.subscription.updated", at, s.object()).Was(previousAttributes(before, s.object())))
+			a.send(
+				body.Stripe("customer.subscription.updated", at,
+					s.object()).Was(previousAttributes(before, s.object())),
+			)
 		}
 	}
 	if s.status == "incomplete" {
