@@ -134,6 +134,7 @@ func (s Syncer) missing(ctx context.Context, events []object) ([]*candidate, err
 				return err
 			}
 			if w := s.prepare(o.text); w.Event.Outcome != store.Ignored || w.Event.Forward {
+				w.Event.Recovered = true
 				found[i] = &candidate{object: o, write: w}
 			}
 			return nil
