@@ -1,7 +1,7 @@
 //go:build linux
 
 // Command bench measures the figures in docs/performance.md. Run it through
-// `make bench`, with BENCH set to any of: lambda, decode, scale.
+// `make bench`, with BENCH set to any of: lambda, decode, scale, sync.
 package main
 
 import (
@@ -19,15 +19,17 @@ import (
 const secret = "whsec_benchmark"
 
 func main() {
-	parts := map[string]func(ctx context.Context, scratch string){"lambda": lambda, "decode": decode, "scale": scale}
+	parts := map[string]func(ctx context.Context, scratch string){
+		"lambda": lambda, "decode": decode, "scale": scale, "sync": stripeSync,
+	}
 	chosen := os.Args[1:]
 	if len(chosen) == 0 {
-		chosen = []string{"lambda", "decode", "scale"}
+		chosen = []string{"lambda", "decode", "scale", "sync"}
 	}
 	scratch := testkit.Must(os.MkdirTemp("", "payhook-bench-"))
 	for _, name := range chosen {
 		if parts[name] == nil {
-			log.Fatalf("%q is not lambda, decode or scale", name)
+			log.Fatalf("%q is not lambda, decode, scale or sync", name)
 		}
 		parts[name](context.Background(), scratch)
 	}
