@@ -17,6 +17,7 @@ import (
 	"github.com/payhook-dev/payhook/internal/operator/textfile"
 	"github.com/payhook-dev/payhook/internal/platform/secret"
 	"github.com/payhook-dev/payhook/internal/provider/providers"
+	"github.com/payhook-dev/payhook/internal/provider/stripe"
 )
 
 // secretVerb is one of the ways to change a secret.
@@ -56,7 +57,8 @@ func (a *app) secret() *cobra.Command {
 
 func (a *app) secretCommand(verb secretVerb) *cobra.Command {
 	var names []string
-	for _, spec := range providers.Secrets() {
+	specs := append(providers.Secrets(), stripe.APIKey)
+	for _, spec := range specs {
 		names = append(names, string(spec.Name))
 	}
 	var generate bool
@@ -72,7 +74,7 @@ func (a *app) secretCommand(verb secretVerb) *cobra.Command {
 		},
 		RunE: func(c *cobra.Command, args []string) error {
 			return a.do(c, args, true, func(ctx context.Context, stack *ops.Stack, args []string) error {
-				spec, _ := providers.Secret(secret.Name(args[0]))
+				spec := specs[slices.Index(names, args[0])]
 				return a.changeSecret(ctx, stack, verb, spec, generate)
 			})
 		},
