@@ -19,7 +19,7 @@ func (a *app) console() *cobra.Command {
 	var addr string
 	c := &cobra.Command{
 		Use:     "console",
-		Short:   "Serve a read-only page of events, users and deliveries, on loopback",
+		Short:   "Serve read-only pages that find a user and explain their access, on loopback",
 		Example: "  payhook console --stack payhook-prod",
 		Args:    cobra.NoArgs,
 		RunE: a.on(func(ctx context.Context, stack *ops.Stack, _ []string) error {

@@ -14,7 +14,7 @@ func (a *app) stats() *cobra.Command {
 	var filter ops.EventFilter
 	c := &cobra.Command{
 		Use:   "stats",
-		Short: "Count events and failures, by type and by hour",
+		Short: "Count events, failures and refused signatures",
 		Long: "Count stored events and failures, by type and by hour, over 24 hours unless --since\nsays otherwise. " +
 			"A duration runs until the event's write is sent; the Duration metric\nalso covers that write.",
 		Example: "  payhook stats\n  payhook stats --since 7d --provider stripe --json",
@@ -35,6 +35,11 @@ func (a *app) stats() *cobra.Command {
 
 func (a *app) showStats(stats ops.Stats, since time.Time) {
 	a.say("Since %s: %s stored, %s failed.", since, stats.Total.Count, stats.Total.Failures)
+	for _, r := range stats.Refused {
+		if a.say("\nRefused at /webhooks/%s: %s", r.Provider, r.Message); r.Problem {
+			a.tellRemedies([]ops.Remedy{r.Remedy})
+		}
+	}
 	if stats.Total.Count == 0 {
 		return
 	}

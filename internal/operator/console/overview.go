@@ -1,53 +1,61 @@
 package console
 
 import (
-	"context"
-	"time"
+	"net/http"
+	"slices"
+
+	"golang.org/x/sync/errgroup"
 
 	"github.com/payhook-dev/payhook/internal/operator/ops"
 	"github.com/payhook-dev/payhook/internal/store"
 )
 
-// The chart's shape, in the units of its SVG viewBox.
-const (
-	chartHours = 24
-	barPitch   = 40
-	baseline   = 140
-	tallestBar = 120
-)
+// listed is how many events or deliveries each of the overview's lists has.
+const listed = 5
 
-type bar struct {
-	ops.Tally
-	X, Top, Height, FailedTop, FailedHeight int
+type overview struct {
+	Figures        figures
+	Failed, Recent ops.Page[ops.Explained]
+	Undelivered    ops.Page[store.Delivery]
+	// Refusals need action, and Notes are the refusals that do not.
+	Refusals, Notes []ops.Refusal
 }
 
-type overviewData struct {
-	Total  ops.Tally
-	Bars   []bar
-	Recent ops.Page[store.Event]
+// Calm reports whether it is known that nothing needs action.
+func (o overview) Calm() bool {
+	found := o.Figures.NoUser + o.Figures.NoAccess + len(o.Failed.Items) + len(o.Undelivered.Items) + len(o.Refusals)
+	return found == 0 && !o.Figures.At.IsZero() && o.Figures.Err == nil
 }
 
-func overview(ctx context.Context, stack *ops.Stack) (overviewData, error) {
-	first := stack.Now().UTC().Truncate(time.Hour).Add(-(chartHours - 1) * time.Hour)
-	stats, err := stack.Stats(ctx, ops.EventFilter{Range: store.Range{Since: first}})
-	if err != nil {
-		return overviewData{}, err
+func (c console) overview(r *http.Request) (any, error) {
+	if r.URL.Query().Has("count") {
+		c.figures.get(r.Context(), true)
+		return redirect(""), nil // so that a reload does not count once more
 	}
-	byHour, busiest := map[int64]ops.Tally{}, 1
-	for _, tally := range stats.ByHour {
-		byHour[tally.Hour.Unix()], busiest = tally, max(busiest, tally.Count)
-	}
-	// Rounded up, so that a single event still shows.
-	height := func(count int) int { return (count*tallestBar + busiest - 1) / busiest }
-
-	data := overviewData{Total: stats.Total}
-	for i := range chartHours {
-		hour := first.Add(time.Duration(i) * time.Hour)
-		b := bar{Tally: byHour[hour.Unix()], X: i * barPitch}
-		b.Hour, b.Height, b.FailedHeight = hour, height(b.Count), height(b.Failures)
-		b.Top, b.FailedTop = baseline-b.Height, baseline-b.FailedHeight
-		data.Bars = append(data.Bars, b)
-	}
-	data.Recent, err = stack.Events(ctx, ops.EventFilter{}, 10)
-	return data, err
+	var o overview
+	group, ctx := errgroup.WithContext(r.Context())
+	group.Go(func() error {
+		o.Figures = c.figures.get(ctx, false)
+		return nil
+	})
+	group.Go(func() (err error) {
+		o.Failed, err = c.explainedEvents(ctx, ops.EventFilter{Outcome: string(store.Failed)}, listed)
+		return err
+	})
+	group.Go(func() (err error) {
+		o.Recent, err = c.explainedEvents(ctx, ops.EventFilter{}, listed)
+		return err
+	})
+	group.Go(func() (err error) {
+		o.Undelivered, err = c.stack.Stuck(ctx, listed)
+		return err
+	})
+	group.Go(func() error {
+		all, err := c.stack.RecentRefusals(ctx)
+		o.Refusals = slices.DeleteFunc(slices.Clone(all), func(r ops.Refusal) bool { return !r.Problem })
+		o.Notes = all[len(o.Refusals):]
+		return err
+	})
+	err := group.Wait()
+	return o, err
 }

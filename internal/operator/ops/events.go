@@ -9,6 +9,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/payhook-dev/payhook/internal/billing"
 	"github.com/payhook-dev/payhook/internal/provider/providers"
 	"github.com/payhook-dev/payhook/internal/store"
 )
@@ -136,6 +137,9 @@ func (s *Stack) Dismiss(ctx context.Context, id string) (store.Event, error) {
 func Explain(e store.Event) string {
 	switch e.Outcome {
 	case store.Applied:
+		if e.Provider == billing.Manual {
+			return e.Why
+		}
 		return "it changed or added a fact"
 	case store.Failed:
 		return e.Error

@@ -38,6 +38,8 @@ type Stats struct {
 	Total  Tally   `json:"total"`
 	ByType []Tally `json:"by_type"`
 	ByHour []Tally `json:"by_hour"`
+	// Refused is the requests that were not stored, because of their signature.
+	Refused []Refusal `json:"refused_signatures"`
 }
 
 // Stats tallies the events that match f.
@@ -66,5 +68,6 @@ func (s *Stack) Stats(ctx context.Context, f EventFilter) (stats Stats, err erro
 		return cmp.Or(b.Count-a.Count, cmp.Compare(a.Provider, b.Provider), cmp.Compare(a.Type, b.Type))
 	})
 	slices.SortFunc(stats.ByHour, func(a, b Tally) int { return a.Hour.Compare(b.Hour) })
-	return stats, nil
+	stats.Refused, err = s.Refusals(ctx, f)
+	return stats, err
 }

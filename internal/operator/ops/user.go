@@ -4,8 +4,7 @@ import (
 	"cmp"
 	"context"
 	"slices"
-
-	"golang.org/x/sync/errgroup"
+	"time"
 
 	"github.com/payhook-dev/payhook/internal/billing"
 	"github.com/payhook-dev/payhook/internal/platform/text"
@@ -15,23 +14,33 @@ import (
 // Story is a user's access, and what led to it.
 type Story struct {
 	Entitlements billing.Entitlements `json:"entitlements"`
-	Records      []Tie                `json:"records"`
+	// Reason says why the user has the access that they have.
+	Reason    string     `json:"reason"`
+	Standings []Standing `json:"standings"`
+	// Remedies is what to do about failed events, and about what the app knows.
+	Remedies []Remedy `json:"remedies"`
+	Emails   []string `json:"emails"`
+	Records  []Tie    `json:"records"`
 	// Events is oldest first.
 	Events []Explained `json:"events"`
 	// Earlier is how many older events were left out.
 	Earlier int `json:"earlier_events"`
+	// Notifications is those to the notify URL in the time of Events, oldest first.
+	Notifications []Told    `json:"notifications"`
+	Announced     *LastTold `json:"announced"`
+	// Search is set where the text that was asked about is not a user's id.
+	Search *Search `json:"search,omitempty"`
 }
+
+// Known reports whether anything at all is stored about the user.
+func (s Story) Known() bool { return len(s.Records)+len(s.Events) > 0 || s.Announced != nil }
 
 // Tie is a record of the user's, and why it is theirs.
 type Tie struct {
 	Record billing.Key `json:"record"`
 	Source string      `json:"tied_by"`
-}
-
-// Explained is an event with the reason for its outcome.
-type Explained struct {
-	store.Event
-	Explanation string `json:"explanation"`
+	// Unlink is the command that takes an operator's link back.
+	Unlink string `json:"-"`
 }
 
 var sources = map[billing.Slot[billing.Naming]]string{
@@ -52,36 +61,103 @@ func (s *Stack) User(ctx context.Context, user string, limit int) (Story, error)
 	if err != nil {
 		return Story{}, err
 	}
-	story := Story{Records: []Tie{}, Events: []Explained{}}
-	story.Entitlements = s.Settings.Policy.Entitlements(user, held, s.Now())
-	subjects := []string{billing.UserPrefix + user}
-	for _, h := range held {
-		source := cmp.Or(sources[h.OwnUser().Slot], "its "+string(h.Inherited.From.Kind))
-		if h.Key.Kind == billing.KindCustomer && h.OwnUser().Slot == billing.SlotUser {
-			source = "its metadata or a checkout"
-		}
-		story.Records, subjects = append(story.Records, Tie{h.Key, source}), append(subjects, h.Key.String())
+	story := Story{
+		Entitlements: s.Settings.Policy.Entitlements(user, held, s.Now()), Standings: s.standings(user, held),
+		Remedies: []Remedy{}, Emails: []string{}, Records: []Tie{},
 	}
+	story.Reason = headline(story.Entitlements, story.Standings)
+	for _, r := range held {
+		story.Records, story.Emails = append(story.Records, s.tie(r)), append(story.Emails, emailsOf(r.Record)...)
+	}
+	slices.Sort(story.Emails)
+	story.Emails = slices.Compact(story.Emails)
 
-	found := make([][]store.Event, len(subjects))
-	group, ctx := errgroup.WithContext(ctx)
-	group.SetLimit(8)
-	for i, subject := range subjects {
-		group.Go(func() (err error) {
-			found[i], err = store.Collect(s.Store.Events(ctx, store.Range{Subject: subject}))
-			return err
-		})
-	}
-	if err := group.Wait(); err != nil {
+	if err := s.addEvents(ctx, &story, limit); err != nil {
 		return Story{}, err
+	}
+	return story, s.addNotifications(ctx, &story)
+}
+
+func (s *Stack) tie(r billing.Resolved) Tie {
+	slot := r.OwnUser().Slot
+	t := Tie{Record: r.Key, Source: cmp.Or(sources[slot], "its "+string(r.Inherited.From.Kind))}
+	switch {
+	case r.Key.Provider == billing.Manual:
+		t.Source = "an operator's grant"
+	case r.Key.Kind == billing.KindCustomer && slot == billing.SlotUser:
+		t.Source = "its metadata or a checkout"
+	case slot == billing.SlotLink:
+		t.Unlink = s.command("unlink", r.Key.String())
+	}
+	return t
+}
+
+func (s *Stack) addEvents(ctx context.Context, story *Story, limit int) error {
+	subjects := []string{billing.UserPrefix + story.Entitlements.UserID}
+	for _, t := range story.Records {
+		subjects = append(subjects, t.Record.String())
+	}
+	found, err := inParallel(ctx, subjects, func(ctx context.Context, subject string) ([]store.Event, error) {
+		return store.Collect(s.Store.Events(ctx, store.Range{Subject: subject}))
+	})
+	if err != nil {
+		return err
 	}
 	events := slices.Concat(found...)
 	slices.SortFunc(events, func(a, b store.Event) int { return cmp.Compare(a.Position, b.Position) })
+	for _, e := range events {
+		if remedies := s.Replaying(e); len(remedies) > 0 {
+			remedies[0].Text = "An event of this user's could not be read" + aside(e.Error) + ". " + remedies[0].Text
+			story.Remedies = append(story.Remedies, remedies[0])
+		}
+	}
 	if limit > 0 {
 		story.Earlier = max(0, len(events)-limit)
 	}
-	for _, e := range events[story.Earlier:] {
-		story.Events = append(story.Events, Explained{e, Explain(e)})
+	story.Events, err = inParallel(ctx, events[story.Earlier:], s.explained)
+	return err
+}
+
+func (s *Stack) addNotifications(ctx context.Context, story *Story) (err error) {
+	user := story.Entitlements.UserID
+	if story.Announced, err = s.lastTold(ctx, user); err != nil {
+		return err
 	}
-	return story, nil
+	deliveries, err := store.Collect(s.Store.Deliveries(ctx, store.Range{Subject: billing.UserPrefix + user}))
+	if err != nil {
+		return err
+	}
+	story.Remedies = append(story.Remedies, s.appRemedies(*story, deliveries)...)
+	deliveries = slices.DeleteFunc(deliveries, func(d store.Delivery) bool {
+		return story.Earlier > 0 && d.CreatedAt.Before(story.Events[0].ReceivedAt.Truncate(time.Millisecond))
+	})
+	slices.Reverse(deliveries)
+	story.Notifications, err = inParallel(ctx, deliveries, s.told)
+	return err
+}
+
+// Moment is one line of a timeline: an event, a notification, or, where no
+// notification of it is logged, the last announcement.
+type Moment struct {
+	At        time.Time
+	Event     *Explained
+	Told      *Told
+	Announced *LastTold
+}
+
+// Timeline returns what came in and what the app was told, oldest first.
+func (s Story) Timeline() (moments []Moment) {
+	for _, e := range s.Events {
+		moments = append(moments, Moment{At: e.ReceivedAt.Truncate(time.Millisecond), Event: &e})
+	}
+	logged := false
+	for _, t := range s.Notifications {
+		moments = append(moments, Moment{At: t.CreatedAt, Told: &t})
+		logged = logged || s.Announced != nil && t.Summary == s.Announced.Summary
+	}
+	if s.Announced != nil && !logged {
+		moments = append(moments, Moment{At: s.Announced.At, Announced: s.Announced})
+	}
+	slices.SortStableFunc(moments, func(a, b Moment) int { return a.At.Compare(b.At) })
+	return moments
 }

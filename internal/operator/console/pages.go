@@ -1,0 +1,119 @@
+package console
+
+import (
+	"context"
+	"encoding/json"
+	"fmt"
+	"net/http"
+	"net/url"
+	"strings"
+
+	"github.com/payhook-dev/payhook/internal/operator/ops"
+	"github.com/payhook-dev/payhook/internal/provider/providers"
+	"github.com/payhook-dev/payhook/internal/service/notify"
+	"github.com/payhook-dev/payhook/internal/store"
+)
+
+const pageSize = 50
+
+// search goes straight to the user or the event, where there is nothing to choose from.
+func (c console) search(r *http.Request) (any, error) {
+	typed := r.FormValue("q")
+	if strings.TrimSpace(typed) == "" {
+		return nil, nil
+	}
+	found, err := c.stack.Search(r.Context(), typed)
+	switch {
+	case err != nil:
+		return nil, err
+	case found.Event != "":
+		return redirect("event?" + url.Values{"id": {found.Event}}.Encode()), nil
+	case len(found.Users) == 1 && len(found.Unlinked) == 0:
+		return redirect("user?" + url.Values{"id": {found.Users[0].UserID}, "q": {typed}}.Encode()), nil
+	case len(found.Users)+len(found.Unlinked) > 0:
+		return found, nil
+	}
+	// A user whose events all failed, or were ignored, has no record to be found by.
+	story, err := c.stack.User(r.Context(), typed, 1)
+	if story.Known() {
+		return redirect("user?" + url.Values{"id": {story.Entitlements.UserID}}.Encode()), err
+	}
+	return found, err
+}
+
+func (c console) user(r *http.Request) (any, error) {
+	id, limit := r.FormValue("id"), pageSize
+	if r.URL.Query().Has("all") {
+		limit = 0
+	}
+	if strings.TrimSpace(id) == "" {
+		return redirect("search"), nil
+	}
+	story, err := c.stack.User(r.Context(), id, limit)
+	if err == nil && !story.Known() {
+		return redirect("search?" + url.Values{"q": {id}}.Encode()), nil
+	}
+	return story, err
+}
+
+func (c console) events(r *http.Request) (any, error) {
+	f := ops.EventFilter{
+		Range:    store.Range{After: r.FormValue("after")},
+		Provider: r.FormValue("provider"),
+		Type:     strings.TrimSpace(r.FormValue("type")),
+		Outcome:  r.FormValue("outcome"),
+	}
+	if err := f.Check(); err != nil {
+		return nil, badRequest{err}
+	}
+	return c.explainedEvents(r.Context(), f, pageSize)
+}
+
+func (c console) explainedEvents(ctx context.Context, f ops.EventFilter, limit int) (ops.Page[ops.Explained], error) {
+	page, err := c.stack.Events(ctx, f, limit)
+	if err != nil {
+		return ops.Page[ops.Explained]{}, err
+	}
+	explained, err := c.stack.ExplainEvents(ctx, page.Items...)
+	return ops.Page[ops.Explained]{Items: explained, Next: page.Next}, err
+}
+
+func (c console) event(r *http.Request) (any, error) {
+	e, err := c.stack.Event(r.Context(), r.FormValue("id"))
+	if err != nil {
+		return nil, err
+	}
+	explained, err := c.stack.ExplainEvents(r.Context(), e)
+	if err != nil {
+		return nil, err
+	}
+	explained[0].Body = redact(e.Provider, e.Body)
+	return explained[0], nil
+}
+
+func (c console) deliveries(r *http.Request) (any, error) {
+	wanted := store.Range{After: r.FormValue("after")}
+	status := r.FormValue("status")
+	if status == "undelivered" {
+		wanted.Unresolved, status = true, ""
+	}
+	return c.stack.Deliveries(r.Context(), wanted, status, pageSize)
+}
+
+func (c console) delivery(r *http.Request) (any, error) {
+	d, err := c.stack.Store.Delivery(r.Context(), strings.TrimSpace(r.FormValue("id")))
+	if err != nil {
+		return nil, fmt.Errorf("delivery %q: %w", r.FormValue("id"), err)
+	}
+	var notification struct{ Data notify.Forwarded }
+	if d.Type == string(notify.EventReceived) && json.Unmarshal(d.Body, &notification) == nil {
+		d.Body = redact(notification.Data.Provider, d.Body)
+	}
+	return d, nil
+}
+
+// redact hides what in a provider's body would let a reader act as the customer.
+func redact(provider string, body []byte) []byte {
+	p, _ := providers.Named(provider) // the zero Provider hides nothing
+	return p.Redact(body)
+}
