@@ -51,25 +51,22 @@ type tally struct {
 }
 
 // Counter is one process's counts. It has no timer, as a function is frozen
-// between requests: what is left over goes with a later request.
+// between requests: what is left over goes with a later request. The zero
+// value is ready to use.
 type Counter struct {
-	mark    func(context.Context, store.Marker) error
 	mu      sync.Mutex
 	tallies map[cause]*tally
 }
 
-// NewCounter returns a counter that writes with mark.
-func NewCounter(mark func(context.Context, store.Marker) error) *Counter {
-	return &Counter{mark: mark, tallies: map[cause]*tally{}}
+// Store is where counts are written.
+type Store interface {
+	Mark(ctx context.Context, m store.Marker) error
 }
 
 // Observe counts a request to a provider's URL if result is a [signature.Code],
 // and writes that provider's counts that are due. One that cannot be written
-// stays for the next time. A nil Counter does nothing.
-func (c *Counter) Observe(ctx context.Context, provider string, result error, now time.Time) (err error) {
-	if c == nil {
-		return nil
-	}
+// stays for the next time.
+func (c *Counter) Observe(ctx context.Context, db Store, provider string, result error, now time.Time) (err error) {
 	// UTC drops the monotonic reading, which may stand still in a frozen function.
 	now = now.UTC()
 	if code, refused := errors.AsType[signature.Code](result); refused {
@@ -82,7 +79,7 @@ func (c *Counter) Observe(ctx context.Context, provider string, result error, no
 	ctx, cancel := context.WithTimeout(ctx, writeBudget)
 	defer cancel()
 	for _, t := range due {
-		if failure := c.mark(ctx, t.marker()); failure != nil {
+		if failure := db.Mark(ctx, t.marker()); failure != nil {
 			c.add(t)
 			err = failure
 		}
@@ -93,6 +90,9 @@ func (c *Counter) Observe(ctx context.Context, provider string, result error, no
 func (c *Counter) add(t Total) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
+	if c.tallies == nil {
+		c.tallies = map[cause]*tally{}
+	}
 	key := cause{t.Provider, t.Code}
 	if c.tallies[key] == nil {
 		c.tallies[key] = &tally{}

@@ -16,10 +16,14 @@ import (
 
 var forged = fmt.Errorf("%w: no signature matches", signature.ErrInvalid)
 
+type marker func(context.Context, store.Marker) error
+
+func (mark marker) Mark(ctx context.Context, m store.Marker) error { return mark(ctx, m) }
+
 func TestAFloodCostsAWriteAMinute(t *testing.T) {
 	testkit.OnBothStores(t, func(t *testing.T, db store.Store) {
 		clock, writes := new(testkit.Clock), 0
-		counter := refusal.NewCounter(func(ctx context.Context, m store.Marker) error {
+		counter, to := new(refusal.Counter), marker(func(ctx context.Context, m store.Marker) error {
 			writes++
 			return db.Mark(context.WithoutCancel(ctx), m) // a slow machine is not under test
 		})
@@ -30,7 +34,7 @@ func TestAFloodCostsAWriteAMinute(t *testing.T) {
 		clock.Advance(58 * time.Minute)
 		for i := range 1800 {
 			clock.Advance(100 * time.Millisecond)
-			if testkit.OK(t, counter.Observe(t.Context(), "stripe", forged, clock.Now())); i == 0 {
+			if testkit.OK(t, counter.Observe(t.Context(), to, "stripe", forged, clock.Now())); i == 0 {
 				testkit.Has(t, totals(never, never), []body.M{{"code": "invalid_signature", "count": 1}})
 			}
 		}
@@ -40,8 +44,8 @@ func TestAFloodCostsAWriteAMinute(t *testing.T) {
 		last := clock.Now()
 		for range 2 {
 			clock.Advance(refusal.Interval)
-			testkit.OK(t, counter.Observe(t.Context(), "stripe", nil, clock.Now()))
-			testkit.OK(t, counter.Observe(t.Context(), "whop", errors.New("no secret"), clock.Now()))
+			testkit.OK(t, counter.Observe(t.Context(), to, "stripe", nil, clock.Now()))
+			testkit.OK(t, counter.Observe(t.Context(), to, "whop", errors.New("no secret"), clock.Now()))
 		}
 		testkit.Has(t, writes, 4)
 		testkit.Has(t, totals(never, never), []body.M{{"provider": "stripe", "count": 1800, "last_at": last}})
@@ -54,18 +58,18 @@ func TestAFloodCostsAWriteAMinute(t *testing.T) {
 func TestAFailedWriteIsKeptAndNotRepeatedAtOnce(t *testing.T) {
 	clock, down := new(testkit.Clock), errors.New("down")
 	var counts []int64
-	counter := refusal.NewCounter(func(ctx context.Context, m store.Marker) error {
+	counter, to := new(refusal.Counter), marker(func(ctx context.Context, m store.Marker) error {
 		if _, limited := ctx.Deadline(); !limited || m.ExpiresAt.IsZero() {
 			t.Error("the write has no deadline, or the count never expires")
 		}
 		counts = append(counts, m.Count)
 		return down
 	})
-	if err := counter.Observe(t.Context(), "stripe", forged, clock.Now()); !errors.Is(err, down) {
+	if err := counter.Observe(t.Context(), to, "stripe", forged, clock.Now()); !errors.Is(err, down) {
 		t.Fatalf("got %v", err)
 	}
-	testkit.OK(t, counter.Observe(t.Context(), "stripe", forged, clock.Now()))
+	testkit.OK(t, counter.Observe(t.Context(), to, "stripe", forged, clock.Now()))
 	down = nil
-	testkit.OK(t, counter.Observe(t.Context(), "stripe", forged, clock.Now().Add(refusal.Interval)))
+	testkit.OK(t, counter.Observe(t.Context(), to, "stripe", forged, clock.Now().Add(refusal.Interval)))
 	testkit.Has(t, counts, []int{1, 3})
 }
