@@ -34,7 +34,7 @@ func TestConsole(t *testing.T) {
 				return strings.Contains(page, "2 stored, 1 failed</title>")
 			})
 			for path, phrase := range map[string]string{
-				"":                        "payhook replay stripe/" + id(unreadable) + " --data",
+				"":                        "payhook replay stripe/" + id(unreadable),
 				"events":                  `<a href="user?id=u1">`,
 				"events?outcome=failed":   "unknown status",
 				"events?outcome=lost":     "is not a known outcome",

@@ -15,10 +15,10 @@ import (
 func (a *app) user() *cobra.Command {
 	var limit uint
 	c := &cobra.Command{
-		Use:   "user USER_ID|EMAIL|PROVIDER_ID",
+		Use:   "user USER_ID",
 		Short: "Show a user's access, the reason for it, and what led to it",
 		Long: "Show a user's access, the reason for it, their events and what the app was told.\n" +
-			"If no user has the id, it is looked up as payhook find does.",
+			"An email address or a provider's id will do too: see payhook find.",
 		Example: "  payhook user alice\n  payhook user cus_123\n  payhook user 'auth0|123' --stack payhook-prod",
 		Args:    cobra.ExactArgs(1),
 		RunE: a.on(func(ctx context.Context, stack *ops.Stack, args []string) error {

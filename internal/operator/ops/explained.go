@@ -38,7 +38,7 @@ func source(e store.Event) string {
 		return "an operator"
 	case strings.HasPrefix(e.ID, eventfile.ObjectEventPrefix):
 		return "an import"
-	case strings.HasPrefix(e.Type, stripe.SyncTypePrefix):
+	case e.Recovered || strings.HasPrefix(e.Type, stripe.SyncTypePrefix):
 		return "a sync"
 	}
 	return ""
