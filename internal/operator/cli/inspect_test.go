@@ -91,7 +91,7 @@ func TestUserTakesWhatATicketGives(t *testing.T) {
 			body.Customer(0, "u1", m{"email": shared}),
 			body.Customer(0, "u2", m{"id": "cus_2", "email": shared}),
 			body.Subscription("created", 0, "active", body.NoUser, m{"id": "sub_3", "customer": "cus_3"}),
-			body.Subscription("created", 0, "canceled", m{"id": "sub_4", "metadata": m{"user_id": "sub_1"}}))
+			body.Membership(0, "canceled", m{"metadata": m{"user_id": "sub_1"}}))
 
 		testkit.Has(t, r.json("user", "cus_1")["entitlements"], m{"user_id": "u1", "plan": "pro"})
 		says(t, r.run("user", " cus_1 "), "is not a user id", "User u1 Active yes")

@@ -54,6 +54,10 @@ func (s *Stack) Search(ctx context.Context, typed string) (Search, error) {
 		}
 	}
 	users := UsersOf(matches)
+	if len(users) > 0 {
+		// A customer needs no user where its records name their own.
+		keys = slices.DeleteFunc(keys, func(key billing.Key) bool { return key.Kind == billing.KindCustomer })
+	}
 	found.More = max(0, len(users)-maxResults) + max(0, len(keys)-maxResults)
 	if found.Users, err = inParallel(ctx, users[:min(len(users), maxResults)], s.account); err != nil {
 		return found, err
