@@ -49,6 +49,7 @@ fuzz: ## each fuzz target for FUZZTIME
 	for target in $$(go test ./internal/provider/providers -list '^Fuzz' | grep '^Fuzz'); do \
 		go test ./internal/provider/providers -run '^$$' -fuzz "^$$target$$" -fuzztime $(FUZZTIME) || exit; \
 	done
+	go test ./internal/service/stripesync -run '^$$' -fuzz FuzzAnswer -fuzztime $(FUZZTIME)
 	go -C client test -run '^$$' -fuzz FuzzVerify -fuzztime $(FUZZTIME)
 
 dist: ## release archives and their checksums
@@ -72,3 +73,6 @@ build-DeliverFunction:
 
 build-SweepFunction:
 	$(call bootstrap,sweep)
+
+build-SyncFunction:
+	$(call bootstrap,sync)

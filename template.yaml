@@ -72,6 +72,12 @@ Parameters:
     Default: 2s,4s,8s,16s,32s
     AllowedPattern: '^([0-9]+[dhms])+(, ?([0-9]+[dhms])+)*$'
     Description: Waits between attempts to deliver a notification
+  SyncSchedule:
+    Type: String
+    Default: ""
+    AllowedPattern: '^(rate\([0-9]+ (minute|hour|day)s?\)|cron\(.+\))?$'
+    ConstraintDescription: must be like rate(15 minutes). Quote a value that has spaces, as samconfig.toml shows
+    Description: How often to read Stripe's events for those that never arrived, if at all, as in rate(15 minutes)
   AlarmEmail:
     Type: String
     Default: ""
@@ -107,6 +113,7 @@ Parameters:
 
 Conditions:
   HasAlarmEmail: !Not [!Equals [!Ref AlarmEmail, ""]]
+  HasSync: !Not [!Equals [!Ref SyncSchedule, ""]]
 
 Globals:
   Function:
@@ -256,6 +263,11 @@ Resources:
   PaymentsSecret:
     Type: AWS::SecretsManager::Secret
     Properties: {Description: "The generic sender's secret. Set it with `payhook secret set payments`."}
+
+  StripeApiSecret:
+    Type: AWS::SecretsManager::Secret
+    Condition: HasSync
+    Properties: {Description: "A read-only key for Stripe's API. Set it with `payhook secret set stripe-api`."}
 
   # Changing a GenerateSecretString makes a new value, so these must stay as they are.
   ApiTokenSecret:
@@ -633,6 +645,52 @@ Resources:
       # An endpoint that hangs must not use up the concurrency that webhooks need.
       ScalingConfig: {MaximumConcurrency: !Ref DeliveryConcurrency}
 
+  # ---------------------------------------------------------------- Syncing
+
+  SyncLogs: {<<: *log-group, Condition: HasSync}
+
+  SyncRole:
+    Type: AWS::IAM::Role
+    Condition: HasSync
+    Properties:
+      AssumeRolePolicyDocument: *lambda-assumes
+      Policies:
+        - PolicyName: sync
+          PolicyDocument:
+            Version: "2012-10-17"
+            Statement:
+              - {<<: *write-logs, Resource: !GetAtt SyncLogs.Arn}
+              - *read-records
+              - Effect: Allow
+                Action: ["dynamodb:ConditionCheckItem", "dynamodb:PutItem", "dynamodb:UpdateItem"]
+                Resource: !GetAtt StateTable.Arn
+              - {Effect: Allow, Action: ["dynamodb:GetItem", "dynamodb:PutItem"], Resource: !GetAtt EventsTable.Arn}
+              - Effect: Allow
+                Action: ["dynamodb:PutItem", "dynamodb:Query", "dynamodb:UpdateItem"]
+                Resource: !GetAtt LookupTable.Arn
+              - {Effect: Allow, Action: "secretsmanager:GetSecretValue", Resource: !Ref StripeApiSecret}
+
+  SyncFunction:
+    Type: AWS::Serverless::Function
+    Condition: HasSync
+    Metadata: {BuildMethod: makefile}
+    Properties:
+      Description: Takes in Stripe's events that never arrived
+      CodeUri: .
+      # A run is not retried: the next goes on from where it stopped.
+      Timeout: 280
+      EventInvokeConfig: {MaximumRetryAttempts: 0, MaximumEventAgeInSeconds: 300}
+      Role: !GetAtt SyncRole.Arn
+      LoggingConfig: {LogGroup: !Ref SyncLogs}
+      Environment:
+        Variables:
+          PAYHOOK_STRIPE_API_SECRET_ID: !Ref StripeApiSecret
+          PAYHOOK_USER_KEYS: !Ref UserKeys
+          PAYHOOK_MODE: !Ref Mode
+          PAYHOOK_FORWARD: !Ref Forward
+      Events:
+        OnSchedule: {Type: Schedule, Properties: {Schedule: !Ref SyncSchedule}}
+
   # ---------------------------------------------------------------- Monitoring
 
   AlarmTopic:
@@ -798,6 +856,23 @@ Resources:
       EvaluationPeriods: 2
       TreatMissingData: breaching
 
+  # The function may not exist, so it is not in the two alarms that the others share.
+  SyncFailedAlarm:
+    Type: AWS::CloudWatch::Alarm
+    Condition: HasSync
+    Properties:
+      <<: *alarm
+      AlarmDescription: The scheduled sync with Stripe failed. See docs/runbook.md.
+      TreatMissingData: ignore # between runs, it stays as the last run left it
+      Metrics:
+        - {Id: result, Expression: "SUM(METRICS())"}
+        - <<: *term
+          Id: errors
+          MetricStat:
+            <<: *sum
+            Metric: {<<: *errors, Dimensions: &sync [{Name: FunctionName, Value: !Ref SyncFunction}]}
+        - {<<: *term, Id: throttles, MetricStat: {<<: *sum, Metric: {<<: *throttles, Dimensions: *sync}}}
+
   StreamBehindAlarm:
     Type: AWS::CloudWatch::Alarm
     Properties:
@@ -958,5 +1033,6 @@ Outputs:
   PaddleSecretArn: {Value: !Ref PaddleSecret}
   LemonsqueezySecretArn: {Value: !Ref LemonsqueezySecret}
   PolarSecretArn: {Value: !Ref PolarSecret}
+  StripeApiSecretArn: {Condition: HasSync, Value: !Ref StripeApiSecret}
   ApiTokenSecretArn: {Value: !Ref ApiTokenSecret}
   NotifySecretArn: {Value: !Ref NotifySecret}

@@ -22,12 +22,14 @@ import (
 	"github.com/payhook-dev/payhook/internal/testkit/body"
 	"github.com/payhook-dev/payhook/internal/testkit/emulator"
 	"github.com/payhook-dev/payhook/internal/testkit/fakeaws"
+	"github.com/payhook-dev/payhook/internal/testkit/fakestripe"
 )
 
 // stack is the template's functions, each under its own emulator.
 type stack struct {
 	t          *testing.T
 	aws        *testkit.AWS
+	stripe     *fakestripe.Server
 	log        testkit.Buffer
 	functions  map[string]*emulator.Function
 	bootstraps map[string]string
@@ -41,10 +43,12 @@ func deploy(t *testing.T, parameters map[string]string) *stack {
 	s := &stack{
 		t:          t,
 		aws:        testkit.NewAWS(t),
+		stripe:     fakestripe.New(time.Now),
 		functions:  map[string]*emulator.Function{},
 		bootstraps: map[string]string{},
 		calls:      map[string][]fakeaws.Call{},
 	}
+	t.Cleanup(s.stripe.Close)
 	tables := s.aws.DB.Tables
 	s.names = map[string]string{"AWS::StackName": "payhook-test"}
 	for id := range template.Resources {
@@ -63,7 +67,7 @@ func deploy(t *testing.T, parameters map[string]string) *stack {
 	})
 
 	for id, function := range functions {
-		env := map[string]string{}
+		env := map[string]string{"PAYHOOK_STRIPE_API_BASE": s.stripe.URL}
 		for name, value := range variables(function) {
 			env[name] = s.names[strings.TrimPrefix(value.(string), "!Ref ")]
 		}
@@ -239,6 +243,7 @@ func TestEndToEnd(t *testing.T) {
 	testkit.Has(t, s.aws.TakeEvents()[0], m{"EventBusName": "Bus"})
 
 	s.checkSweep(t, next)
+	s.checkSync(t)
 	s.checkMerchants(t)
 
 	// An unreadable change is set aside, and a delivery that cannot be read comes back.

@@ -24,6 +24,7 @@ type m = map[string]any
 
 type resource struct {
 	Type, DeletionPolicy, UpdateReplacePolicy string
+	Condition                                 string
 	Properties                                m
 }
 
@@ -158,7 +159,7 @@ func TestOutputsAndRoutes(t *testing.T) {
 
 func TestARedeployCannotOverwriteASecret(t *testing.T) {
 	secrets := ofType("AWS::SecretsManager::Secret")
-	testkit.Has(t, len(secrets), len(providers.All)+2)
+	testkit.Has(t, len(secrets), len(providers.All)+3)
 	for _, secret := range secrets {
 		testkit.Has(t, secret.Properties["SecretString"], nil)
 	}

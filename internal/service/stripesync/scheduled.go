@@ -57,7 +57,8 @@ func (s Scheduled) Run(ctx context.Context) error {
 }
 
 func (s Scheduled) recover(ctx context.Context, progress func(string, int)) (Report, error) {
-	keys, err := s.Secrets.Current(ctx, stripe.APIKey)
+	// Not the cached key, so that the first run after a new one is set succeeds.
+	keys, err := s.Secrets.Recheck(ctx, stripe.APIKey)
 	if err != nil {
 		return Report{}, err
 	}

@@ -1,0 +1,51 @@
+package stripesync_test
+
+import (
+	"context"
+	"net/http"
+	"testing"
+
+	"github.com/payhook-dev/payhook/internal/platform/secret"
+	"github.com/payhook-dev/payhook/internal/platform/telemetry"
+	"github.com/payhook-dev/payhook/internal/service/stripesync"
+	"github.com/payhook-dev/payhook/internal/testkit"
+	"github.com/payhook-dev/payhook/internal/testkit/fakestripe"
+)
+
+type keyVault struct{}
+
+func (keyVault) Read(context.Context, secret.Name) (string, error) { return fakestripe.Key, nil }
+
+// expiring is a context whose deadline passes when it is cancelled.
+type expiring struct{ context.Context }
+
+func (e expiring) Err() error {
+	if e.Context.Err() != nil {
+		return context.DeadlineExceeded
+	}
+	return nil
+}
+
+func TestRunningOutOfTimeFailsOnlyARunThatGotNowhere(t *testing.T) {
+	// The third page is asked for once the first is stored.
+	for after, level := range map[string]string{"": "ERROR", "evt_1": "INFO"} {
+		r := newRig(t)
+		r.stripe.Generate("event", 201, func(n int) m { return nthEvent(n).With(m{"type": "ping"}).Body })
+		ctx, expire := context.WithCancel(t.Context())
+		r.stripe.Intercept(func(_ http.ResponseWriter, request *http.Request) bool {
+			if request.URL.Query().Get("starting_after") == after {
+				expire()
+				<-request.Context().Done()
+			}
+			return false
+		})
+		var log testkit.Buffer
+		err := stripesync.Scheduled{
+			Base: r.stripe.URL, Secrets: secret.NewCache(keyVault{}, r.clock.Now), Store: r.Store, Settings: r.Settings,
+			Log: telemetry.New(&log, "stack", r.clock.Now), Clock: r.waits(),
+		}.Run(expiring{ctx})
+		expire()
+		testkit.Has(t, err != nil, level == "ERROR")
+		testkit.Has(t, []byte(log.String()), m{"level": level, "finished": false, "RecoveredEvents": 0})
+	}
+}
