@@ -74,7 +74,11 @@ func Start(ctx context.Context, o Options) (*Server, error) {
 	receiver := &webhook.Receiver{Store: db.store, Secrets: secrets, Settings: chosen, Log: log, Now: o.Now}
 	records := ledger.Ledger{Store: db.store, Policy: chosen.Policy, Now: o.Now}
 	reads := &api.API{Ledger: records, Secrets: secrets, Log: log}
-	pages := console.Handler(&ops.Stack{Name: o.Dir, Store: db.store, Settings: chosen, Now: o.Now})
+	stack := &ops.Stack{Name: o.Dir, Store: db.store, Settings: chosen, FromEnvironment: secrets.NoDefault, Now: o.Now}
+	if o.Dir != local.DefaultDir {
+		stack.Flags = []string{"--data", o.Dir}
+	}
+	pages := console.Handler(stack)
 	s := &Server{URL: "http://" + config.Addr, Secrets: secrets, log: log, http: &http.Server{
 		ReadTimeout: time.Minute, Handler: route(receiver.Handle, reads.Handle, pages),
 	}}
