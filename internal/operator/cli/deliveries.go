@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"slices"
@@ -13,8 +14,8 @@ import (
 )
 
 func (a *app) deliveries() *cobra.Command {
-	return group("deliveries", "List notifications sent to the app's URL, and send them again",
-		a.deliveriesList(), a.deliveriesRetry())
+	return group("deliveries", "List and inspect notifications sent to the app's URL, and send them again",
+		a.deliveriesList(), a.deliveriesShow(), a.deliveriesRetry())
 }
 
 func statusFlag(c *cobra.Command, status *string) {
@@ -55,6 +56,51 @@ func (a *app) deliveriesList() *cobra.Command {
 	return c
 }
 
+func (a *app) deliveriesShow() *cobra.Command {
+	var bodyOnly bool
+	c := &cobra.Command{
+		Use:     "show ID",
+		Short:   "Show a delivery's attempts and the exact body that the app is sent",
+		Example: "  payhook deliveries show ntf_123\n  payhook deliveries show ntf_123 --body > notification.json",
+		RunE: a.on(func(ctx context.Context, stack *ops.Stack, args []string) error {
+			d, err := stack.Delivery(ctx, args[0])
+			if err != nil {
+				return err
+			}
+			if _, onScreen := terminal(a.Out); bodyOnly && len(d.Body) == 0 {
+				return ops.ErrErased
+			} else if bodyOnly && !onScreen {
+				_, err := a.Out.Write(d.Body)
+				return err
+			}
+			shown := struct {
+				store.Delivery
+				Text string `json:"body,omitempty"`
+			}{d, string(d.Body)}
+			return a.emit(shown, func() {
+				if !bodyOnly {
+					a.table("",
+						row{"Delivery", d.ID},
+						row{"Type", d.Type},
+						row{"User", d.User},
+						row{"Record", d.Record},
+						row{"Status", d.Status},
+						row{"Attempts", d.Attempts},
+						row{"Last error", d.LastError},
+						row{"Created", d.CreatedAt},
+						row{"Last attempt", d.LastAttemptAt},
+						row{"Next attempt", d.NextAttemptAt},
+					)
+					a.say("")
+				}
+				a.say("%s", cmp.Or(shown.Text, "Its body was erased, with the user that it named."))
+			})
+		}),
+	}
+	c.Flags().BoolVar(&bodyOnly, "body", false, "print only the body: byte for byte, unless to a terminal")
+	return c
+}
+
 func (a *app) deliveriesRetry() *cobra.Command {
 	var r store.Range
 	var status string
@@ -72,7 +118,9 @@ func (a *app) deliveriesRetry() *cobra.Command {
 					return err
 				}
 				for _, d := range slices.Backward(page.Items) {
-					ids = append(ids, d.ID)
+					if !ops.Withdrawn(d) && (!d.Erase || d.Status != store.DeliveryDelivered) {
+						ids = append(ids, d.ID)
+					}
 				}
 			}
 			queued := ops.Page[store.Delivery]{Items: []store.Delivery{}}
@@ -81,7 +129,7 @@ func (a *app) deliveriesRetry() *cobra.Command {
 				d, failure := stack.Retry(ctx, id)
 				if err = errors.Join(err, failure); failure == nil {
 					queued.Items = append(queued.Items, d)
-				} else if !errors.Is(failure, store.ErrNotFound) && !errors.Is(failure, store.ErrConflict) {
+				} else if !concernsOne(failure) {
 					break
 				}
 			}
@@ -95,4 +143,9 @@ func (a *app) deliveriesRetry() *cobra.Command {
 	a.rangeFlags(c, &r)
 	statusFlag(c, &status)
 	return c
+}
+
+// concernsOne reports whether an error is one delivery's, so that the rest may go on.
+func concernsOne(err error) bool {
+	return errors.Is(err, store.ErrNotFound) || errors.Is(err, store.ErrConflict) || errors.Is(err, ops.ErrErased)
 }

@@ -9,7 +9,6 @@ import (
 
 	"github.com/payhook-dev/payhook/internal/operator/ops"
 	"github.com/payhook-dev/payhook/internal/platform/text"
-	"github.com/payhook-dev/payhook/internal/provider/providers"
 	"github.com/payhook-dev/payhook/internal/store"
 )
 
@@ -60,10 +59,10 @@ func (a *app) rangeFlags(c *cobra.Command, r *store.Range) {
 
 func (a *app) filterFlags(c *cobra.Command, f *ops.EventFilter) {
 	a.rangeFlags(c, &f.Range)
-	c.Flags().Var(word{&f.Provider}, "provider", "only this provider: "+strings.Join(providers.Names(), ", "))
+	c.Flags().Var(word{&f.Provider}, "provider", "only this provider: "+strings.Join(ops.Sources(), ", "))
 	c.Flags().Var(word{&f.Type}, "type", "only this event type; * is a wildcard")
 	c.Flags().Var(word{&f.Outcome}, "outcome", "only this outcome: "+strings.Join(ops.Outcomes, ", "))
-	complete(c, "provider", providers.Names())
+	complete(c, "provider", ops.Sources())
 	complete(c, "outcome", ops.Outcomes)
 }
 

@@ -2,60 +2,138 @@ package cli
 
 import (
 	"context"
+	"errors"
 
 	"github.com/spf13/cobra"
 
-	"github.com/payhook-dev/payhook/internal/billing"
 	"github.com/payhook-dev/payhook/internal/operator/ops"
+	"github.com/payhook-dev/payhook/internal/operator/sheet"
 	"github.com/payhook-dev/payhook/internal/platform/text"
 )
 
-func (a *app) link() *cobra.Command {
-	return &cobra.Command{
-		Use:   "link [RECORD USER_ID]",
-		Short: "List the records that have no user, or tie one to a user",
-		Long: "List the records that have no user, or tie one to a user.\n\n" +
-			"RECORD is KIND/PROVIDER/ID or the id alone. A link outranks whatever events say.\n" +
-			"A linked customer passes its user to all its records that name none.",
-		Example: "  payhook link\n  payhook link sub_123 alice\n  payhook link customer/stripe/cus_123 alice",
-		RunE: a.on(func(ctx context.Context, stack *ops.Stack, args []string) error {
-			if len(args) == 0 {
-				return a.listUnlinked(ctx, stack)
-			}
-			user := text.ID(args[1])
-			key, err := stack.Link(ctx, args[0], user)
-			if err != nil {
-				return err
-			}
-			return a.emit(map[string]any{"record": key, "user_id": user}, func() {
-				a.say("%s now belongs to %s.", key, user)
-			})
-		}),
-	}
+// linking is one run of the link command.
+type linking struct {
+	*app
+	file, encoding, note string
+	dryRun, csv          bool
 }
 
-func (a *app) listUnlinked(ctx context.Context, stack *ops.Stack) error {
+func noteFlag(c *cobra.Command, note *string) {
+	c.Flags().StringVar(note, "note", "", "why, such as a ticket's number; the `text` is kept with the event")
+}
+
+func (a *app) link() *cobra.Command {
+	l := &linking{app: a}
+	c := &cobra.Command{
+		Use:   "link [RECORD USER_ID]",
+		Short: "List the records that have no user, or tie them to users",
+		Long: "List the records that have no user, or tie them to users.\n\n" +
+			"RECORD is KIND/PROVIDER/ID or the id alone. A link outranks whatever events say.\n" +
+			"A linked customer passes its user to all its records that name none.\n\n" +
+			"A file has a record and a user id in each row, with or without a header. A bad row\n" +
+			"is named, and the rest go on.",
+		Example: "  payhook link\n  payhook link sub_123 alice --note 'ticket 4711'\n" +
+			"  payhook link --csv > links.csv\n  payhook link --file links.csv --dry-run",
+		Args: l.check,
+		RunE: a.on(l.run),
+	}
+	c.Flags().StringVar(&l.file, "file", "", "make the links in this CSV `file`; - for standard input")
+	c.Flags().StringVar(&l.encoding, "encoding", "", "the file's legacy `code page`, such as windows-1252")
+	c.Flags().BoolVar(&l.dryRun, "dry-run", false, "say what the file would change, and write nothing")
+	c.Flags().BoolVar(&l.csv, "csv", false, "list as CSV, with a user_id column to fill in")
+	noteFlag(c, &l.note)
+	return c
+}
+
+func (l *linking) check(c *cobra.Command, args []string) error {
+	switch {
+	case c.Flag("file").Changed && l.file == "":
+		return errors.New("--file is empty")
+	case l.file != "" && len(args) > 0:
+		return errors.New("give a record and a user id, or --file, but not both")
+	case l.file == "" && (l.dryRun || l.encoding != ""):
+		return errors.New("--dry-run and --encoding go with --file")
+	case l.csv && (l.json || l.file != "" || len(args) > 0):
+		return errors.New("--csv lists the records that have no user, and goes with no link, --file or --json")
+	}
+	return nil
+}
+
+func (l *linking) run(ctx context.Context, stack *ops.Stack, args []string) error {
+	switch {
+	case l.file != "":
+		return l.linkFile(ctx, stack)
+	case len(args) == 0:
+		return l.listUnlinked(ctx, stack)
+	}
+	linked, err := stack.Link(ctx, args[0], text.ID(args[1]), l.note)
+	if err != nil {
+		return err
+	}
+	return l.emit(linked, func() {
+		l.say("%s now belongs to %s.", linked.Record, linked.UserID)
+		if moved(linked) {
+			l.say("It was taken from %s.", linked.PreviousUserID)
+		}
+	})
+}
+
+func moved(l ops.Linked) bool {
+	return l.PreviousUserID != nil && l.UserID != nil && *l.PreviousUserID != *l.UserID
+}
+
+func (l *linking) listUnlinked(ctx context.Context, stack *ops.Stack) error {
 	unlinked, err := stack.Unlinked(ctx)
 	if err != nil {
 		return err
 	}
-	return a.emit(ops.Page[ops.Shown]{Items: unlinked}, func() {
+	details := func(r ops.Shown) row {
+		return row{r.Status(), r.Grants(), r.View.Head().CustomerID, r.Email, r.View.Head().UpdatedAt}
+	}
+	if l.csv {
+		file := new(sheet.Writer)
+		file.Add("record", "user_id", "status", "would_grant", "customer_id", "email", "updated_at")
+		for _, r := range unlinked {
+			file.Add(append(row{r.Key, nil}, details(r)...).cells()...)
+		}
+		return l.printCSV(file)
+	}
+	return l.emit(ops.Page[ops.Shown]{Items: unlinked}, func() {
 		if len(unlinked) == 0 {
-			a.say("Every record has a user.")
+			l.say("Every record has a user.")
 			return
 		}
-		a.table("RECORD,STATUS,WOULD GRANT,CUSTOMER,EMAIL,UPDATED", rows(unlinked, func(r ops.Shown) row {
-			var status billing.Status
-			var email *string
-			switch view := r.View.(type) {
-			case billing.Subscription:
-				status = view.Status
-			case billing.Payment:
-				status, email = view.Status, view.CustomerEmail
-			case billing.Invoice:
-				status, email = view.Status, view.CustomerEmail
-			}
-			return row{r.Key, status, r.Grants(), r.View.Head().CustomerID, email, r.View.Head().UpdatedAt}
+		l.table("RECORD,STATUS,WOULD GRANT,CUSTOMER,EMAIL,UPDATED", rows(unlinked, func(r ops.Shown) row {
+			return append(row{r.Key}, details(r)...)
 		})...)
 	})
+}
+
+func (a *app) unlink() *cobra.Command {
+	var note string
+	c := &cobra.Command{
+		Use:     "unlink RECORD",
+		Short:   "Take a link back, so that the events decide whose a record is",
+		Example: "  payhook unlink sub_123",
+		RunE: a.on(func(ctx context.Context, stack *ops.Stack, args []string) error {
+			linked, err := stack.Unlink(ctx, args[0], note)
+			if err != nil {
+				return err
+			}
+			return a.emit(linked, func() {
+				if linked.Changed {
+					a.say("%s is no longer linked to %s.", linked.Record, linked.PreviousUserID)
+				} else {
+					a.say("%s has no link of its own to take back.", linked.Record)
+				}
+				if linked.UserID == nil {
+					a.say("It has no user.")
+				} else {
+					a.say("It belongs to %s, by its events or by its customer.", linked.UserID)
+				}
+			})
+		}),
+	}
+	noteFlag(c, &note)
+	return c
 }

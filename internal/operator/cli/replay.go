@@ -4,16 +4,14 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"fmt"
-	"maps"
 	"os"
 	"path/filepath"
-	"slices"
 	"strings"
 	"time"
 
 	"github.com/spf13/cobra"
 
+	"github.com/payhook-dev/payhook/internal/billing"
 	"github.com/payhook-dev/payhook/internal/operator/eventfile"
 	"github.com/payhook-dev/payhook/internal/operator/ops"
 	"github.com/payhook-dev/payhook/internal/store"
@@ -28,6 +26,8 @@ type replay struct {
 	asOf        time.Time
 
 	replayer ops.Replayer
+	report   replayReport
+	// results is what became of the files' objects, which the import reads again at its end.
 	results  []ops.Replayed
 	importer *ops.Importer
 	// effect is nil unless files were imported.
@@ -38,7 +38,7 @@ type replay struct {
 }
 
 func (a *app) replay() *cobra.Command {
-	r := &replay{app: a, results: []ops.Replayed{}}
+	r := &replay{app: a, report: newReplayReport(a)}
 	c := &cobra.Command{
 		Use:   "replay [EVENT_ID|FILE]...",
 		Short: "Apply stored events again, or import events and subscriptions from files",
@@ -68,7 +68,7 @@ func (a *app) replay() *cobra.Command {
 		},
 	}
 	a.filterFlags(c, &r.filter)
-	c.Flags().BoolVar(&r.all, "all", false, "replay every stored event")
+	c.Flags().BoolVar(&r.all, "all", false, "replay every stored event, and index every record for payhook find")
 	c.Flags().BoolVar(&r.dryRun, "dry-run", false, "say what would change, and write nothing")
 	c.Flags().StringArrayVar(&r.files, "file", nil, "a `file` to import; may be repeated")
 	c.Flags().Var(moment{&r.asOf, a.Now}, "as-of",
@@ -87,6 +87,8 @@ func (r *replay) check(ids []string) error {
 	switch {
 	case r.filter.Check() != nil:
 		return r.filter.Check()
+	case r.filter.Provider == billing.Manual && len(r.files) > 0:
+		return errors.New("an operator's events cannot be imported: use payhook link --file, or payhook grant")
 	case !r.asOf.IsZero() && len(r.files) == 0:
 		return errors.New("--as-of dates the objects in files, and no file was given")
 	case r.asOf.After(r.Now()):
@@ -99,92 +101,68 @@ func (r *replay) check(ids []string) error {
 	return nil
 }
 
-func (r *replay) run(ctx context.Context, stack *ops.Stack, ids []string) (err error) {
-	if len(ids)+len(r.files) == 0 {
-		ids, err = stack.Select(ctx, r.filter)
-	}
-
+func (r *replay) run(ctx context.Context, stack *ops.Stack, ids []string) error {
 	r.replayer = stack.Replayer(r.dryRun)
-	for i := 0; i < len(ids) && err == nil; i++ {
-		var result ops.Replayed
-		if result, err = r.replayer.Stored(ctx, ids[i]); errors.Is(err, store.ErrNotFound) {
-			result, err = ops.Replayed{Event: ids[i], Outcome: store.Failed, Detail: err.Error()}, nil
-		}
-		r.add(result, err, len(ids))
-	}
+	summary := map[string]any{"dry_run": r.dryRun}
+	err := r.replayStored(ctx, stack, ids)
 	if err == nil && len(r.files) > 0 {
 		err = r.importFiles(ctx)
 	}
-	return errors.Join(err, r.report())
+	for _, result := range r.results {
+		err = cmp.Or(err, r.report.add(result))
+	}
+	if r.effect != nil {
+		summary["records"] = r.effect
+	}
+	indexed := 0
+	if err == nil && r.all && !r.dryRun {
+		indexed, err = stack.Reindex(ctx)
+		summary["indexed"] = indexed
+	}
+	return errors.Join(err, r.report.end(summary, func() {
+		if r.sayEffect(); indexed > 0 {
+			r.say("%s more record(s) can now be found by payhook find.", indexed)
+		}
+		if r.dryRun {
+			r.say("This was a dry run: nothing was written.")
+		}
+	}))
+}
+
+// replayStored replays the events that are named or, if nothing is, those that match the filter.
+func (r *replay) replayStored(ctx context.Context, stack *ops.Stack, ids []string) error {
+	one := func(id string) error {
+		result, err := r.replayer.Stored(ctx, id)
+		if errors.Is(err, store.ErrNotFound) {
+			result = ops.Replayed{Event: id, Outcome: store.Failed, Detail: err.Error()}
+		} else if err != nil {
+			return err
+		}
+		r.meter.show("events replayed", r.report.total, len(ids))
+		return r.report.add(result)
+	}
+	for _, id := range ids {
+		if err := one(id); err != nil {
+			return err
+		}
+	}
+	if len(ids)+len(r.files) > 0 {
+		return nil
+	}
+	for id, err := range stack.Select(ctx, r.filter) {
+		if err == nil {
+			err = one(id)
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 func (r *replay) add(result ops.Replayed, err error, total int) {
 	if err == nil {
 		r.results = append(r.results, result)
 		r.meter.show("events replayed", len(r.results), total)
-	}
-}
-
-// Of more than fullReportRows results, only those that need a look are listed,
-// and of those only rowsPerCause that are alike.
-const (
-	fullReportRows = 50
-	rowsPerCause   = 20
-)
-
-func (r *replay) report() error {
-	counts := map[store.Outcome]int{}
-	for _, result := range r.results {
-		counts[result.Outcome]++
-	}
-	summary := map[string]any{"dry_run": r.dryRun, "counts": counts, "items": r.results}
-	if r.effect != nil {
-		summary["records"] = r.effect
-	}
-	err := r.emit(summary, func() {
-		r.listResults()
-		var parts []string
-		for _, outcome := range slices.Sorted(maps.Keys(counts)) {
-			parts = append(parts, fmt.Sprint(counts[outcome], " ", outcome))
-		}
-		r.say("%s.", cmp.Or(strings.Join(parts, ", "), "No event was replayed"))
-		r.sayEffect()
-		if r.dryRun {
-			r.say("This was a dry run: nothing was written.")
-		}
-	})
-	if failed := counts[store.Failed]; failed > 0 {
-		return fmt.Errorf("%d of %d failed", failed, len(r.results))
-	}
-	return err
-}
-
-func (r *replay) listResults() {
-	var listed []row
-	alike, hidden := map[string]int{}, 0
-	for _, result := range r.results {
-		cause, detail := "", result.Detail
-		switch {
-		case result.Outcome == store.Failed:
-			cause = detail
-		case result.NoUser:
-			cause, detail = "no user", strings.TrimSuffix("no user; "+detail, "; ")
-		case result.Outcome == store.Stale && result.Source != "":
-			cause = "stale"
-		}
-		switch alike[cause]++; {
-		case len(r.results) <= fullReportRows || cause != "" && alike[cause] <= rowsPerCause:
-			cells := row{result.Event, result.Type, result.Outcome, result.Record, result.Source, detail}
-			listed = append(listed, cells)
-		case cause != "":
-			hidden++
-		}
-	}
-	if len(listed) > 0 {
-		r.table("EVENT,TYPE,OUTCOME,RECORD,SOURCE,DETAIL", listed...)
-		r.say("")
-	}
-	if hidden > 0 {
-		r.say("%s more like these are not shown: --json lists all.", hidden)
 	}
 }

@@ -54,9 +54,15 @@ func onBothStores(t *testing.T, test func(*testing.T, *rig)) {
 				r.devFlags = []string{"--dynamodb", db.Endpoint, "--tables", db.Prefix}
 			}
 			r.appStatus.Store(http.StatusOK)
-			app := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) { w.WriteHeader(int(r.appStatus.Load())) }))
+			app := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
+				w.WriteHeader(int(r.appStatus.Load()))
+			}))
 			t.Cleanup(app.Close)
-			r.env = map[string]string{"PAYHOOK_PLANS": testkit.Plans, "PAYHOOK_NOTIFY_URL": app.URL, "PAYHOOK_MODE": "test"}
+			r.env = map[string]string{
+				"PAYHOOK_PLANS":      testkit.Plans,
+				"PAYHOOK_NOTIFY_URL": app.URL,
+				"PAYHOOK_MODE":       "test",
+			}
 			r.startDev()
 			test(t, r)
 		})
@@ -64,10 +70,11 @@ func onBothStores(t *testing.T, test func(*testing.T, *rig)) {
 }
 
 func (r *rig) cliEnv(env map[string]string, in string, out, err io.Writer) cli.Env {
-	return cli.Env{In: strings.NewReader(in), Out: out, Err: err, Now: r.clock.Now, LookupEnv: func(name string) (string, bool) {
+	lookup := func(name string) (string, bool) {
 		value, set := env[name]
 		return value, set
-	}}
+	}
+	return cli.Env{In: strings.NewReader(in), Out: out, Err: err, Now: r.clock.Now, LookupEnv: lookup}
 }
 
 // background starts a command that serves, and returns the URL that it prints.
@@ -132,7 +139,8 @@ func (r *rig) fails(args ...string) string {
 // post delivers an event a second after the last, and returns the status.
 func (r *rig) post(e body.Event, key string) int {
 	r.clock.Advance(time.Second)
-	status, _, err := sample.Call(r.t.Context(), http.MethodPost, r.url+"/webhooks/"+e.Provider, testkit.Sign(e.Provider, e.Bytes(), key, r.clock.Now()), e.Bytes())
+	signed := testkit.Sign(e.Provider, e.Bytes(), key, r.clock.Now())
+	status, _, err := sample.Call(r.t.Context(), http.MethodPost, r.url+"/webhooks/"+e.Provider, signed, e.Bytes())
 	testkit.OK(r.t, err)
 	return status
 }
@@ -146,7 +154,8 @@ func (r *rig) deliver(events ...body.Event) {
 
 // access asks the running server.
 func (r *rig) access(user string) []byte {
-	_, answer, err := sample.Call(r.t.Context(), http.MethodGet, r.url+"/users/"+user+"/entitlements", http.Header{"Authorization": {"Bearer " + sample.Secret(secret.APIToken.Name)}}, nil)
+	token := http.Header{"Authorization": {"Bearer " + sample.Secret(secret.APIToken.Name)}}
+	_, answer, err := sample.Call(r.t.Context(), http.MethodGet, r.url+"/users/"+user+"/entitlements", token, nil)
 	testkit.OK(r.t, err)
 	return answer
 }

@@ -49,6 +49,7 @@ func Run(ctx context.Context, env Env, args []string) int {
 	onAStack := []*cobra.Command{
 		a.events(), a.user(), a.link(), a.replay(), a.deliveries(), a.stats(), a.secret(), a.doctor(), a.console(),
 		a.resend(), a.sync(),
+		a.find(), a.users(), a.unlink(), a.grant(), a.revoke(), a.forget(), a.announce(),
 	}
 	for _, command := range onAStack {
 		a.stackFlags(command)

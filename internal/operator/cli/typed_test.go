@@ -42,8 +42,9 @@ func TestTypedIDsAreReadAsMeant(t *testing.T) {
 		testkit.Has(t, r.json("user", "u2 "), m{"entitlements": m{"user_id": "u2 ", "active": true}})
 		says(t, r.run("doctor"), "payhook link subscription/stripe/sub_2 u2")
 
-		next := r.json("events", "list", "--limit", "1")["next"].(string)
-		testkit.Has(t, r.json("events", "list", "--after", next+" "), m{"items": []m{{"event_id": id(e)}}})
+		next := r.json("events", "list", "--limit", "1", "--provider", "stripe")["next"].(string)
+		rest := r.json("events", "list", "--provider", "stripe", "--after", next+" ")
+		testkit.Has(t, rest, m{"items": []m{{"event_id": id(e)}}})
 		says(t, r.fails("events", "list", "--after", "junk"), "not a cursor")
 		says(t, r.fails("deliveries", "list", "--after", next[1:]), "not a cursor")
 		says(t, r.fails("stats", "--since", "1 hour", "--until", "2 days ago"), "swap them")

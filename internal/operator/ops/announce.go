@@ -21,11 +21,22 @@ type Announced struct {
 	Version int64 `json:"version"`
 }
 
-// Announce sends a user's present access to the app under a new version.
-func (s *Stack) Announce(ctx context.Context, user string) (Announced, error) {
+// Announce sends the users' present access to the app, each under a new version.
+// After an error, it returns those that were sent.
+func (s *Stack) Announce(ctx context.Context, users ...string) ([]Announced, error) {
 	notifier := notify.Notifier{Store: s.Store, Policy: s.Settings.Policy, Now: s.Now}
-	a, err := notifier.Announce(ctx, user)
-	return Announced{user, a.Current, a.Version}, err
+	sent := make([]Announced, len(users))
+	for i, user := range users {
+		sent[i].UserID = user
+	}
+	err := onEach(ctx, s, "users announced", sent, func(a *Announced) error {
+		item, err := notifier.Announce(ctx, a.UserID)
+		if err == nil {
+			a.Access, a.Version = item.Current, item.Version
+		}
+		return err
+	})
+	return slices.DeleteFunc(sent, func(a Announced) bool { return a.Version == 0 }), err
 }
 
 // Everyone returns, in order, every user who has a record or was ever announced.
@@ -103,13 +114,14 @@ func (s *Stack) confirmUnannounced(ctx context.Context, user string, settled bil
 	if err != nil || slices.ContainsFunc(gone, func(r billing.Record) bool { return r.WrittenAt > settled }) {
 		return nil, err
 	}
-	message := fmt.Sprintf("has %s, but the app was last told %s", describe(actual), describe(told.Current))
+	message := fmt.Sprintf("has %s, but the app was last told %s", Describe(actual), Describe(told.Current))
 	remedy := fmt.Sprintf("%s; after a change of settings, %s",
 		s.command("announce", user), s.command("announce", "--all"))
 	return []Finding{{true, "unannounced", user, message, remedy}}, nil
 }
 
-func describe(a billing.Access) string {
+// Describe says what access is, in a phrase such as "pro until 2026-01-31T00:00:00Z".
+func Describe(a billing.Access) string {
 	if !a.Active {
 		return "no access"
 	}
@@ -132,7 +144,7 @@ func (s *Stack) Known(ctx context.Context, typed string) (user string, known boo
 		if held, err = s.ledger().Holdings(ctx, user, true); err == nil && len(held) == 0 {
 			told, err = s.Store.Access(ctx, user)
 		}
-		if known = len(held) > 0 || told.Revision > 0; known || err != nil {
+		if known = len(held) > 0 || told.UserID != ""; known || err != nil {
 			break
 		}
 	}

@@ -31,6 +31,22 @@ func (s *Stack) Deliveries(ctx context.Context, r store.Range, status string, li
 	return page(s, "deliveries read", s.Store.Deliveries(ctx, r), match, position, limit)
 }
 
+// Delivery returns a delivery with its body.
+func (s *Stack) Delivery(ctx context.Context, id string) (store.Delivery, error) {
+	d, err := s.Store.Delivery(ctx, text.ID(id))
+	if err != nil {
+		return d, fmt.Errorf("delivery %q: %w", text.ID(id), err)
+	}
+	return d, nil
+}
+
+// ErrErased means that a delivery has no body left to send.
+var ErrErased = errors.New("its body was erased, with the user that it named")
+
+// Withdrawn reports whether a delivery was erased before it was delivered. Nothing
+// can be done about it, and nothing needs to be.
+func Withdrawn(d store.Delivery) bool { return d.Erase && d.LastError == ErrErased.Error() }
+
 // Retry sends a delivery again under its id, from the start of the schedule.
 func (s *Stack) Retry(ctx context.Context, id string) (store.Delivery, error) {
 	if s.Settings.NotifyURL == "" {
@@ -38,6 +54,9 @@ func (s *Stack) Retry(ctx context.Context, id string) (store.Delivery, error) {
 	}
 	id = text.ID(id)
 	d, err := s.Store.Delivery(ctx, id)
+	if err == nil && d.Erase && len(d.Body) == 0 {
+		err = ErrErased
+	}
 	if err == nil {
 		d.Status, d.EarlierAttempts = store.DeliveryPending, d.Attempts
 		d.NextAttemptAt = s.Now().UTC().Truncate(time.Millisecond)

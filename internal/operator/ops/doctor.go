@@ -31,6 +31,7 @@ func (s *Stack) Doctor(ctx context.Context) ([]Finding, error) {
 	findings := []Finding{}
 	examinations := []func(context.Context) ([]Finding, error){
 		s.examineSecrets, s.examineRecords, s.examineEvents, s.examineDeliveries, s.examinePlans,
+		s.examineRefusals,
 	}
 	for _, examine := range examinations {
 		found, err := examine(ctx)
@@ -124,7 +125,7 @@ func (s *Stack) examineEvents(ctx context.Context) (findings []Finding, err erro
 
 func (s *Stack) examineDeliveries(ctx context.Context) (findings []Finding, err error) {
 	undelivered, err := s.Deliveries(ctx, store.Range{Unresolved: true}, "", 0)
-	for _, d := range undelivered.Items {
+	for _, d := range slices.DeleteFunc(undelivered.Items, Withdrawn) {
 		message := fmt.Sprintf("%s is %s after %d attempts: %s", d.Type, d.Status, d.Attempts, d.LastError)
 		if overdue := s.Now().Sub(d.NextAttemptAt); d.Status == store.DeliveryPending {
 			if overdue < stuckAfter {

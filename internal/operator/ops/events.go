@@ -10,7 +10,6 @@ import (
 	"strings"
 
 	"github.com/payhook-dev/payhook/internal/billing"
-	"github.com/payhook-dev/payhook/internal/provider/providers"
 	"github.com/payhook-dev/payhook/internal/store"
 )
 
@@ -39,7 +38,7 @@ func (f EventFilter) Check() error {
 		return fmt.Errorf("type %q: %w", f.Type, err)
 	}
 	return errors.Join(
-		oneOf("provider", f.Provider, providers.Names()),
+		oneOf("provider", f.Provider, Sources()),
 		oneOf("outcome", f.Outcome, Outcomes),
 		checkRange(f.Range),
 	)
@@ -90,7 +89,7 @@ func (s *Stack) Event(ctx context.Context, id string) (store.Event, error) {
 
 func (s *Stack) event(ctx context.Context, id string) (store.Event, error) {
 	var keys []string
-	for _, name := range providers.Names() {
+	for _, name := range Sources() {
 		if strings.HasPrefix(id, name+"/") {
 			keys = []string{id}
 			break

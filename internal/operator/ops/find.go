@@ -7,10 +7,10 @@ import (
 	"net/mail"
 	"slices"
 	"strings"
+	"sync/atomic"
 
 	"github.com/payhook-dev/payhook/internal/billing"
 	"github.com/payhook-dev/payhook/internal/platform/text"
-	"github.com/payhook-dev/payhook/internal/provider/providers"
 	"github.com/payhook-dev/payhook/internal/store"
 )
 
@@ -138,7 +138,7 @@ func keysFor(name string) (keys []billing.Key) {
 	if key, err := billing.ParseKey(name); err == nil {
 		return []billing.Key{key}
 	}
-	for _, provider := range append(providers.Names(), billing.Manual) {
+	for _, provider := range Sources() {
 		ids := []string{name}
 		if id, named := strings.CutPrefix(name, provider+"/"); named {
 			ids = append(ids, id)
@@ -161,37 +161,42 @@ func (s *Stack) existing(ctx context.Context, keys []billing.Key) ([]billing.Rec
 	if err != nil {
 		return nil, err
 	}
-	for _, key := range keys {
+	missing := slices.DeleteFunc(slices.Clone(keys), func(key billing.Key) bool {
 		stored := func(r billing.Record) bool { return r.Key == key }
-		if key.Kind != billing.KindCustomer || slices.ContainsFunc(found, stored) {
-			continue
-		}
-		owned, err := s.ofCustomer(ctx, key)
-		if err != nil {
-			return nil, err
-		}
-		if len(owned) > 0 {
+		return key.Kind != billing.KindCustomer || slices.ContainsFunc(found, stored)
+	})
+	owned, err := s.ofCustomers(ctx, missing...)
+	for _, key := range missing {
+		if len(owned[key]) > 0 {
 			found = append(found, billing.NewPatch(key))
 		}
 	}
-	return found, nil
+	return found, err
 }
 
-// ofCustomer lists a customer's records. The owner index has those that name no
-// user, and the search terms the rest.
-func (s *Stack) ofCustomer(ctx context.Context, customer billing.Key) ([]billing.Key, error) {
-	owned, err := s.Store.Owned(ctx, true, customer.String())
+// ofCustomers lists the records of each customer. The owner index has those that
+// name no user, and the search terms the rest.
+func (s *Stack) ofCustomers(ctx context.Context, customers ...billing.Key) (map[billing.Key][]billing.Key, error) {
+	var owners, ids []string
+	for _, key := range customers {
+		owners, ids = append(owners, key.String()), append(ids, key.ID)
+	}
+	keys, err := s.Store.Owned(ctx, true, owners...)
 	if err != nil {
 		return nil, err
 	}
-	listed, err := s.Store.Find(ctx, billing.Term(customer.ID))
-	if err != nil || len(listed) == 0 {
-		return owned, err
+	for _, id := range slices.Compact(ids) {
+		listed, err := s.Store.Find(ctx, billing.Term(id))
+		if err != nil {
+			return nil, err
+		}
+		keys = append(keys, listed...)
 	}
-	records, err := s.Store.Records(ctx, listed...)
+	records, err := s.Store.Records(ctx, keys...)
+	owned := map[billing.Key][]billing.Key{}
 	for _, r := range records {
-		if key, has := r.CustomerKey(); has && key == customer {
-			owned = append(owned, r.Key)
+		if key, has := r.CustomerKey(); has {
+			owned[key] = append(owned[key], r.Key)
 		}
 	}
 	return owned, err
@@ -238,11 +243,11 @@ func (s *Stack) customersRecords(ctx context.Context, found []Match) ([]Match, e
 		if m.Key.Kind != billing.KindCustomer || m.UserID != nil {
 			continue
 		}
-		keys, err := s.ofCustomer(ctx, m.Key)
+		owned, err := s.ofCustomers(ctx, m.Key)
 		if err != nil {
 			return nil, err
 		}
-		for _, key := range keys {
+		for _, key := range owned[m.Key] {
 			if !seen[key] {
 				leads = append(leads, Match{Key: key, By: ByCustomer})
 			}
@@ -256,4 +261,30 @@ func orNil(value string) *string {
 		return nil
 	}
 	return &value
+}
+
+// index lists a record under those of the terms that lack it, and returns how many did.
+func (s *Stack) index(ctx context.Context, key billing.Key, terms []string) (added int, err error) {
+	for _, term := range terms {
+		listed, err := s.Store.Find(ctx, term)
+		if err == nil && !slices.Contains(listed, key) {
+			added, err = added+1, s.Store.Index(ctx, key, term, true)
+		}
+		if err != nil {
+			return added, err
+		}
+	}
+	return added, nil
+}
+
+// Reindex makes every stored record known to [Stack.Find], and returns how many
+// were not. Records outlive their events, so a replay alone does not reach them all.
+func (s *Stack) Reindex(ctx context.Context) (int, error) {
+	var indexed atomic.Int64
+	err := onListing(ctx, s, "records indexed", 0, s.Store.AllRecords(ctx), func(r billing.Record) error {
+		added, err := s.index(ctx, r.Key, r.Terms())
+		indexed.Add(int64(min(added, 1)))
+		return err
+	})
+	return int(indexed.Load()), err
 }

@@ -27,38 +27,108 @@ func (s *Stack) Unlinked(ctx context.Context) ([]Shown, error) {
 	return unlinked, nil
 }
 
+// Linked is what a link or an unlink did, or would do.
+type Linked struct {
+	Record billing.Key `json:"record,omitzero"`
+	// UserID is whose the record is afterwards, and PreviousUserID whose it was.
+	UserID         *string `json:"user_id"`
+	PreviousUserID *string `json:"previous_user_id"`
+	// Changed is false if the record had that link already, or had none to take back.
+	Changed bool `json:"changed"`
+}
+
+// mistake is an error in what an operator asked for, as opposed to the store's.
+type mistake struct{ error }
+
+func (r mistake) Unwrap() error { return r.error }
+
+func refuse(format string, args ...any) error { return mistake{fmt.Errorf(format, args...)} }
+
 // Link ties a record, named by "kind/provider/id" or its id alone, to a user.
 // The user id is stored as it is: pass one that was typed through [text.ID].
-func (s *Stack) Link(ctx context.Context, name, user string) (billing.Key, error) {
+func (s *Stack) Link(ctx context.Context, name, user, note string) (Linked, error) {
+	if err := CheckNote(note); err != nil {
+		return Linked{}, err
+	}
+	r, err := s.linkable(ctx, name, user)
+	if err != nil {
+		return Linked{}, err
+	}
+	return s.relink(ctx, r, user, note, false)
+}
+
+// Unlink takes an operator's link back, so that the events decide again.
+func (s *Stack) Unlink(ctx context.Context, name, note string) (Linked, error) {
+	r, err := asMeant(ctx, name, s.record)
+	if err = cmp.Or(err, CheckNote(note)); err != nil {
+		return Linked{}, err
+	}
+	return s.relink(ctx, r, "", note, false)
+}
+
+// linkable returns the named record, if it may be given to user.
+func (s *Stack) linkable(ctx context.Context, name, user string) (billing.Record, error) {
 	if err := CheckUser(user); err != nil {
-		return billing.Key{}, err
+		return billing.Record{}, mistake{err}
 	}
 	r, err := asMeant(ctx, name, s.record)
 	if errors.Is(err, store.ErrNotFound) {
 		if _, swapped := s.record(ctx, user); swapped == nil {
-			err = fmt.Errorf("%q is a record: give the record first, then the user id", user)
+			err = refuse("%q is a record: give the record first, then the user id", user)
 		}
 	}
-	if err != nil {
-		return billing.Key{}, err
-	}
-	patch := r.Link(user, billing.TimeOf(s.Now()))
-	_, err = s.Store.Commit(ctx, store.Write{Patches: []billing.Record{patch}, Now: s.Now})
-	return r.Key, err
+	return r, err
 }
 
+// relink gives r a link to user or, with no user, takes its link away.
+func (s *Stack) relink(ctx context.Context, r billing.Record, user, note string, dryRun bool) (Linked, error) {
+	patch := r.Link(user, billing.TimeOf(s.Now()))
+	next, _ := r.Apply(patch)
+	changed := billing.SlotLink.In(r).Value.User != user
+	if !changed {
+		next = r
+	}
+	set := billing.Set{}
+	if err := s.ledger().ReadParents(ctx, set, r, next); err != nil {
+		return Linked{}, err
+	}
+	from, to := s.resolve(set, r).userID(), s.resolve(set, next).userID()
+	linked := Linked{r.Key, orNil(to), orNil(from), changed}
+	if !changed || dryRun {
+		return linked, nil
+	}
+
+	// With a user of its own the record leaves its customer's list, and gains a term.
+	terms := slices.DeleteFunc(next.Terms(), func(term string) bool { return slices.Contains(r.Terms(), term) })
+	if _, err := s.index(ctx, r.Key, terms); err != nil {
+		return linked, err
+	}
+	a := Action{Type: EventLink, Record: r.Key, UserID: to, PreviousUserID: from, Note: note}
+	did := fmt.Sprintf("linked %s to %s", r.Key, to)
+	if user == "" {
+		a.Type, did = EventUnlink, fmt.Sprintf("took back the link of %s to %s", r.Key, from)
+	}
+	err := s.act(ctx, a, cmp.Or(to, from), did, patch)
+	if err == nil && from != "" && to != "" && from != to {
+		// An event is in one user's history, and the user who lost the record needs it most.
+		err = s.act(ctx, a, from, did)
+	}
+	return linked, err
+}
+
+// record returns the one record that name stands for, unless it is a grant.
 func (s *Stack) record(ctx context.Context, name string) (billing.Record, error) {
 	found, err := s.existing(ctx, keysFor(name))
-	if err != nil {
+	switch {
+	case err != nil:
 		return billing.Record{}, err
+	case len(found) == 0:
+		return billing.Record{}, refuse("record %q %w: `payhook link` lists the unlinked ones", name, store.ErrNotFound)
+	case len(found) > 1:
+		return billing.Record{}, refuse("more than one record has the id %q: write %s or %s",
+			name, found[0].Key, found[1].Key)
+	case found[0].Key.Provider == billing.Manual:
+		return billing.Record{}, refuse("%s is a grant: use `payhook revoke` and `payhook grant`", found[0].Key)
 	}
-	switch len(found) {
-	case 0:
-		return billing.Record{}, fmt.Errorf("record %q %w: `payhook link` lists the unlinked ones",
-			name, store.ErrNotFound)
-	case 1:
-		return found[0], nil
-	}
-	return billing.Record{}, fmt.Errorf("more than one record has the id %q: write %s or %s",
-		name, found[0].Key, found[1].Key)
+	return found[0], nil
 }

@@ -39,6 +39,9 @@ type Stack struct {
 	Now   func() time.Time
 	// Progress, if set, hears how far long work has come. total is 0 if unknown.
 	Progress func(what string, done, total int)
+
+	// patience, unless zero, replaces notifierPatience.
+	patience time.Duration
 }
 
 func (s *Stack) ledger() ledger.Ledger {

@@ -3,6 +3,7 @@ package ops
 import (
 	"context"
 	"fmt"
+	"iter"
 
 	"github.com/payhook-dev/payhook/internal/billing"
 	"github.com/payhook-dev/payhook/internal/provider/providers"
@@ -13,15 +14,20 @@ import (
 // Unchanged is the outcome of replaying an event whose facts are already stored.
 const Unchanged store.Outcome = "unchanged"
 
-// Select returns the keys of the stored events that match f, newest first.
+// Select lists the keys of the stored events that match f, newest first.
 // Replayed in that order, no record passes through an older state on the way.
-func (s *Stack) Select(ctx context.Context, f EventFilter) ([]string, error) {
-	p, err := s.Events(ctx, f, 0)
-	var keys []string
-	for _, e := range p.Items {
-		keys = append(keys, e.Key())
+func (s *Stack) Select(ctx context.Context, f EventFilter) iter.Seq2[string, error] {
+	return func(yield func(string, error) bool) {
+		f.Unresolved = f.Outcome == string(store.Failed)
+		last := ""
+		for e, err := range s.Store.Events(ctx, f.Range) {
+			// A failed event that has just been mended moves in the index, and can come up again.
+			if (err != nil || f.match(e) && e.Position != last) && !yield(e.Key(), err) {
+				return
+			}
+			last = e.Position
+		}
 	}
-	return keys, err
 }
 
 // Stored replays a stored event, named as for [Stack.Event].
@@ -29,6 +35,9 @@ func (r Replayer) Stored(ctx context.Context, id string) (Replayed, error) {
 	old, err := r.stack.Event(ctx, id)
 	if err != nil {
 		return Replayed{}, err
+	}
+	if old.Provider == billing.Manual {
+		return Replayed{Event: old.Key(), Type: old.Type, Outcome: Unchanged, Detail: "an operator made it"}, nil
 	}
 	p, known := providers.Named(old.Provider)
 	if !known {

@@ -5,6 +5,7 @@ import (
 	"encoding/binary"
 	"encoding/json"
 	"errors"
+	"slices"
 
 	"go.etcd.io/bbolt"
 
@@ -49,6 +50,9 @@ func (db *DB) Drain(ctx context.Context, handle store.ChangeHandler) error {
 			}
 			return err
 		}))
+		if slices.ContainsFunc(waiting[:done], isLastNotice) {
+			err = errors.Join(err, db.wipe(context.WithoutCancel(ctx)))
+		}
 		if err != nil {
 			return err
 		}

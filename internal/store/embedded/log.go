@@ -79,8 +79,8 @@ func (db *DB) Entry(ctx context.Context, log store.Log, id string) (e store.Entr
 
 // PutDelivery implements [store.Backend].
 func (db *DB) PutDelivery(ctx context.Context, e store.Entry) error {
-	l := bucketsOf(store.Deliveries)
-	return db.update(ctx, func(tx *bbolt.Tx) error {
+	l, erased := bucketsOf(store.Deliveries), false
+	err := db.update(ctx, func(tx *bbolt.Tx) error {
 		previous, err := l.get(tx, e.ID)
 		if err != nil {
 			return err
@@ -88,8 +88,14 @@ func (db *DB) PutDelivery(ctx context.Context, e store.Entry) error {
 		if previous.ID != "" && previous.Revision != e.Revision-1 {
 			return store.ErrConflict
 		}
+		// A forgotten user's last notice loses its body once it is delivered.
+		erased = previous.Unresolved && !e.Unresolved && len(e.Body) == 0
 		return l.put(tx, previous, e)
 	})
+	if err == nil && erased {
+		err = db.wipe(context.WithoutCancel(ctx))
+	}
+	return err
 }
 
 // Entries implements [store.Backend].

@@ -1,0 +1,80 @@
+package cli
+
+import (
+	"context"
+	"errors"
+
+	"github.com/spf13/cobra"
+
+	"github.com/payhook-dev/payhook/internal/billing"
+	"github.com/payhook-dev/payhook/internal/operator/ops"
+)
+
+func (a *app) forget() *cobra.Command {
+	var yes bool
+	var note string
+	c := &cobra.Command{
+		Use:   "forget USER_ID",
+		Short: "Erase a user's id, email addresses, metadata and stored bodies",
+		Long: "Erase a user's id, email addresses, metadata and stored bodies, for good. They then read\n" +
+			"as free. Amounts and the providers' ids stay, for the books.\n\n" +
+			"Without --yes, it only says what it would erase. It is safe to run again. It cannot reach\n" +
+			"logs, backups, or events that the provider sends later.",
+		Example: "  payhook forget alice\n  payhook forget alice --yes --note 'request 4711'",
+		RunE: a.on(func(ctx context.Context, stack *ops.Stack, args []string) error {
+			plan, err := stack.PlanErasure(ctx, args[0])
+			if err != nil {
+				return err
+			}
+			if a.meter.clear(); !a.json {
+				a.sayErasure(plan)
+			}
+			if yes {
+				err = stack.Forget(ctx, plan, note)
+			} else if !plan.Empty() {
+				err = errors.New("nothing was erased: add --yes to erase this for good")
+			}
+			result := struct {
+				*ops.Erasure
+				Erased bool `json:"erased"`
+			}{plan, yes && err == nil}
+			return errors.Join(err, a.emit(result, func() {
+				if result.Erased && !plan.Empty() {
+					a.say("\nErased. Logs, backups and events that the provider sends later are out of reach.")
+				}
+			}))
+		}),
+	}
+	c.Flags().BoolVar(&yes, "yes", false, "erase, rather than only say what would be erased")
+	noteFlag(c, &note)
+	return c
+}
+
+func (a *app) sayErasure(e *ops.Erasure) {
+	if e.Empty() {
+		a.say("Nothing that names %s is left to erase.", e.UserID)
+		return
+	}
+	a.say("Forgetting %s, who has %s, erases:", e.UserID, ops.Describe(e.Access))
+	if len(e.Emails) > 0 {
+		a.say("  the address(es) %s", e.Emails)
+	}
+	list := func(heading string, keys []billing.Key) {
+		if len(keys) > 0 {
+			a.say(heading, len(keys))
+		}
+		for _, key := range keys[:min(len(keys), rowsPerCause)] {
+			a.say("    %s", key)
+		}
+		if len(keys) > rowsPerCause {
+			a.say("    and %s more: --json lists all", len(keys)-rowsPerCause)
+		}
+	}
+	list("  the user, addresses and metadata of %s record(s), whose amounts and ids stay:", e.Records)
+	list("  the user's id in %s record(s) that are not theirs:", e.Mentions)
+	a.say("  the bodies of %s event(s) and %s notification(s)", len(e.Events), len(e.Deliveries))
+	if len(e.Sharing) > 0 {
+		a.say("\nThese users have one of the addresses too, and keep it: %s", e.Sharing)
+	}
+	list("\nThe provider goes on charging for %s subscription(s). Cancel them there:", e.Running)
+}

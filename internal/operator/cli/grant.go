@@ -1,0 +1,116 @@
+package cli
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/payhook-dev/payhook/internal/operator/ops"
+	"github.com/payhook-dev/payhook/internal/platform/text"
+)
+
+func (a *app) grant() *cobra.Command {
+	var terms ops.Terms
+	c := &cobra.Command{
+		Use:   "grant USER_ID PLAN",
+		Short: "Give a user a plan without payment",
+		Long: "Give a user a plan without payment, as a subscription of the provider manual.\n\n" +
+			"With neither --for nor --until, it lasts until it is revoked. Granting the same plan\n" +
+			"again replaces the end.",
+		Example: "  payhook grant alice pro --for 30d --note 'ticket 4711'\n" +
+			"  payhook grant bob team --until 2031-01-31",
+		Args: func(c *cobra.Command, _ []string) (err error) {
+			terms.Until, err = a.grantEnd(c)
+			return err
+		},
+		RunE: a.on(func(ctx context.Context, stack *ops.Stack, args []string) (err error) {
+			if terms.User, _, err = stack.Known(ctx, args[0]); err != nil {
+				return err
+			}
+			terms.Plan = text.ID(args[1])
+			granted, err := stack.Grant(ctx, terms)
+			if err != nil {
+				return err
+			}
+			for _, warning := range granted.Warnings {
+				fmt.Fprintln(a.Err, "Warning:", text.Line(warning))
+			}
+			return a.emit(granted, func() {
+				a.say("Granted %s to %s %s.", granted.Plan, granted.UserID, lasting(granted.Granted))
+				if granted.Replaced != nil {
+					a.say("That replaces their grant %s.", lasting(*granted.Replaced))
+				}
+				a.say("They now have %s.", ops.Describe(granted.Access))
+			})
+		}),
+	}
+	c.Flags().String("for", "", "how long it lasts, as a `duration` such as 12h, 30d or 2w")
+	c.Flags().String("until", "", "the UTC `time` at which it ends, such as 2031-01-31 or 2031-01-31T09:00")
+	noteFlag(c, &terms.Note)
+	return c
+}
+
+func lasting(g ops.Granted) string {
+	if g.Until == nil {
+		return "with no end"
+	}
+	return "until " + text.Show(g.Until)
+}
+
+// grantEnd returns zero only if neither flag is given: an empty one must not mean for ever.
+func (a *app) grantEnd(c *cobra.Command) (time.Time, error) {
+	length, until := c.Flag("for"), c.Flag("until")
+	switch {
+	case length.Changed && until.Changed:
+		return time.Time{}, errors.New("give --for or --until, but not both")
+	case length.Changed:
+		if d, ok := text.Duration(text.ID(length.Value.String())); ok && d > 0 {
+			if end := a.Now().Add(d); d >= time.Minute {
+				return end.Truncate(time.Second), nil
+			}
+			return a.Now().Add(d), nil
+		}
+		return time.Time{}, errors.New("--for takes hours, days or weeks, such as 12h, 30d, 2w or 365d")
+	case until.Changed:
+		for _, layout := range timeLayouts {
+			if at, err := time.Parse(layout, text.ID(until.Value.String())); err == nil && !at.IsZero() {
+				return at, nil
+			}
+		}
+		return time.Time{}, errors.New("--until takes a UTC time, such as 2031-01-31T09:00; for 30d, use --for")
+	}
+	return time.Time{}, nil
+}
+
+func (a *app) revoke() *cobra.Command {
+	var note string
+	c := &cobra.Command{
+		Use:     "revoke USER_ID [PLAN]",
+		Short:   "End a user's grants; never what they paid for",
+		Example: "  payhook revoke alice\n  payhook revoke bob team --note 'trial is over'",
+		RunE: a.on(func(ctx context.Context, stack *ops.Stack, args []string) error {
+			user, _, err := stack.Known(ctx, args[0])
+			if err != nil {
+				return err
+			}
+			revoked, err := stack.Revoke(ctx, user, text.ID(append(args, "")[1]), note)
+			if err != nil {
+				return err
+			}
+			return a.emit(revoked, func() {
+				for _, g := range revoked.Items {
+					a.say("Revoked the grant of %s to %s.", g.Plan, user)
+				}
+				if len(revoked.Items) == 0 {
+					a.say("%s has no grant to revoke. What was paid for can only be ended at the provider.", user)
+				}
+				a.say("They now have %s.", ops.Describe(revoked.Access))
+			})
+		}),
+	}
+	noteFlag(c, &note)
+	return c
+}

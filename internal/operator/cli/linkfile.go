@@ -1,0 +1,75 @@
+package cli
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"unicode/utf8"
+
+	"golang.org/x/text/encoding/htmlindex"
+
+	"github.com/payhook-dev/payhook/internal/operator/ops"
+)
+
+func (l *linking) linkFile(ctx context.Context, stack *ops.Stack) error {
+	content, err := l.read(l.file)
+	if err == nil && l.encoding != "" {
+		content, err = fromCodePage(content, l.encoding)
+	}
+	if err != nil {
+		return fmt.Errorf("%s: %w", l.file, err)
+	}
+	results, err := stack.LinkFile(ctx, content, l.note, l.dryRun)
+	if len(results) == 0 {
+		return fmt.Errorf("%s: %w", l.file, err)
+	}
+	if err != nil {
+		err = fmt.Errorf("not every row was reached, so run the command again: %w", err)
+	}
+
+	results = slices.DeleteFunc(results, func(r ops.LinkedRow) bool { return r.Outcome == "" })
+	counts := map[string]int{}
+	for _, r := range results {
+		counts[r.Outcome]++
+	}
+	summary := map[string]any{"dry_run": l.dryRun, "counts": counts, "items": results}
+	err = errors.Join(err, l.emit(summary, func() { l.listRows(results, counts) }))
+	if failed := counts[ops.RowFailed]; failed > 0 {
+		err = errors.Join(err, fmt.Errorf("%d of %d row(s) failed", failed, len(results)-counts[ops.RowSkipped]))
+	}
+	return err
+}
+
+// fromCodePage leaves UTF-8 as it is: text in a legacy code page is hardly ever valid as that.
+func fromCodePage(content []byte, name string) ([]byte, error) {
+	page, err := htmlindex.Get(name)
+	if err != nil {
+		return nil, fmt.Errorf("--encoding %q is not a code page such as windows-1252, macintosh or shift_jis", name)
+	}
+	if utf8.Valid(content) {
+		return content, nil
+	}
+	return page.NewDecoder().Bytes(content)
+}
+
+// listRows lists every row of a dry run or a short file, and otherwise those that need a look.
+func (l *linking) listRows(results []ops.LinkedRow, counts map[string]int) {
+	var listed []row
+	for _, r := range results {
+		if moved(r.Linked) {
+			r.Detail = "taken from " + *r.PreviousUserID
+		}
+		if l.dryRun || len(results) <= fullReportRows || r.Detail != "" {
+			listed = append(listed, row{r.Line, r.Record, r.UserID, r.Outcome, r.Detail})
+		}
+	}
+	if len(listed) > 0 {
+		l.table("LINE,RECORD,USER,OUTCOME,DETAIL", listed...)
+		l.say("")
+	}
+	l.say("%s linked, %s unchanged, %s failed.", counts[ops.RowLinked], counts[ops.RowUnchanged], counts[ops.RowFailed])
+	if l.dryRun {
+		l.say("This was a dry run: nothing was written.")
+	}
+}

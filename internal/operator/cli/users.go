@@ -1,0 +1,89 @@
+package cli
+
+import (
+	"context"
+	"slices"
+
+	"github.com/spf13/cobra"
+
+	"github.com/payhook-dev/payhook/internal/operator/ops"
+	"github.com/payhook-dev/payhook/internal/operator/sheet"
+)
+
+// rowsPerTable is how many users are held to be aligned together.
+const rowsPerTable = 5000
+
+// userList is one run of the users command.
+type userList struct {
+	*app
+	active, csv bool
+	plan        string
+}
+
+func (a *app) users() *cobra.Command {
+	l := &userList{app: a}
+	c := &cobra.Command{
+		Use:     "users",
+		Short:   "List who has what",
+		Long:    "List every user who has a subscription, a payment or an invoice, with their access now.",
+		Example: "  payhook users --active\n  payhook users --plan pro --csv > pro.csv",
+		RunE:    a.on(l.run),
+	}
+	c.Flags().BoolVar(&l.active, "active", false, "only users who have access")
+	c.Flags().Var(word{&l.plan}, "plan", "only users who have this plan, as their highest or not")
+	c.Flags().BoolVar(&l.csv, "csv", false, "print CSV for a spreadsheet")
+	return c
+}
+
+func (l *userList) wants(u ops.UserAccess) bool {
+	hasPlan := slices.Contains(u.Plans, l.plan) || u.Plan != nil && *u.Plan == l.plan
+	return (u.Active || !l.active) && (hasPlan || l.plan == "")
+}
+
+func (l *userList) run(ctx context.Context, stack *ops.Stack, _ []string) error {
+	if l.csv && l.json {
+		return misuse("give --csv or --json, but not both")
+	}
+	list, file, count := jsonList{app: l.app}, new(sheet.Writer), 0
+	file.Add("user_id", "active", "plan", "plans", "valid_until", "providers", "email")
+	var table []row
+	flush := func() {
+		l.meter.clear()
+		l.table("USER,ACTIVE,PLAN,ALL PLANS,UNTIL,PROVIDERS,EMAIL", table...)
+		table = nil
+	}
+	for u, err := range stack.Users(ctx) {
+		switch cells := (row{u.UserID, u.Active, u.Plan, u.Plans, u.ValidUntil, u.Providers, u.Email}); {
+		case err != nil:
+		case !l.wants(u):
+			continue
+		case l.json:
+			err = list.add(u)
+		case l.csv:
+			file.Add(cells.cells()...)
+		default:
+			if table = append(table, cells); len(table) == rowsPerTable {
+				flush()
+			}
+		}
+		if count++; err != nil {
+			return err
+		}
+	}
+
+	switch {
+	case l.json:
+		return list.end(nil)
+	case l.csv:
+		return l.printCSV(file)
+	case len(table) > 0:
+		flush()
+		l.say("")
+	}
+	l.meter.clear()
+	l.say("%s user(s).", count)
+	if meant := stack.Settings.Policy.Plans.Meant(l.plan); count == 0 && meant != "" && meant != l.plan {
+		l.say("PAYHOOK_PLANS calls that plan %s.", meant)
+	}
+	return nil
+}

@@ -1,0 +1,237 @@
+package ops
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/payhook-dev/payhook/internal/billing"
+	"github.com/payhook-dev/payhook/internal/service/notify"
+	"github.com/payhook-dev/payhook/internal/store"
+)
+
+const (
+	// erasedPerWrite leaves room in DynamoDB's 100 actions for the event.
+	erasedPerWrite = 90
+	// A notifier that may be running is waited for this long, and looked for this often.
+	notifierPatience, notifierPoll = 1500 * time.Millisecond, 50 * time.Millisecond
+)
+
+// scrubber is a store whose own file keeps more than its items.
+type scrubber interface {
+	// Scrub rewrites or drops the changes that wait on the feed, and overwrites freed space.
+	Scrub(ctx context.Context, edit func(c *store.Change, now billing.Record) (keep bool)) error
+}
+
+// Forget erases what [Stack.PlanErasure] found.
+//
+// The records lead to everything else, so they go last. After an interruption,
+// a new plan therefore finds all that is left.
+func (s *Stack) Forget(ctx context.Context, e *Erasure, note string) error {
+	if err := CheckNote(note); err != nil {
+		return err
+	}
+	if hasWord(note, e.UserID) || (person{emails: e.Emails}).hasEmail(note) {
+		return errors.New("the note is kept, so it must not hold the user's id or address")
+	}
+	var lostNotice bool
+	steps := []func() error{
+		func() error { return s.eraseEvents(ctx, e, false) },
+		func() error { return s.eraseTerms(ctx, e) },
+		func() error { return s.eraseEvents(ctx, e, true) },
+		func() (err error) {
+			lostNotice, err = s.eraseDeliveries(ctx, e.Deliveries)
+			return err
+		},
+		func() error { return s.eraseRecords(ctx, e, note) },
+		func() error { return s.eraseAnnouncement(ctx, e, lostNotice) },
+		func() error { return s.eraseLatecomers(ctx, e) },
+		func() error { return s.eraseFeed(ctx, e) },
+	}
+	for _, step := range steps {
+		if err := step(); err != nil {
+			return fmt.Errorf("the erasure is not finished, so run the command again: %w", err)
+		}
+	}
+	return nil
+}
+
+// eraseEvents erases the events that are about the user's records, or the others.
+func (s *Stack) eraseEvents(ctx context.Context, e *Erasure, own bool) error {
+	keys := slices.DeleteFunc(slices.Clone(e.Events), func(key string) bool { return e.ownEvents[key] != own })
+	return onEach(ctx, s, "events erased", keys, func(key *string) error {
+		event, err := s.Store.Event(ctx, *key)
+		if errors.Is(err, store.ErrNotFound) {
+			return nil // expired since
+		}
+		if err != nil {
+			return err
+		}
+		// A failed event would give way to a resend. Only an applied one is stored without being judged again.
+		if event.Outcome != store.Applied {
+			event.Outcome = store.Ignored
+		}
+		if event.User == e.UserID {
+			event.User = ""
+		}
+		event.Erased, event.Body, event.Why, event.Error, event.Warning = true, nil, ErrErased.Error(), "", ""
+		took := time.Duration(event.DurationMS * float64(time.Millisecond))
+		_, err = s.Store.Commit(ctx, store.Write{
+			Event: &event, Replace: true,
+			Started: event.ProcessedAt.Add(-took), Now: func() time.Time { return event.ProcessedAt },
+		})
+		return err
+	})
+}
+
+func (s *Stack) eraseTerms(ctx context.Context, e *Erasure) error {
+	return onEach(ctx, s, "", append(slices.Clone(e.Emails), billing.Term(e.UserID)), func(term *string) error {
+		listed, err := s.Store.Find(ctx, *term)
+		for _, key := range listed {
+			if err == nil && e.own[key] {
+				err = s.Store.Index(ctx, key, *term, false)
+			}
+		}
+		return err
+	})
+}
+
+// eraseDeliveries reports whether the app had yet to get an announcement among them.
+func (s *Stack) eraseDeliveries(ctx context.Context, ids []string) (lostNotice bool, err error) {
+	for i := 0; i < len(ids); {
+		s.progress("deliveries erased", i, len(ids))
+		d, err := s.Store.Delivery(ctx, ids[i])
+		if err == nil {
+			if d.LastError = ""; d.Status != store.DeliveryDelivered {
+				lostNotice = lostNotice || d.Type == string(notify.EntitlementsChanged) && !d.Erase
+				d.Status, d.LastError, d.NextAttemptAt = store.DeliveryFailed, ErrErased.Error(), time.Time{}
+			}
+			d.Erase, d.User, d.Body = true, "", nil
+			err = s.Store.SaveDelivery(ctx, d)
+		}
+		switch {
+		case err == nil || errors.Is(err, store.ErrNotFound):
+			i++
+		case !errors.Is(err, store.ErrConflict):
+			return lostNotice, err
+		}
+	}
+	return lostNotice, nil
+}
+
+// erase returns the patch that erases the whole of r, or only takes the user out of it.
+func (e *Erasure) erase(r billing.Record, whole bool, now time.Time) billing.Record {
+	if !whole {
+		return person{id: e.UserID, idKeys: e.person.idKeys}.removal(r)
+	}
+	patch := r.Erasure(billing.TimeOf(now))
+	erased, _ := r.Apply(patch)
+	patch.Facts = billing.Merge(patch.Facts, e.person.removal(erased).Facts)
+	return patch
+}
+
+// eraseRecords erases each record before those that it takes its user from. The
+// ones that bear on access go together, so that the app hears of it once.
+func (s *Stack) eraseRecords(ctx context.Context, e *Erasure, note string) error {
+	if e.Empty() {
+		return nil
+	}
+	records, err := s.Store.Records(ctx, slices.Concat(e.Mentions, e.Records)...)
+	if err != nil {
+		return err
+	}
+	order := []billing.Kind{billing.KindPayment, billing.KindInvoice, billing.KindSubscription, billing.KindCustomer}
+	stage := func(r billing.Record) int {
+		switch {
+		case !e.own[r.Key]:
+			return -1
+		case r.BearsOnAccess():
+			return len(order) + slices.Index(order, r.Key.Kind)
+		}
+		return slices.Index(order, r.Key.Kind)
+	}
+	slices.SortFunc(records, func(a, b billing.Record) int { return cmp.Compare(stage(a), stage(b)) })
+	var patches []billing.Record
+	for _, r := range records {
+		patches = append(patches, e.erase(r, e.own[r.Key], s.Now()))
+	}
+	last := max(0, len(patches)-erasedPerWrite)
+	for batch := range slices.Chunk(patches[:last], erasedPerWrite) {
+		if _, err := s.Store.Commit(ctx, store.Write{Patches: batch, Now: s.Now}); err != nil {
+			return err
+		}
+	}
+	did := fmt.Sprintf("erased a user from %d record(s), %d event(s) and %d delivery(s)",
+		len(records), len(e.Events), len(e.Deliveries))
+	return s.act(ctx, Action{Type: EventForget, Note: note}, "", did, patches[last:]...)
+}
+
+// eraseAnnouncement tells the app that the user is free, and drops their id. A
+// running notifier does the same, and is given a moment: once it has, it is past
+// every earlier change, and will log no more deliveries that name the user.
+func (s *Stack) eraseAnnouncement(ctx context.Context, e *Erasure, lostNotice bool) error {
+	for patience := cmp.Or(s.patience, notifierPatience); ; patience -= notifierPoll {
+		told, err := s.Store.Access(ctx, e.UserID)
+		erased := told.Forgotten && told.UserID == ""
+		lostNotice = lostNotice && !(told.Forgotten && told.Version > e.version) // or a later one is on its way
+		switch {
+		case err != nil || erased && !lostNotice || told.Revision == 0 && len(e.Records) == 0:
+			return err
+		case !erased && len(e.Records) > 0 && patience > 0:
+			time.Sleep(notifierPoll)
+			continue
+		case told.Revision == 0:
+			told.Key, told.Current = store.Digest(e.UserID), s.Settings.Policy.Union(nil)
+			if e.knownToApp {
+				told.Current = e.Access
+			}
+		}
+		told.Forgotten, told.Granting, told.UserID = true, nil, ""
+		told.Revision++
+		if told.Current.Active || lostNotice {
+			// The feed takes the id to the app, and the next turn drops it.
+			told.UserID, told.Version, told.ChangedAt = e.UserID, told.Version+1, s.Now().UTC()
+			told.Previous, told.Current = told.Current, s.Settings.Policy.Union(nil)
+		}
+		switch err := s.Store.PutAccess(ctx, told); {
+		case err == nil:
+			lostNotice, patience = false, 0
+		case !errors.Is(err, store.ErrConflict):
+			return err
+		}
+	}
+}
+
+// eraseLatecomers erases the deliveries that were logged while the command ran.
+func (s *Stack) eraseLatecomers(ctx context.Context, e *Erasure) error {
+	// The notifier's clock is not this one.
+	ids, err := s.deliveriesOf(ctx, e, store.Range{Since: e.began.Add(-stuckAfter)})
+	if err == nil {
+		_, err = s.eraseDeliveries(ctx, ids)
+	}
+	return err
+}
+
+// eraseFeed takes the user out of the changes that no notifier has handled yet,
+// all but the last notice to the app.
+func (s *Stack) eraseFeed(ctx context.Context, e *Erasure) error {
+	file, ok := s.Store.Backend.(scrubber)
+	if !ok {
+		return nil
+	}
+	return file.Scrub(ctx, func(c *store.Change, now billing.Record) bool {
+		if c.Access != nil {
+			return c.Access.UserID != e.UserID || c.Access.Forgotten
+		}
+		for _, image := range []*billing.Record{&c.Before, &c.After} {
+			// The record decides, since a plan made after an interruption lacks those already erased.
+			if image.Version > 0 {
+				image.Facts = billing.Merge(image.Facts, e.erase(*image, now.OwnUser().Forgotten, s.Now()).Facts)
+			}
+		}
+		return true
+	})
+}

@@ -1,0 +1,346 @@
+package ops
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+	"sync"
+	"time"
+
+	"github.com/payhook-dev/payhook/internal/billing"
+	"github.com/payhook-dev/payhook/internal/store"
+)
+
+// Erasure is what forgetting a user erases.
+type Erasure struct {
+	UserID string `json:"user_id"`
+	// Access is what the user has, and will lose.
+	Access billing.Access `json:"access"`
+	// Running lists the subscriptions that the provider will go on charging for.
+	Running []billing.Key `json:"still_running"`
+	Emails  []string      `json:"emails"`
+	// Records lose their user, email addresses and metadata.
+	Records []billing.Key `json:"records"`
+	// Mentions are other people's records, which lose only what names this user.
+	Mentions []billing.Key `json:"mentions"`
+	// Sharing lists other users who have one of the addresses, and keep it.
+	Sharing []string `json:"emails_shared_with"`
+	// Events and Deliveries lose their bodies.
+	Events     []string `json:"events"`
+	Deliveries []string `json:"deliveries"`
+	// Announcement is whether the note of what the app was last told holds the id.
+	Announcement bool `json:"announcement"`
+
+	began time.Time
+	// version is that of the last announcement.
+	version int64
+	// person has only the addresses that are the user's alone.
+	person person
+	own    map[billing.Key]bool
+	// customers says of each customer of Records whether it is the user's alone.
+	customers map[billing.Key]bool
+	// ownEvents is the Events that are about Records.
+	ownEvents map[string]bool
+	// knownToApp means that the first release told the app of the access.
+	knownToApp bool
+}
+
+// Empty reports whether nothing is left to erase.
+func (e *Erasure) Empty() bool {
+	return len(e.Records)+len(e.Mentions)+len(e.Events)+len(e.Deliveries) == 0 && !e.Announcement
+}
+
+// PlanErasure finds all that names a user, and changes nothing. No index knows
+// where a user was once named, so it reads every record, event and delivery.
+func (s *Stack) PlanErasure(ctx context.Context, typed string) (*Erasure, error) {
+	user, known, err := s.Known(ctx, typed)
+	if err = cmp.Or(err, s.checkForgettable(ctx, user, known)); err != nil {
+		return nil, err
+	}
+	told, err := s.Store.Access(ctx, user)
+	if err != nil {
+		return nil, err
+	}
+	e := &Erasure{
+		UserID: user, Announcement: told.UserID != "", began: s.Now(), version: told.Version,
+		Running: []billing.Key{}, Emails: []string{}, Records: []billing.Key{}, Mentions: []billing.Key{},
+		Sharing: []string{}, Events: []string{},
+		person: person{id: user, idKeys: slices.Concat(ownIDKeys, s.Settings.Rules.UserKeys)},
+		own:    map[billing.Key]bool{}, customers: map[billing.Key]bool{}, ownEvents: map[string]bool{},
+	}
+	if strings.Contains(user, "@") {
+		e.Emails = append(e.Emails, billing.Term(user))
+	}
+	for _, step := range []func(context.Context, *Erasure) error{s.planRecords, s.planEvents} {
+		if err := step(ctx, e); err != nil {
+			return nil, err
+		}
+	}
+	e.Deliveries, err = s.deliveriesOf(ctx, e, store.Range{})
+	return e, err
+}
+
+// checkForgettable refuses an id that is not a user's. An address that only records
+// with no user have will do: such a payer has no other name.
+func (s *Stack) checkForgettable(ctx context.Context, user string, known bool) error {
+	if known {
+		return nil
+	}
+	matches, err := s.Find(ctx, user)
+	if users := UsersOf(matches); len(users) > 0 {
+		return fmt.Errorf("%q is not a user id: it leads to %s", user, strings.Join(users, ", "))
+	}
+	if len(matches) > 0 && matches[0].By != ByEmail {
+		return fmt.Errorf("%q is not a user id, and what it leads to has no user: link that first", user)
+	}
+	return cmp.Or(err, CheckUser(user))
+}
+
+// planRecords finds the user's records, and those of nobody that have their id,
+// their address or their customer.
+func (s *Stack) planRecords(ctx context.Context, e *Erasure) error {
+	var held []billing.Resolved
+	mentions := map[billing.Key]bool{}
+	for r, err := range s.scan(ctx) {
+		if err != nil {
+			return err
+		}
+		switch named := len(e.person.removal(r.Record).Facts) > 0; {
+		case r.userID() == e.UserID:
+			held = append(held, r.Resolved)
+			e.take(r)
+		case named && r.User().Forgotten: // by an event that came after an earlier erasure
+			e.take(r)
+		case named:
+			mentions[r.Key] = true
+		}
+	}
+	e.Access = s.Settings.Policy.Entitlements(e.UserID, held, s.Now()).Access
+
+	// Each round may find a customer or an address that leads further.
+	for done, first := 0, true; first || done < len(e.Records); first = false {
+		fresh := slices.Clone(e.Records[done:])
+		done = len(e.Records)
+		err := cmp.Or(s.planFormerEmails(ctx, e, fresh), s.planCustomers(ctx, e, fresh), s.planByEmail(ctx, e))
+		if err != nil {
+			return err
+		}
+	}
+	maps.DeleteFunc(mentions, func(key billing.Key, _ bool) bool { return e.own[key] })
+	byName := func(a, b billing.Key) int { return cmp.Compare(a.String(), b.String()) }
+	e.Mentions = slices.AppendSeq(e.Mentions, maps.Keys(mentions))
+	for _, keys := range [][]billing.Key{e.Records, e.Mentions, e.Running} {
+		slices.SortFunc(keys, byName)
+	}
+	slices.Sort(e.Emails)
+	return nil
+}
+
+// take adds a record to those that are erased whole.
+func (e *Erasure) take(r resolved) {
+	if e.own[r.Key] {
+		return
+	}
+	e.own[r.Key], e.Records = true, append(e.Records, r.Key)
+	for _, email := range emailsOf(r.Record) {
+		e.Emails = including(e.Emails, email)
+	}
+	sub, ok := r.view.(billing.Subscription)
+	if ok && sub.Status.Live() && sub.CancelAt == nil && r.Key.Provider != billing.Manual {
+		e.Running = append(e.Running, r.Key)
+	}
+	if r.userID() != "" && r.view != nil && r.view.Head().Grant.Active && r.Origin().Revision == 0 {
+		e.knownToApp = true
+	}
+}
+
+func including(list []string, item string) []string {
+	if slices.Contains(list, item) {
+		return list
+	}
+	return append(list, item)
+}
+
+// read returns the records that exist among keys, resolved.
+func (s *Stack) read(ctx context.Context, keys ...billing.Key) ([]resolved, error) {
+	records, err := s.Store.Records(ctx, keys...)
+	if err != nil {
+		return nil, err
+	}
+	return s.resolveAll(ctx, records...)
+}
+
+// takeUnclaimed takes the records among keys, and those of the customers among
+// them, unless one is another user's. It returns those users.
+func (s *Stack) takeUnclaimed(ctx context.Context, e *Erasure, keys []billing.Key) (others []string, err error) {
+	notCustomer := func(key billing.Key) bool { return key.Kind != billing.KindCustomer }
+	customers := slices.DeleteFunc(slices.Clone(keys), notCustomer)
+	owned, err := s.ofCustomers(ctx, customers...)
+	if err != nil {
+		return nil, err
+	}
+	for _, key := range customers {
+		keys = append(keys, owned[key]...)
+	}
+	records, err := s.read(ctx, keys...)
+	for _, r := range records {
+		if user := r.userID(); user != "" && user != e.UserID {
+			others = including(others, user)
+		}
+	}
+	for _, r := range records {
+		erased := r.OwnUser().Forgotten && len(emailsOf(r.Record)) == 0
+		if len(others) == 0 && !erased {
+			e.take(r)
+		}
+	}
+	return others, err
+}
+
+// planCustomers takes the customers that are the user's alone, with all their records.
+func (s *Stack) planCustomers(ctx context.Context, e *Erasure, keys []billing.Key) error {
+	records, err := s.Store.Records(ctx, keys...)
+	if err != nil {
+		return err
+	}
+	customers := map[billing.Key]bool{}
+	for _, r := range records {
+		if key, has := r.CustomerKey(); has {
+			customers[key] = true
+		} else if r.Key.Kind == billing.KindCustomer {
+			customers[r.Key] = true
+		}
+	}
+	for key := range customers {
+		others, err := s.takeUnclaimed(ctx, e, []billing.Key{key})
+		if err != nil {
+			return err
+		}
+		e.customers[key] = len(others) == 0
+	}
+	return nil
+}
+
+// planByEmail takes the records of nobody that have an address that is the user's alone.
+func (s *Stack) planByEmail(ctx context.Context, e *Erasure) error {
+	for _, email := range slices.Clone(e.Emails) {
+		listed, err := s.Store.Find(ctx, email)
+		if err != nil {
+			return err
+		}
+		others, err := s.takeUnclaimed(ctx, e, listed)
+		if err != nil {
+			return err
+		}
+		for _, user := range others {
+			e.Sharing = including(e.Sharing, user)
+		}
+		if len(others) == 0 {
+			e.person.emails = including(e.person.emails, email)
+		}
+	}
+	return nil
+}
+
+// planFormerEmails finds the addresses that the user's records had before. Only
+// the events still have them, among others such as the seller's own.
+func (s *Stack) planFormerEmails(ctx context.Context, e *Erasure, keys []billing.Key) error {
+	seen := map[string]bool{}
+	for _, key := range keys {
+		for listed, err := range s.Store.Events(ctx, store.Range{Subject: key.String()}) {
+			if err != nil {
+				return err
+			}
+			event, err := s.Store.Event(ctx, listed.Key())
+			if err != nil && !errors.Is(err, store.ErrNotFound) {
+				return err
+			}
+			value, _ := decode(event.Body)
+			anyText(value, "", false, func(key, value string, _ bool) bool {
+				if strings.Contains(key, "email") && strings.Contains(value, "@") {
+					seen[billing.Term(value)] = true
+				}
+				return false
+			})
+		}
+	}
+	for email := range seen {
+		listed, err := s.Store.Find(ctx, email)
+		if err != nil {
+			return err
+		}
+		if slices.ContainsFunc(listed, func(key billing.Key) bool { return e.own[key] }) {
+			e.Emails = including(e.Emails, email)
+		}
+	}
+	return nil
+}
+
+// planEvents finds the events that are about the user's records, or name the user.
+func (s *Stack) planEvents(ctx context.Context, e *Erasure) error {
+	// An event that no record came of may know the user only by a provider's id.
+	objects := map[string]map[string]billing.Kind{}
+	for _, key := range slices.AppendSeq(slices.Clone(e.Records), maps.Keys(e.customers)) {
+		if objects[key.Provider] == nil {
+			objects[key.Provider] = map[string]billing.Kind{}
+		}
+		if key.Kind != billing.KindCustomer || e.customers[key] {
+			objects[key.Provider][key.ID] = key.Kind
+		}
+	}
+
+	var turn sync.Mutex
+	err := onListing(ctx, s, "events read", 0, s.Store.Events(ctx, store.Range{}), func(event store.Event) error {
+		if event.Erased && event.User != e.UserID {
+			return nil
+		}
+		if !e.own[event.Record] && event.User != e.UserID {
+			whole, err := s.Store.Event(ctx, event.Key())
+			if errors.Is(err, store.ErrNotFound) {
+				return nil // expired since
+			}
+			p := e.person
+			if event.Outcome == store.Ignored || event.Outcome == store.Failed {
+				p.objects = objects[event.Provider]
+			}
+			if err != nil || !p.in(whole.Body) {
+				return err
+			}
+		}
+		turn.Lock()
+		defer turn.Unlock()
+		e.Events, e.ownEvents[event.Key()] = append(e.Events, event.Key()), e.own[event.Record]
+		return nil
+	})
+	slices.Sort(e.Events)
+	return err
+}
+
+// deliveriesOf lists the deliveries in a range that are about the user's records,
+// or name the user. It leaves out a last notice that is still on its way.
+func (s *Stack) deliveriesOf(ctx context.Context, e *Erasure, r store.Range) ([]string, error) {
+	ids := []string{}
+	var turn sync.Mutex
+	err := onListing(ctx, s, "deliveries read", 0, s.Store.Deliveries(ctx, r), func(listed store.Delivery) error {
+		d, err := s.Store.Delivery(ctx, listed.ID)
+		switch {
+		case errors.Is(err, store.ErrNotFound), d.Erase && (len(d.Body) == 0 || d.Status == store.DeliveryPending):
+			return nil
+		case err != nil:
+			return err
+		case d.Erase && !r.Since.IsZero():
+			return nil // this run's own notice failed, and can still be sent again
+		case e.own[d.Record] || d.User == e.UserID || e.person.in(d.Body):
+			turn.Lock()
+			defer turn.Unlock()
+			ids = append(ids, d.ID)
+		}
+		return nil
+	})
+	slices.Sort(ids)
+	return ids, err
+}

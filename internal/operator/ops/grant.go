@@ -1,0 +1,197 @@
+package ops
+
+import (
+	"cmp"
+	"context"
+	"encoding/json"
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/payhook-dev/payhook/internal/billing"
+	"github.com/payhook-dev/payhook/internal/store"
+)
+
+// Terms is what an operator grants.
+type Terms struct {
+	User, Plan, Note string
+	// Until is zero for a grant that lasts until it is revoked.
+	Until time.Time
+}
+
+// Granted is a grant that was made or ended.
+type Granted struct {
+	UserID string      `json:"user_id"`
+	Record billing.Key `json:"record"`
+	Plan   string      `json:"plan"`
+	Until  *time.Time  `json:"until"`
+}
+
+// GrantResult is what [Stack.Grant] did.
+type GrantResult struct {
+	Granted
+	// Replaced is the grant of the same plan that was still running, if any.
+	Replaced *Granted `json:"replaced,omitempty"`
+	// Access is all that the user has afterwards.
+	Access   billing.Access `json:"access"`
+	Warnings []string       `json:"warnings,omitempty"`
+}
+
+// RevokeResult is what [Stack.Revoke] did.
+type RevokeResult struct {
+	Page[Granted]
+	UserID string `json:"user_id"`
+	// Access is all that the user has afterwards.
+	Access billing.Access `json:"access"`
+}
+
+// grantKey is the same for every grant of a plan to a user, so a second one
+// replaces the first. The id outlives an erasure, so it must not hold the user's.
+func grantKey(user, plan string) billing.Key {
+	id := "grant_" + store.Digest(user + "\x00" + plan)[:24]
+	return billing.Key{Kind: billing.KindSubscription, Provider: billing.Manual, ID: id}
+}
+
+// running returns r as a grant, unless it is none or has ended.
+func (s *Stack) running(r billing.Record) *Granted {
+	state := billing.SlotSnapshot.In(r).Value
+	over := state.CancelAt != 0 && state.CancelAt <= billing.TimeOf(s.Now())
+	if r.Key.Provider != billing.Manual || state.Status != billing.Active || over || r.OwnUser().ID == "" {
+		return nil
+	}
+	return new(grantOf(r))
+}
+
+func grantOf(r billing.Record) Granted {
+	state := billing.SlotSnapshot.In(r).Value
+	g := Granted{UserID: r.OwnUser().ID, Record: r.Key, Plan: state.Plan}
+	if state.CancelAt != 0 {
+		g.Until = new(state.CancelAt.Std())
+	}
+	return g
+}
+
+// grantPatch outranks the stored snapshot, even one from a clock that ran ahead.
+func (s *Stack) grantPatch(r billing.Record, user string, state billing.Snapshot) billing.Record {
+	now := billing.TimeOf(s.Now())
+	rank := billing.Rank{At: max(now, billing.SlotSnapshot.In(r).At+1)}
+	return billing.SlotSnapshot.Put(r.Link(user, now), rank, state)
+}
+
+// Grant gives a user a plan without payment. The ids are stored as they are.
+func (s *Stack) Grant(ctx context.Context, t Terms) (result GrantResult, err error) {
+	if err := cmp.Or(CheckUser(t.User), CheckNote(t.Note), s.checkTerms(t)); err != nil {
+		return result, err
+	}
+	key := grantKey(t.User, t.Plan)
+	set, _, err := s.ledger().Announced(ctx, t.User, key)
+	if err != nil {
+		return result, err
+	}
+	if result.Warnings, err = s.doubts(ctx, t, len(set.Of(t.User)) > 0); err != nil {
+		return result, err
+	}
+
+	state := billing.Snapshot{Status: billing.Active, Plan: t.Plan}
+	did := fmt.Sprintf("granted %s to %s with no end", t.Plan, t.User)
+	if !t.Until.IsZero() {
+		state.CancelAt = billing.TimeOf(t.Until)
+		did = fmt.Sprintf("granted %s to %s until %s", t.Plan, t.User, t.Until.UTC().Format(time.RFC3339))
+	}
+	if t.Note != "" {
+		note, _ := json.Marshal(t.Note)                 // cannot fail: it is a string
+		state.Metadata = billing.Metadata{"note": note} // a grant may outlive its event
+	}
+	result.Replaced = s.running(set[key])
+	patch := s.grantPatch(set[key], t.User, state)
+	set[key], _ = set[key].Apply(patch)
+	result.Granted = grantOf(set[key])
+	result.Access = s.Settings.Policy.Entitlements(t.User, set.Of(t.User), s.Now()).Access
+	a := Action{
+		Type: EventGrant, UserID: t.User, Record: key, Plans: []string{t.Plan}, Until: t.Until.UTC(), Note: t.Note,
+	}
+	return result, s.act(ctx, a, t.User, did, patch)
+}
+
+// checkTerms refuses a grant that would give nothing, or is surely a slip.
+func (s *Stack) checkTerms(t Terms) error {
+	policy := s.Settings.Policy
+	switch meant := policy.Plans.Meant(t.Plan); {
+	case !t.Until.IsZero() && !t.Until.After(s.Now()):
+		return fmt.Errorf("the grant would end at %s, which has passed: to end one, use `payhook revoke`",
+			t.Until.UTC().Format(time.RFC3339))
+	case policy.Plans.Known(t.Plan):
+		return nil
+	case len(t.Plan) > billing.MaxIDBytes || CheckUser(t.Plan) != nil:
+		return fmt.Errorf("a plan is one line of at most %d bytes of UTF-8", billing.MaxIDBytes)
+	case strings.EqualFold(t.Plan, policy.FreePlan):
+		return fmt.Errorf("%q is the plan of users with no access: to end a grant, use `payhook revoke`", t.Plan)
+	case meant != "":
+		return fmt.Errorf("%q is not a plan in PAYHOOK_PLANS: write %s", t.Plan, meant)
+	case policy.Plans.Known(t.User):
+		return fmt.Errorf("%q is a plan: give the user id first, then the plan", t.User)
+	case policy.DenyUnmapped:
+		return fmt.Errorf("%q would give no access, as PAYHOOK_UNMAPPED_ACCESS is false and PAYHOOK_PLANS has only: %s",
+			t.Plan, strings.Join(policy.Plans.Names(), ", "))
+	}
+	return nil
+}
+
+// doubts returns what may be a slip, but may be meant.
+func (s *Stack) doubts(ctx context.Context, t Terms, known bool) (warnings []string, err error) {
+	if plans := s.Settings.Policy.Plans; len(plans.Names()) > 0 && !plans.Known(t.Plan) {
+		warnings = append(warnings, fmt.Sprintf("%q is not in PAYHOOK_PLANS, so it ranks below %s; to undo: %s",
+			t.Plan, strings.Join(plans.Names(), ", "), s.command("revoke", t.User, t.Plan)))
+	}
+	if known {
+		return warnings, nil
+	}
+	matches, err := s.Find(ctx, t.User)
+	if users := UsersOf(matches); len(users) > 0 && !slices.Contains(users, t.User) {
+		warnings = append(warnings, fmt.Sprintf("%q was taken as a user id, but it leads to the user %q; to undo: %s",
+			t.User, users[0], s.command("revoke", t.User, t.Plan)))
+	}
+	return warnings, err
+}
+
+// Revoke ends a user's grant of a plan or, with no plan, all their grants.
+func (s *Stack) Revoke(ctx context.Context, user, plan, note string) (RevokeResult, error) {
+	result := RevokeResult{Page: Page[Granted]{Items: []Granted{}}, UserID: user}
+	// The owner index may not yet have a grant of a moment ago.
+	var keys []billing.Key
+	for _, name := range append(s.Settings.Policy.Plans.Names(), plan) {
+		keys = append(keys, grantKey(user, name))
+	}
+	set, _, err := s.ledger().Announced(ctx, user, keys...)
+	if err = cmp.Or(err, CheckNote(note)); err != nil {
+		return result, err
+	}
+
+	a := Action{Type: EventRevoke, UserID: user, Note: note}
+	var patches []billing.Record
+	var others []string
+	for _, r := range set.Of(user) {
+		switch g := s.running(r.Record); {
+		case g == nil:
+		case plan != "" && g.Plan != plan:
+			others = append(others, g.Plan)
+		default:
+			state := billing.SlotSnapshot.In(r.Record).Value
+			state.Status, state.CancelAt = billing.Canceled, billing.TimeOf(s.Now())
+			patch := s.grantPatch(r.Record, user, state)
+			set[r.Key], _ = r.Apply(patch)
+			patches, result.Items = append(patches, patch), append(result.Items, grantOf(set[r.Key]))
+			a.Record, a.Plans = r.Key, append(a.Plans, g.Plan)
+		}
+	}
+	result.Access = s.Settings.Policy.Entitlements(user, set.Of(user), s.Now()).Access
+	switch {
+	case len(patches) > 0:
+		did := fmt.Sprintf("revoked the grant of %s to %s", strings.Join(a.Plans, " and "), user)
+		err = s.act(ctx, a, user, did, patches...)
+	case len(others) > 0:
+		err = fmt.Errorf("%s has no grant of %q, but has one of: %s", user, plan, strings.Join(others, ", "))
+	}
+	return result, err
+}

@@ -1,0 +1,121 @@
+package ops
+
+import (
+	"context"
+	"errors"
+	"fmt"
+
+	"github.com/payhook-dev/payhook/internal/billing"
+	"github.com/payhook-dev/payhook/internal/operator/linkfile"
+)
+
+// LinkedRow is what became of one row of a links file, or would in a dry run.
+type LinkedRow struct {
+	Line int `json:"line"`
+	Linked
+	// Outcome is one of the Row constants.
+	Outcome string `json:"outcome"`
+	Detail  string `json:"detail,omitempty"`
+
+	row linkfile.Row
+}
+
+// The outcomes of a row.
+const (
+	RowLinked    = "linked"
+	RowUnchanged = "unchanged"
+	RowSkipped   = "skipped" // a title or a header that names no known column
+	RowFailed    = "failed"
+)
+
+// LinkFile makes the links of a file's text. A bad row is a result, and the rest
+// go on. If the store fails, the rows that were not reached have no outcome.
+func (s *Stack) LinkFile(ctx context.Context, content []byte, note string, dryRun bool) ([]LinkedRow, error) {
+	if err := CheckNote(note); err != nil {
+		return nil, err
+	}
+	var outage error
+	rows, err := linkfile.Parse(content, s.Settings.Rules.UserKeys, func(cell string) bool {
+		if outage != nil {
+			return false
+		}
+		found, err := s.existing(ctx, keysFor(cell))
+		outage = err
+		return len(found) > 0
+	})
+	if outage != nil {
+		return nil, outage
+	}
+	if err != nil {
+		return nil, err
+	}
+
+	results := make([]LinkedRow, len(rows))
+	for i, row := range rows {
+		results[i] = LinkedRow{Line: row.Line, row: row}
+	}
+	err = onEach(ctx, s, "rows checked", results, func(r *LinkedRow) error { return s.checkRow(ctx, r) })
+	if err != nil {
+		return nil, err
+	}
+	settleRepeats(results)
+	return results, onEach(ctx, s, "rows linked", results, func(r *LinkedRow) error {
+		if r.Outcome != "" {
+			return nil
+		}
+		record, err := s.ledger().Record(ctx, r.Record)
+		if record.Key = r.Record; err == nil {
+			r.Linked, err = s.relink(ctx, record, r.row.User, note, dryRun)
+		}
+		if err == nil {
+			r.Outcome = map[bool]string{true: RowLinked, false: RowUnchanged}[r.Changed]
+		}
+		return err
+	})
+}
+
+// checkRow finds a row's record, or gives the row its outcome.
+func (s *Stack) checkRow(ctx context.Context, r *LinkedRow) error {
+	if r.row.Heading != "" {
+		r.Outcome, r.Detail = RowSkipped, fmt.Sprintf("%q was taken for a title or a header", r.row.Heading)
+		return nil
+	}
+	if r.row.Err != nil {
+		r.Outcome, r.Detail = RowFailed, r.row.Err.Error()
+		return nil
+	}
+	record, err := s.linkable(ctx, r.row.Record, r.row.User)
+	if r.Record, r.UserID = record.Key, &r.row.User; record.OwnUser().Forgotten {
+		err = refuse("its user was forgotten, and an old file must not bring the id back: link it by itself")
+	}
+	if _, refused := errors.AsType[mistake](err); refused {
+		r.Outcome, r.Detail, err = RowFailed, err.Error(), nil
+	}
+	return err
+}
+
+// settleRepeats gives an outcome to the rows whose record is in another row too.
+// Where they disagree, none is taken.
+func settleRepeats(results []LinkedRow) {
+	first, rival := map[billing.Key]*LinkedRow{}, map[billing.Key]*LinkedRow{}
+	for i := range results {
+		switch r := &results[i]; {
+		case r.Outcome != "":
+		case first[r.Record] == nil:
+			first[r.Record] = r
+		case first[r.Record].row.User != r.row.User:
+			rival[r.Record] = r
+		}
+	}
+	for i := range results {
+		r := &results[i]
+		switch one, other := first[r.Record], rival[r.Record]; {
+		case r.Outcome != "":
+		case other != nil:
+			r.Outcome = RowFailed
+			r.Detail = fmt.Sprintf("lines %d and %d give this record different users", one.Line, other.Line)
+		case one != r:
+			r.Outcome, r.Detail = RowUnchanged, fmt.Sprintf("it repeats line %d", one.Line)
+		}
+	}
+}
