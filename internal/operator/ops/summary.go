@@ -54,7 +54,7 @@ func (s *Stack) said(patch billing.Record, at time.Time) string {
 		return cmp.Or(strings.Join(adjustments(patch, ""), "; "), "Payment "+patch.Key.ID+" mentioned")
 	}
 	subject := capitalized(string(patch.Key.Kind)) + " " + patch.Key.ID
-	return subject + cmp.Or(clause(" belongs to user ", patch.OwnUser().ID), " updated")
+	return subject + cmp.Or(clause(" belongs to user ", patch.OwnUser().ID), ", with no user named")
 }
 
 var invoiceStates = map[billing.Status]string{

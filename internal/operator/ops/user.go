@@ -35,6 +35,11 @@ type Story struct {
 // Known reports whether anything at all is stored about the user.
 func (s Story) Known() bool { return len(s.Records)+len(s.Events) > 0 || s.Announced != nil }
 
+// Withheld reports whether the user paid for something that gives no access.
+func (s Story) Withheld() bool {
+	return slices.ContainsFunc(s.Standings, func(st Standing) bool { return st.Withheld })
+}
+
 // Tie is a record of the user's, and why it is theirs.
 type Tie struct {
 	Record billing.Key `json:"record"`
