@@ -1,0 +1,111 @@
+package browser
+
+import (
+	_ "embed"
+	"flag"
+	"fmt"
+	"path/filepath"
+	"strings"
+	"testing"
+
+	"github.com/chromedp/chromedp"
+
+	"github.com/payhook-dev/payhook/internal/operator/cli"
+	"github.com/payhook-dev/payhook/internal/testkit"
+)
+
+var (
+	update      = flag.Bool("update", false, "write docs/console.png")
+	screenshots = flag.String("screenshots", "", "write a picture of each page into this absolute `directory`")
+)
+
+//go:embed audit.js
+var audit string
+
+func TestConsole(t *testing.T) {
+	browser, s := newTab(t), newShop(t)
+	browser.screen(390, "light")
+
+	t.Run("the overview leads with what needs action", func(t *testing.T) {
+		b := tab{t, browser.ctx}
+		b.do(chromedp.Navigate(s.page("")))
+		b.shows("Needs action",
+			"whop", "the signing secret is probably wrong",
+			"1 payer has no user", "sub_guest",
+			"1 payer has no access", "user_9", "its checkout names no plan",
+			"1 event could not be read",
+			"1 notification did not reach the app", "user_8",
+			"3 active users", "pro stripe 1", "pro whop 1", "team stripe 1")
+	})
+
+	t.Run("a ticket is answered by keyboard", func(t *testing.T) {
+		b := tab{t, browser.ctx}
+		b.do(chromedp.Navigate(s.page("")))
+		b.tabTo("[type=search]", "")
+		b.enter(" Buyer@Example.com")
+		b.shows("User user_42", "No access", "ended on 3 May: the renewal of $19.00 failed",
+			"Timeline", "To the app: access to pro", "Invoice of $19.00 paid", "buyer@example.com",
+			"Subscription to pro canceled", "To the app: no access")
+		b.tabTo("a", "Invoice of $19.00 not paid")
+		b.enter("")
+		b.shows("invoice.payment_failed", `"amount_due":1900`)
+		b.tabTo("a", "user_42")
+		b.enter("")
+		b.shows("User user_42")
+	})
+
+	t.Run("every page fits and can be read", func(t *testing.T) {
+		b := tab{t, browser.ctx}
+		b.do(chromedp.Navigate(s.page("deliveries?status=failed")))
+		delivery := evaluate[string](b, `document.querySelector(".rows a").getAttribute("href")`)
+		for name, path := range map[string]string{
+			"overview":   "",
+			"lapsed":     "user?id=user_42",
+			"no-plan":    "user?id=user_9",
+			"long":       "user?id=" + longUser,
+			"no-user":    "search?q=guest@example.com",
+			"not-found":  "search?q=x" + longUser,
+			"events":     "events",
+			"event":      "event?id=evt_unreadable",
+			"deliveries": "deliveries",
+			"delivery":   delivery,
+			"problem":    "event?id=absent",
+		} {
+			b.do(chromedp.Navigate(s.page(path)))
+			for _, width := range []int64{390, 1280} {
+				for _, scheme := range []string{"light", "dark"} {
+					view := fmt.Sprintf("%s-%d-%s", name, width, scheme)
+					b.screen(width, scheme)
+					for _, fault := range evaluate[[]string](b, audit) {
+						t.Errorf("%s: %s", view, fault)
+					}
+					if *screenshots != "" {
+						b.photograph(filepath.Join(*screenshots, view+".png"))
+					}
+				}
+			}
+		}
+		if *update {
+			b.screen(1200, "light")
+			b.do(chromedp.Navigate(s.page("search?q=buyer@example.com")))
+			b.photograph(testkit.Root("docs", "console.png"))
+		}
+	})
+
+	t.Run("a copied command makes the repair", func(t *testing.T) {
+		b := tab{t, browser.ctx}
+		b.do(chromedp.Navigate(s.page("search?q=guest@example.com")))
+		b.tabTo("textarea", "payhook link customer/")
+		b.do(chromedp.KeyEvent("a", chromedp.KeyModifiers(chromedp.ModifierCtrl)))
+		command := strings.Replace(evaluate[string](b, "getSelection().toString()"), "USER_ID", "user_10", 1)
+		testkit.Has(t, command, "payhook link customer/stripe/cus_guest user_10")
+
+		var out strings.Builder
+		env := cli.Env{Out: &out, Err: &out, Now: s.clock.Now, LookupEnv: func(string) (string, bool) { return "", false }}
+		if cli.Run(t.Context(), env, strings.Fields(command)[1:]) != 0 {
+			t.Fatal(out.String())
+		}
+		b.do(chromedp.Reload())
+		b.shows("User user_10", "Has access", "The pro subscription is active")
+	})
+}
