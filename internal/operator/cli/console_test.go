@@ -66,6 +66,28 @@ func TestConsole(t *testing.T) {
 	})
 }
 
+func TestTheConsoleHidesPortalLinks(t *testing.T) {
+	onBothStores(t, func(t *testing.T, r *rig) {
+		r.stopDev()
+		r.env["PAYHOOK_FORWARD"], r.env["PAYHOOK_MODE"] = "lemonsqueezy:*", "any"
+		r.startDev()
+		r.run("send", "lemonsqueezy", "subscription-created")
+		paths := []string{"event?id=" + r.json("events", "list")["items"].([]any)[0].(m)["event_id"].(string)}
+		for _, d := range r.awaitDeliveries("delivered", 3) {
+			if d := d.(m); d["event_type"] == "event.received" {
+				paths = append(paths, "delivery?id="+d["event_id"].(string))
+			}
+		}
+		testkit.Has(t, len(paths), 2)
+		for _, path := range paths {
+			_, page := r.page(r.url+"/console/"+path, http.Header{})
+			if says(t, page, "customer_portal"); strings.Contains(page, "store.example.com/billing") {
+				t.Errorf("%s shows the link", path)
+			}
+		}
+	})
+}
+
 func TestSendersTextShowsAsText(t *testing.T) {
 	onBothStores(t, func(t *testing.T, r *rig) {
 		const hostile = "<script>x</script>\x1b[2J\u009b31m\u202e\r'$(x)"

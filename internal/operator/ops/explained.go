@@ -69,10 +69,11 @@ func (s *Stack) explained(ctx context.Context, e store.Event) (Explained, error)
 		whole.Body = stored.Body
 	}
 	x := Explained{Event: e, Explanation: Explain(e), Source: source(e)}
-	if x.Summary, x.Email = s.summarize(whole); e.Outcome == store.Applied {
+	var err error
+	if x.Summary, x.Email, err = s.summarize(ctx, whole); e.Outcome == store.Applied {
 		x.Explanation = cmp.Or(x.Summary, x.Explanation)
 	}
-	return x, nil
+	return x, err
 }
 
 // ExplainEvents says what each event said, and whose it is.

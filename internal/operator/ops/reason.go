@@ -3,6 +3,7 @@ package ops
 import (
 	"cmp"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/payhook-dev/payhook/internal/billing"
@@ -141,7 +142,7 @@ func (why reasoner) excluded(subject string, h billing.Header, ids []string) (St
 		if h.Grant.Plan == "" {
 			st.Reason = "no event has named its plan yet, and PAYHOOK_UNMAPPED_ACCESS is false"
 		}
-		st.Withheld, st.Remedies = true, append(mapping(ids), why.grant())
+		st.Withheld, st.Remedies = true, append(mapping(ids, "should give a plan"), why.grant())
 	default:
 		return st, false
 	}
@@ -150,16 +151,17 @@ func (why reasoner) excluded(subject string, h billing.Header, ids []string) (St
 }
 
 // mapping says how to give the first of ids a plan.
-func mapping(ids []string) []Remedy {
+func mapping(ids []string, condition string) []Remedy {
 	if len(ids) == 0 {
 		return nil
 	}
-	return []Remedy{{Text: "If " + ids[0] + " sells a plan, add " + ids[0] + "=PLAN to PAYHOOK_PLANS " +
+	return []Remedy{{Text: "If " + ids[0] + " " + condition + ", add " + ids[0] + "=PLAN to PAYHOOK_PLANS " +
 		"(the stack's Plans parameter). That covers every buyer, and needs no replay."}}
 }
 
 func (why reasoner) grant() Remedy {
-	return Remedy{"Give this user the plan yourself.", why.stack.command("grant", cmp.Or(why.user, "USER_ID"), "PLAN")}
+	command := why.stack.userCommand("grant", []string{cmp.Or(why.user, "USER_ID"), "PLAN"})
+	return Remedy{"Give this user the plan yourself.", command}
 }
 
 // fetch says how to get the events that a record lacks.
@@ -182,5 +184,15 @@ func headline(e billing.Entitlements, standings []Standing) string {
 
 // Granting returns how to give a user access for a week, while their case is looked into.
 func (s *Stack) Granting(user string) Remedy {
-	return Remedy{"Give them access while you look into it.", s.command("grant", user, "PLAN", "--for", "7d")}
+	command := s.userCommand("grant", []string{user, "PLAN"}, "--for", "7d")
+	return Remedy{"Give them access while you look into it.", command}
+}
+
+// userCommand is [Stack.command] for arguments that a buyer may have chosen. One
+// that starts with a dash must not be taken for a flag.
+func (s *Stack) userCommand(verb string, args []string, flags ...string) string {
+	if !slices.ContainsFunc(args, func(arg string) bool { return strings.HasPrefix(arg, "-") }) {
+		return s.command(slices.Concat([]string{verb}, args, flags)...)
+	}
+	return new(Stack).command(slices.Concat([]string{verb}, flags, s.Flags, []string{"--"}, args)...)
 }

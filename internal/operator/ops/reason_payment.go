@@ -48,7 +48,8 @@ func (why reasoner) payment(r billing.Record, v billing.Payment) Standing {
 
 // noPlan explains a payment that was taken, and that nothing ties to a plan.
 func (why reasoner) noPlan(subject string, v billing.Payment, byCheckout bool, ids []string) Standing {
-	st := Standing{Withheld: true, Remedies: append(mapping(ids), why.grant())}
+	// A subscription's first order looks like this until the subscription arrives.
+	st := Standing{Withheld: true, Remedies: append(mapping(ids, "is a one-time sale of a plan"), why.grant())}
 	switch {
 	case len(ids) > 0:
 		st.Reason = "it names no plan, and PAYHOOK_PLANS has none for " + strings.Join(ids, " or ")

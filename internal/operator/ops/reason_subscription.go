@@ -2,6 +2,7 @@ package ops
 
 import (
 	"cmp"
+	"encoding/json"
 	"strings"
 
 	"github.com/payhook-dev/payhook/internal/billing"
@@ -136,15 +137,17 @@ func (why reasoner) failure(r billing.Record, v billing.Subscription) string {
 
 // granted explains access that an operator gave.
 func (why reasoner) granted(v billing.Subscription) Standing {
-	subject := "An operator's grant of " + orZero(v.Plan)
+	var note string
+	_ = json.Unmarshal(v.Metadata["note"], &note) // most grants have none
+	subject := "An operator's grant of " + orZero(v.Plan) + aside(note)
 	if st, excluded := why.excluded(subject, v.Header, nil); excluded {
 		return Standing{Reason: st.Reason}
 	}
 	switch {
 	case v.Active:
 		lasts := cmp.Or(clause("until ", day(v.Grant.Until, why.now)), "with no end date")
-		revoke := Remedy{"End the grant.", why.stack.command("revoke", cmp.Or(why.user, "USER_ID"), orZero(v.Plan))}
-		return Standing{Reason: subject + " gives access " + lasts + ".", Remedies: []Remedy{revoke}}
+		revoke := why.stack.userCommand("revoke", []string{cmp.Or(why.user, "USER_ID"), orZero(v.Plan)})
+		return Standing{Reason: subject + " gives access " + lasts + ".", Remedies: []Remedy{{"To end it:", revoke}}}
 	case v.Grant.Denial == billing.DeniedCancelAt:
 		return Standing{Reason: subject + " ran out" + why.on(v.Grant.Until) + "."}
 	}

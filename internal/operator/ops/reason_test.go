@@ -222,6 +222,18 @@ func TestEachEventSaysWhatItSaid(t *testing.T) {
 	}
 }
 
+func TestARefundTakesItsPaymentsCurrency(t *testing.T) {
+	stack, _ := stackWith(t, emptyStore(t), nil, body.Generic("succeeded", 0), body.Refund(1, "re_1", 250))
+	listed := testkit.Must(stack.Events(t.Context(), ops.EventFilter{}, 1)).Items
+	testkit.Has(t, testkit.Must(stack.ExplainEvents(t.Context(), listed...))[0].Summary, "Refund of $2.50 succeeded")
+}
+
+func TestAUserIDIsNeverAFlag(t *testing.T) {
+	stack := &ops.Stack{Flags: []string{"--stack", "prod"}}
+	testkit.Has(t, stack.Granting("--data=x").Command, "payhook grant --for 7d --stack prod -- '--data=x' PLAN")
+	testkit.Has(t, stack.Granting("it's").Command, `payhook grant 'it'\''s' PLAN --for 7d --stack prod`)
+}
+
 func TestCensus(t *testing.T) {
 	const recently = march2030 - 70*86400
 	of := func(user string) body.M {

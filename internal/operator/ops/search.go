@@ -127,7 +127,7 @@ func (s *Stack) unlinked(ctx context.Context, key billing.Key) (Unlinked, error)
 	case key.Kind == billing.KindCustomer:
 		u.Remedies[0].Text = "Tie the customer, with all that they pay for, to their user in your app."
 	case r.view != nil:
-		u.Reason = s.said(r.Record, s.Now()) + ". " + u.Reason
+		u.Reason = s.said(r.Record, s.currencyOf(r.Record)) + ". " + u.Reason
 	}
 	return u, nil
 }

@@ -2,6 +2,7 @@ package ops
 
 import (
 	"cmp"
+	"context"
 	"fmt"
 	"maps"
 	"slices"
@@ -15,34 +16,48 @@ import (
 
 // summarize says in a line what an event said, by decoding its body again. It
 // also returns the email address that the event gave.
-func (s *Stack) summarize(e store.Event) (summary, email string) {
+func (s *Stack) summarize(ctx context.Context, e store.Event) (summary, email string, err error) {
 	p, known := providers.Named(e.Provider)
 	switch {
 	case e.Erased:
-		return "Erased with its user", ""
+		return "Erased with its user", "", nil
 	case e.Provider == billing.Manual:
-		return capitalized(e.Why), ""
+		return capitalized(e.Why), "", nil
 	case !known || e.Outcome == store.Failed || len(e.Body) == 0:
-		return "", ""
+		return "", "", nil
 	}
 	at := cmp.Or(billing.TimeOf(e.SignedAt), billing.TimeOf(e.ReceivedAt))
 	decoded := p.Decode(e.Body, s.Settings.Rules, at, func() string { return e.ID })
 	if decoded.Err != nil || len(decoded.Patches) == 0 {
-		return "", ""
+		return "", "", nil
 	}
 	for _, patch := range decoded.Patches {
 		email = cmp.Or(email, cmp.Or(emailsOf(patch)...))
 	}
-	return s.said(decoded.Patches[0], decoded.At.Std()), email
+	patch := decoded.Patches[0]
+	currency := s.currencyOf(patch)
+	if patch.Key.Kind == billing.KindPayment && currency == "" {
+		// A refund may leave the currency to its payment.
+		var stored billing.Record
+		stored, err = s.ledger().Record(ctx, patch.Key)
+		currency = s.currencyOf(stored)
+	}
+	return s.said(patch, currency), email, err
 }
 
-// said puts into words what a patch says about its record.
-func (s *Stack) said(patch billing.Record, at time.Time) string {
-	switch v := s.Settings.Policy.View(billing.Resolved{Record: patch}, at).(type) {
+// currencyOf returns a payment's currency, or "".
+func (s *Stack) currencyOf(r billing.Record) string {
+	payment, _ := s.Settings.Policy.View(billing.Resolved{Record: r}, s.Now()).(billing.Payment)
+	return orZero(payment.Currency)
+}
+
+// said puts into words what a patch says about its record. currency is a payment's.
+func (s *Stack) said(patch billing.Record, currency string) string {
+	switch v := s.Settings.Policy.View(billing.Resolved{Record: patch}, s.Now()).(type) {
 	case billing.Subscription:
 		return saidOfSubscription(patch, v, s.Now())
 	case billing.Payment:
-		return saidOfPayment(patch, v)
+		return saidOfPayment(patch, v, currency)
 	case billing.Invoice:
 		amount := money(v.AmountDue, orZero(v.Currency))
 		if v.Status == billing.Paid {
@@ -51,7 +66,7 @@ func (s *Stack) said(patch billing.Record, at time.Time) string {
 		return "Invoice" + clause(" of ", amount) + " " + cmp.Or(invoiceStates[v.Status], spoken(v.Status))
 	}
 	if patch.Key.Kind == billing.KindPayment {
-		return cmp.Or(strings.Join(adjustments(patch, ""), "; "), "Payment "+patch.Key.ID+" mentioned")
+		return cmp.Or(strings.Join(adjustments(patch, currency), "; "), "Payment "+patch.Key.ID+" mentioned")
 	}
 	subject := capitalized(string(patch.Key.Kind)) + " " + patch.Key.ID
 	return subject + cmp.Or(clause(" belongs to user ", patch.OwnUser().ID), ", with no user named")
@@ -88,8 +103,7 @@ func saidOfSubscription(patch billing.Record, v billing.Subscription, now time.T
 	return joined(", ", "Subscription"+clause(" to ", orZero(v.Plan))+" "+spoken(v.Status), quantity, next)
 }
 
-func saidOfPayment(patch billing.Record, v billing.Payment) string {
-	currency := orZero(v.Currency)
+func saidOfPayment(patch billing.Record, v billing.Payment, currency string) string {
 	if adjusted := adjustments(patch, currency); len(adjusted) > 0 {
 		return strings.Join(adjusted, "; ")
 	}

@@ -86,7 +86,7 @@ func (s *Stack) stuck(d store.Delivery) bool {
 // appRemedies says how to tell an app that does not know the user's access.
 // deliveries is the user's, newest first.
 func (s *Stack) appRemedies(story Story, deliveries []store.Delivery) []Remedy {
-	e, announce := story.Entitlements, s.command("announce", story.Entitlements.UserID)
+	e, announce := story.Entitlements, s.userCommand("announce", []string{story.Entitlements.UserID})
 	switch last := story.Announced; {
 	case last == nil && e.Active:
 		return []Remedy{{"The app has not been told of this access. Tell it.", announce}}
