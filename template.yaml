@@ -345,7 +345,7 @@ Resources:
                 Action: ["dynamodb:ConditionCheckItem", "dynamodb:PutItem", "dynamodb:UpdateItem"]
                 Resource: !GetAtt StateTable.Arn
               - {Effect: Allow, Action: "dynamodb:PutItem", Resource: !GetAtt EventsTable.Arn}
-              - {Effect: Allow, Action: "dynamodb:PutItem", Resource: !GetAtt LookupTable.Arn}
+              - {Effect: Allow, Action: ["dynamodb:PutItem", "dynamodb:UpdateItem"], Resource: !GetAtt LookupTable.Arn}
               - Effect: Allow
                 Action: "secretsmanager:GetSecretValue"
                 Resource:

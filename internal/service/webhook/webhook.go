@@ -18,16 +18,25 @@ import (
 	"github.com/payhook-dev/payhook/internal/provider"
 	"github.com/payhook-dev/payhook/internal/provider/providers"
 	"github.com/payhook-dev/payhook/internal/service/ingest"
+	"github.com/payhook-dev/payhook/internal/service/refusal"
 	"github.com/payhook-dev/payhook/internal/store"
 )
 
 // Receiver serves the routes under /webhooks.
 type Receiver struct {
-	Store    store.Committer
+	Store    Store
 	Secrets  secret.Source
 	Settings settings.Settings
 	Log      *telemetry.Logger
 	Now      func() time.Time
+
+	refusals refusal.Counter
+}
+
+// Store is all that a [Receiver] writes to.
+type Store interface {
+	store.Committer
+	refusal.Store
 }
 
 // Answer is the body of a 200, which means that the event is durably stored.
@@ -68,6 +77,9 @@ func (rc *Receiver) Handle(ctx context.Context, r web.Request) web.Response {
 	default:
 		event, err := rc.receive(ctx, p, r, started)
 		v = judge(p, event, err, rc.Now().Sub(started))
+		if err := rc.refusals.Observe(ctx, rc.Store, p.Name, err, started); err != nil {
+			rc.Log.Log(ctx, slog.LevelWarn, "refusals not counted", nil, slog.String("error", err.Error()))
+		}
 	}
 
 	rc.Log.Log(ctx, v.level, "webhook", v.samples,
@@ -108,17 +120,17 @@ func (rc *Receiver) receive(
 func (rc *Receiver) verify(
 	ctx context.Context, p provider.Provider, r web.Request, now time.Time,
 ) (signature.Claim, error) {
-	claim, refusal := p.Scheme.Parse(r.Header, r.Body)
-	parsed := refusal == nil
+	claim, refused := p.Scheme.Parse(r.Header, r.Body)
+	parsed := refused == nil
 	// Only a well-formed signature that matches nothing hints at a rotation.
 	_, err := secret.Match(ctx, rc.Secrets, p.Secret, func(members []string) bool {
 		if parsed {
-			refusal = claim.Verify(r.Body, members, now, rc.Settings.Tolerance)
+			refused = claim.Verify(r.Body, members, now, rc.Settings.Tolerance)
 		}
-		return !parsed || !errors.Is(refusal, signature.ErrInvalid)
+		return !parsed || !errors.Is(refused, signature.ErrInvalid)
 	})
 	if err != nil {
 		return claim, err
 	}
-	return claim, refusal
+	return claim, refused
 }
