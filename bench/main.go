@@ -1,7 +1,7 @@
 //go:build linux
 
 // Command bench measures the figures in docs/performance.md. Run it through
-// `make bench`, with BENCH set to any of: lambda, decode, scale, sync.
+// `make bench`, with BENCH set to any of: lambda, decode, scale, sync, users.
 package main
 
 import (
@@ -20,16 +20,16 @@ const secret = "whsec_benchmark"
 
 func main() {
 	parts := map[string]func(ctx context.Context, scratch string){
-		"lambda": lambda, "decode": decode, "scale": scale, "sync": stripeSync,
+		"lambda": lambda, "decode": decode, "scale": scale, "sync": stripeSync, "users": users,
 	}
 	chosen := os.Args[1:]
 	if len(chosen) == 0 {
-		chosen = []string{"lambda", "decode", "scale", "sync"}
+		chosen = []string{"lambda", "decode", "scale", "sync", "users"}
 	}
 	scratch := testkit.Must(os.MkdirTemp("", "payhook-bench-"))
 	for _, name := range chosen {
 		if parts[name] == nil {
-			log.Fatalf("%q is not lambda, decode, scale or sync", name)
+			log.Fatalf("%q is not lambda, decode, scale, sync or users", name)
 		}
 		parts[name](context.Background(), scratch)
 	}

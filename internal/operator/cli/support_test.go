@@ -246,6 +246,14 @@ func TestDoctorFindsWhatTheAppWasNotToldAndAnnounceMendsIt(t *testing.T) {
 	})
 }
 
+func TestDoctorNotesAPaidCheckoutThatNamesNoPlan(t *testing.T) {
+	r := newRig(t)
+	r.startDev()
+	r.deliver(body.Purchase("completed", 0, body.NoUser))
+	says(t, r.run("doctor"), "note no plan stripe", "such as pi_1", "payhook user payment/stripe/pi_1")
+	says(t, r.run("user", "payment/stripe/pi_1"), "u1", "payhook grant")
+}
+
 func TestSupportOnADeployedStackWithRecordsThatOutlivedTheirEvents(t *testing.T) {
 	r, _, s := deploy(t)
 	sale := body.Purchase("completed", 0, m{"customer_email": "ann@example.com"})

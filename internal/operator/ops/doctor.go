@@ -1,6 +1,7 @@
 package ops
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"maps"
@@ -59,36 +60,41 @@ func (s *Stack) command(words ...string) string {
 
 // examineRecords looks at each record, and then at what the app was told of their users.
 func (s *Stack) examineRecords(ctx context.Context) (findings []Finding, err error) {
-	unmapped := map[string]Finding{}
-	users, err := s.roster(ctx, func(r Shown) {
-		findings = append(findings, s.examineRecord(r)...)
-		if f, found := s.examinePrice(r); found && !unmapped[f.Subject].Problem {
-			unmapped[f.Subject] = f
+	// Many records may give the same finding. One is kept, and a problem before a note.
+	distinct := map[[2]string]Finding{}
+	users, err := s.roster(ctx, func(r resolved) {
+		for _, f := range slices.Concat(s.examineRecord(r), s.examinePlan(r), s.examineByProvider(r.Record, r.view)) {
+			if kept, seen := distinct[[2]string{f.Check, f.Subject}]; !seen || f.Problem && !kept.Problem {
+				distinct[[2]string{f.Check, f.Subject}] = f
+			}
 		}
 	})
 	if err != nil {
 		return nil, err
 	}
 	unannounced, err := s.examineAnnouncements(ctx, users)
-	findings = slices.AppendSeq(append(findings, unannounced...), maps.Values(unmapped))
-	slices.SortStableFunc(findings, func(a, b Finding) int { return strings.Compare(a.Subject, b.Subject) })
+	findings = slices.AppendSeq(unannounced, maps.Values(distinct))
+	slices.SortFunc(findings, func(a, b Finding) int {
+		return cmp.Or(cmp.Compare(a.Subject, b.Subject), cmp.Compare(a.Check, b.Check))
+	})
 	return findings, err
 }
 
-func (s *Stack) examineRecord(r Shown) (findings []Finding) {
-	key, head := r.Key.String(), r.View.Head()
+func (s *Stack) examineRecord(r resolved) (findings []Finding) {
+	key, head := r.Key.String(), r.view.Head()
 	if head.Unlinked() {
 		message := "has no user"
-		if r.Grants() {
+		if head.Grant.Active {
 			message = "is paid for and has no user, so somebody is locked out"
 		}
-		findings = append(findings, Finding{r.Grants(), "unlinked", key, message, s.command("link", key, "USER_ID")})
+		remedy := s.command("link", key, "USER_ID")
+		findings = append(findings, Finding{head.Grant.Active, "unlinked", key, message, remedy})
 	}
 	if user := head.UserID; user != nil && text.ID(*user) != *user {
 		message := fmt.Sprintf("belongs to %q, an id with space, quotes or an invisible character", *user)
 		findings = append(findings, Finding{false, "user id", key, message, s.command("link", key, text.ID(*user))})
 	}
-	if head.Ambiguous {
+	if head.Ambiguous && !s.ordinaryTie(r.Record) {
 		const message = "has events of the same instant that cannot be put in order"
 		const remedy = "compare it with the provider's dashboard; editing its metadata there sends a later " +
 			"event, which settles it; if its user is in doubt, link it"
@@ -97,20 +103,27 @@ func (s *Stack) examineRecord(r Shown) (findings []Finding) {
 	return findings
 }
 
-func (s *Stack) examinePrice(r Shown) (Finding, bool) {
-	sub, ok := r.View.(billing.Subscription)
+func (s *Stack) examinePlan(r resolved) []Finding {
+	if sale, ok := r.view.(billing.Payment); ok && sale.Grant.Denial == billing.DeniedNoPlan {
+		if standing, _ := s.reasoner(r.userID()).explain(r.Resolved); standing.Withheld {
+			message := fmt.Sprintf("has one-time sales that name no plan and give no access, such as %s", sale.ID)
+			remedy := "if they should give some, " + s.command("user", r.Key.String()) + " says how"
+			return []Finding{{false, "no plan", sale.Provider, message, remedy}}
+		}
+	}
+	sub, ok := r.view.(billing.Subscription)
 	if !ok || !sub.Active || len(sub.PriceIDs) == 0 || s.Settings.Policy.Plans.Known(*sub.Plan) {
-		return Finding{}, false
+		return nil
 	}
 	price := sub.PriceIDs[0]
-	return Finding{
+	return []Finding{{
 		// A lookup key or metadata may name the plan on purpose.
 		Problem: slices.Contains(sub.PriceIDs, *sub.Plan),
 		Check:   "unmapped price",
 		Subject: price,
 		Message: fmt.Sprintf("is in no plan, so its subscribers are shown as %q", *sub.Plan),
 		Remedy:  "add " + price + "=PLAN to PAYHOOK_PLANS (the stack's Plans parameter); no replay is needed",
-	}, true
+	}}
 }
 
 func (s *Stack) examineEvents(ctx context.Context) (findings []Finding, err error) {

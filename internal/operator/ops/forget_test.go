@@ -140,6 +140,7 @@ func TestAShortIDCountsOnlyWhereAUserIsNamed(t *testing.T) {
 		{"42", `{"metadata":{"user_id":42}}`, true},
 		{"42", `{"client_reference_id":"42"}`, true},
 		{"42", `{"amount":42,"metadata":{"seats":"42"}}`, false},
+		{"42", `{"external_id":"42"}`, false},
 		{"42", `{"amount":42,"cut`, false},
 		{"42", `{"user_id":"42","cut`, true},
 		{"active", `{"status":"active"}`, false},

@@ -25,12 +25,10 @@ type person struct {
 }
 
 // ownIDKeys is where providers, and payhook itself, put a user's id outside of metadata.
-var ownIDKeys = []string{
-	"user_id", "previous_user_id", "client_reference_id", "external_id", "external_customer_id",
-}
+var ownIDKeys = []string{"user_id", "previous_user_id", "client_reference_id", "external_customer_id"}
 
 // freeKeys is the JSON keys under which an app or an operator writes what they like.
-var freeKeys = []string{"metadata", "custom_data", "note"}
+var freeKeys = []string{"metadata", "custom_data", "external_id", "note"}
 
 func isNumber(s string) bool { return strings.Trim(s, "0123456789") == "" }
 
@@ -172,7 +170,7 @@ func (p person) without(text string) string {
 		case "user", "previous":
 			return value == p.id
 		case "email", "external_id", "failure_reason":
-			return anyText(value, "", false, p.is)
+			return anyText(value, key, false, p.is)
 		}
 		return false
 	})

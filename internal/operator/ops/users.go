@@ -78,11 +78,10 @@ func (all roster) access(policy billing.Policy, user string) UserAccess {
 }
 
 // Users visits, in order of id, every user who has a subscription, a payment or
-// an invoice. It scans the records once, before it yields the first user. Each
-// function in also sees every record of that scan, which saves making another.
-func (s *Stack) Users(ctx context.Context, also ...func(Shown)) iter.Seq2[UserAccess, error] {
+// an invoice. It scans the records once, before it yields the first user.
+func (s *Stack) Users(ctx context.Context) iter.Seq2[UserAccess, error] {
 	return func(yield func(UserAccess, error) bool) {
-		all, err := s.roster(ctx, also...)
+		all, err := s.roster(ctx)
 		if err != nil {
 			yield(UserAccess{}, err)
 			return
@@ -95,7 +94,8 @@ func (s *Stack) Users(ctx context.Context, also ...func(Shown)) iter.Seq2[UserAc
 	}
 }
 
-func (s *Stack) roster(ctx context.Context, also ...func(Shown)) (roster, error) {
+// roster scans the records. Each function in also sees those that have a view.
+func (s *Stack) roster(ctx context.Context, also ...func(resolved)) (roster, error) {
 	all := roster{}
 	for r, err := range s.scan(ctx) {
 		if err != nil {
@@ -104,7 +104,7 @@ func (s *Stack) roster(ctx context.Context, also ...func(Shown)) (roster, error)
 		all.add(r)
 		for _, visit := range also {
 			if r.view != nil {
-				visit(Shown{r.Key, r.view, r.email()})
+				visit(r)
 			}
 		}
 	}

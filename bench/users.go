@@ -1,0 +1,74 @@
+//go:build linux
+
+package main
+
+import (
+	"bytes"
+	"context"
+	"crypto/rand"
+	"fmt"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"regexp"
+	"strconv"
+	"time"
+
+	"github.com/payhook-dev/payhook/internal/billing"
+	"github.com/payhook-dev/payhook/internal/store"
+	"github.com/payhook-dev/payhook/internal/store/embedded"
+	"github.com/payhook-dev/payhook/internal/testkit"
+	"github.com/payhook-dev/payhook/internal/testkit/body"
+)
+
+// users measures the commands that read every record, on the embedded store.
+// Each user has a customer with an address, and a subscription that takes its user from it.
+func users(ctx context.Context, scratch string) {
+	const count, perWrite = 100_000, 1000
+	dir, binary := filepath.Join(scratch, "users"), filepath.Join(scratch, "payhook")
+	build := exec.CommandContext(ctx, "go", "build", "-o", binary, "./cmd/payhook")
+	build.Dir = testkit.Root()
+	check(build.Run())
+
+	db := testkit.Must(embedded.Open(ctx, dir))
+	var patches []billing.Record
+	for n := range count {
+		id := rand.Text()
+		for _, e := range []body.Event{
+			body.Customer(0, "user_"+rand.Text(), body.M{"id": "cus_" + id, "email": id[:12] + "@example.com"}),
+			body.Subscription("created", 0, "active", body.NoUser, body.M{"id": "sub_" + id, "customer": "cus_" + id}),
+		} {
+			patches = append(patches, testkit.Write(e, defaults, clock).Patches...)
+		}
+		if n%perWrite == perWrite-1 {
+			testkit.Must(db.Commit(ctx, store.Write{Patches: patches, Now: clock.Now}))
+			patches = nil
+		}
+	}
+
+	header("100,000 users on the embedded store", "Command", "Seconds", "Peak MB", "Lines")
+	for _, args := range [][]string{{"users"}, {"users", "--json"}, {"users", "--csv"}, {"link"}} {
+		command := exec.CommandContext(ctx, binary, append(args, "--data", dir)...)
+		var out bytes.Buffer
+		command.Stdout = &out
+		started := time.Now()
+		peak := runForPeak(command)
+		row(fmt.Sprint(args), time.Since(started).Seconds(), peak, bytes.Count(out.Bytes(), []byte("\n")))
+	}
+}
+
+// runForPeak returns a command's greatest resident memory. The figure that Wait
+// gives would include this process's own, from before the exec.
+func runForPeak(command *exec.Cmd) (megabytes int) {
+	check(command.Start())
+	highWater := regexp.MustCompile(`VmHWM:\s*(\d+)`)
+	for ; ; time.Sleep(5 * time.Millisecond) {
+		status, _ := os.ReadFile(fmt.Sprintf("/proc/%d/status", command.Process.Pid))
+		match := highWater.FindSubmatch(status)
+		if match == nil { // it has exited
+			check(command.Wait())
+			return megabytes
+		}
+		megabytes = testkit.Must(strconv.Atoi(string(match[1]))) / 1000
+	}
+}
