@@ -1,6 +1,7 @@
 package testkit
 
 import (
+	"cmp"
 	"encoding/json"
 	"fmt"
 	"reflect"
@@ -8,7 +9,6 @@ import (
 
 	"github.com/payhook-dev/payhook/internal/billing"
 	"github.com/payhook-dev/payhook/internal/platform/settings"
-	"github.com/payhook-dev/payhook/internal/platform/signature"
 	"github.com/payhook-dev/payhook/internal/provider/providers"
 	"github.com/payhook-dev/payhook/internal/service/ingest"
 	"github.com/payhook-dev/payhook/internal/store"
@@ -16,7 +16,8 @@ import (
 )
 
 // Plans is the mapping that tests use.
-const Plans = "price_basic=basic,price_pro=pro,plan_pro=pro,price_team=team"
+const Plans = "price_basic=basic,price_pro=pro,plan_pro=pro,price_team=team," +
+	"pri_pro=pro,pri_team=team,variant_7=pro,order_variant_9=team,polar-pro=pro,polar-team=team"
 
 // Settings returns the defaults, with [Plans] and the given NAME, VALUE pairs.
 func Settings(pairs ...string) settings.Settings {
@@ -33,7 +34,11 @@ func Write(e body.Event, s settings.Settings, clock *Clock) store.Write {
 	text := e.Bytes()
 	return ingest.Prepare(ingest.Arrival{
 		Provider: p, Body: text, SignedAt: e.SignedAt, ReceivedAt: clock.Now(),
-		Digest: func() string { return signature.Claim{}.Digest(fmt.Appendf(nil, "%d.%s", e.SignedAt.Unix(), text)) },
+		Digest: func() string {
+			// The id that a request signed by [Sign] would get.
+			claim := Must(p.Scheme.Parse(Sign(p.Name, text, "any", cmp.Or(e.SignedAt, Epoch)), text))
+			return claim.Digest(text)
+		},
 	}, s, clock.Now)
 }
 

@@ -124,7 +124,8 @@ func verify(t *testing.T, db testkit.Dynamo, deliveries []body.Event, app *app) 
 		}
 		// Each version is one event's, or one of the notifier's notes.
 		versions := stored[key].Version - billing.SlotInherited.In(stored[key]).Tier - int64(len(stored[key].Dependents()))
-		exact := key.Kind == billing.KindPayment && key.Provider != "whop" // no other record shares their events
+		// No other record shares the events of these payments.
+		exact := key.Kind == billing.KindPayment && (key.Provider == "stripe" || key.Provider == "payments")
 		if key.Kind != billing.KindCustomer && (versions > touches[key] || exact && versions != applied[key]) {
 			t.Errorf("%s has %d versions from %d events, %d of them applied", key, versions, touches[key], applied[key])
 		}

@@ -487,7 +487,9 @@ func (s story) tell(t *testing.T, world testkit.World, order []int) views {
 	return got
 }
 
-func TestStoriesEndRightInEveryOrder(t *testing.T) {
+func TestStoriesEndRightInEveryOrder(t *testing.T) { tellInEveryOrder(t, stories) }
+
+func tellInEveryOrder(t *testing.T, stories []story) {
 	for _, story := range stories {
 		t.Run(story.name, func(t *testing.T) {
 			rng := rand.New(rand.NewPCG(1, 1))

@@ -25,7 +25,8 @@ func order(e event) {
 		// The total includes tax, and refunded_amount does not.
 		Refunded: provider.OrZero(fields.Get("refunded_amount").Minor()) +
 			provider.OrZero(fields.Get("refunded_tax_amount").Minor()),
-		Session: fields.Get("checkout_id").ID(), Metadata: fields.Get("metadata").Metadata(),
+		RefundsSettled: true, // the figure falls again when a refund fails
+		Session:        fields.Get("checkout_id").ID(), Metadata: fields.Get("metadata").Metadata(),
 	}
 	reason := fields.Get("billing_reason").Text()
 	if reason == "purchase" {

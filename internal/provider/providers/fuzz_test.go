@@ -26,14 +26,19 @@ func FuzzGenericHeader(f *testing.F)      { fuzzHeader(f, "payments", "X-Webhook
 // fuzzHeader checks that a header made without the secret is always refused with a code.
 func fuzzHeader(f *testing.F, provider, name string) {
 	mac := testkit.HMAC("other", "{}")
-	for _, value := range []string{"", ",", "=", mac, "sha256=" + mac, "sha256=", "t=1893456000,v1=" + mac, "t=1,t=2,v1=", "t=-1,v1=00", "t=1893456000,v1=",
-		"t=99999999999999999999,v1=00", "v1,", "v1,AAAA v2,x v1,", "v1, ,", "\xff\x00", strings.Repeat("v1=00,", 2000)} {
+	for _, value := range []string{
+		"", ",", "=", "\xff\x00", mac, "sha256=" + mac, "sha256=",
+		"t=1893456000,v1=" + mac, "t=1,t=2,v1=", "t=-1,v1=00", "t=1893456000,v1=", "t=99999999999999999999,v1=00",
+		"ts=1893456000;h1=" + mac, "ts=1;ts=2;h1=;",
+		"v1,", "v1,AAAA v2,x v1,", "v1, ,", strings.Repeat("v1=00,", 2000),
+	} {
 		f.Add(value, "msg_1", "1893456000")
 		f.Add(value, "{", "9e99")
 	}
 	p, _ := providers.Named(provider)
 	f.Fuzz(func(t *testing.T, value, id, stamp string) {
-		claim, err := p.Scheme.Parse(http.Header{name: {value}, "Webhook-Id": {id}, "Webhook-Timestamp": {stamp}}, []byte("{}"))
+		header := http.Header{"Webhook-Id": {id}, "Webhook-Timestamp": {stamp}, name: {value}}
+		claim, err := p.Scheme.Parse(header, []byte("{}"))
 		if err == nil {
 			err = claim.Verify([]byte("{}"), []string{"the secret", ""}, testkit.Epoch, time.Hour)
 		}
@@ -48,12 +53,31 @@ func FuzzStripeDecoder(f *testing.F) {
 }
 
 func FuzzWhopDecoder(f *testing.F) {
-	fuzzDecoder(f, "whop", body.Whop("refund.created", 0, body.M{"id": "r", "status": "succeeded", "amount": body.M{"amount": "1.5", "decimals": 2}, "payment": body.M{"id": "p"}}),
+	refund := body.M{
+		"id": "r", "status": "succeeded", "payment": body.M{"id": "p"},
+		"amount": body.M{"amount": "1.5", "decimals": 2},
+	}
+	const plain = `{"action":"app_membership_went_valid","created_at":"1","data":{"custom_data":7,"object":{"id":"m"}}}`
+	fuzzDecoder(f, "whop",
+		body.Whop("refund.created", 0, refund),
 		body.Whop("dispute.created", 0, body.M{"id": "d", "status": "won", "payment_id": "p"}),
-		body.Event{Raw: []byte(`{"action":"app_membership_went_valid","created_at":"1","data":{"custom_data":7,"object":{"id":"m"}}}`)})
+		body.Event{Raw: []byte(plain)})
 }
 
 func FuzzGenericDecoder(f *testing.F) { fuzzDecoder(f, "payments") }
+
+// Each seed is also tried with each of these values in each of these fields.
+var (
+	hostileValues = []string{
+		strings.Repeat("[", 280) + strings.Repeat("]", 280), strings.Repeat(`{"a":`, 5000),
+		"1e999999999", "-1", "NaN", "1-1", "null", "{}",
+		"\"\xff\x00\"", `"\ud800"`, `"` + strings.Repeat("<", 9000) + `"`,
+	}
+	spoiledFields = []string{
+		"id", "user_id", "amount", "amount_cents", "total", "created", "status", "metadata", "quantity", "type",
+		"order_id", "variant_id", "external_id",
+	}
+)
 
 // fuzzDecoder checks that any body gives a write that a store can take, and a
 // record that can be shown.
@@ -65,9 +89,8 @@ func fuzzDecoder(f *testing.F, provider string, seeds ...body.Event) {
 	for _, seed := range seeds {
 		text := string(seed.Bytes())
 		f.Add([]byte(text))
-		for _, hostile := range []string{strings.Repeat("[", 280) + strings.Repeat("]", 280), strings.Repeat(`{"a":`, 5000), "1e999999999", "-1", "NaN", "1-1",
-			"\"\xff\x00\"", `"\ud800"`, `"` + strings.Repeat("<", 9000) + `"`, "null", "{}"} {
-			for _, field := range []string{"id", "user_id", "amount", "amount_cents", "total", "created", "status", "metadata", "quantity", "type"} {
+		for _, hostile := range hostileValues {
+			for _, field := range spoiledFields {
 				if name := `"` + field + `":`; strings.Contains(text, name) {
 					f.Add([]byte(strings.ReplaceAll(text, name, name+hostile+`,"was":`)))
 				}

@@ -15,7 +15,7 @@ import (
 
 type m = body.M
 
-// History is one user's dealings with the three providers.
+// History is one user's dealings with every provider.
 type History struct {
 	// User is "user/ID".
 	User string
@@ -48,6 +48,14 @@ func New(seed uint64) History {
 	}
 	for _, more := range []func(){a.purchase, a.membership, a.genericPayment, a.directSale, a.bankDebit} {
 		if a.chance(2) {
+			more()
+		}
+	}
+	for _, more := range []func(){
+		a.paddleSubscription, a.paddlePurchase, a.lemonSubscription, a.lemonPurchase,
+		a.polarSubscription, a.polarPurchase,
+	} {
+		if a.chance(6) {
 			more()
 		}
 	}

@@ -1,0 +1,78 @@
+package model
+
+import (
+	"fmt"
+
+	"github.com/payhook-dev/payhook/internal/testkit/body"
+)
+
+// polarBuyer returns the fields by which an object names the user, in either of Polar's ways.
+func (a *author) polarBuyer() m {
+	buyer := body.Join(body.PolarCustomer(a.user), m{"customer_id": "c-" + a.tag})
+	if a.chance(2) {
+		return body.Join(buyer, body.PolarCustomer(nil), m{"metadata": m{"user_id": a.user}})
+	}
+	return buyer
+}
+
+// Polar's id is in a header. The one that [author.send] adds only keeps the bodies apart.
+func (a *author) polarSubscription() {
+	id, at, buyer := "s-"+a.tag, a.IntN(100), a.polarBuyer()
+	ours := body.Join(buyer, m{"id": id})
+	a.send(body.PolarSubscription("created", at, "incomplete", ours))
+	a.send(body.PolarSubscription("active", at, "active", ours))
+
+	order := body.Join(buyer, m{
+		"id": "o-first-" + a.tag, "billing_reason": "subscription_create", "product_id": "polar-pro",
+		"subscription_id": id,
+	})
+	a.send(body.PolarOrder("created", at, "pending", 0, order))
+	a.send(body.PolarOrder("paid", at, "paid", 0, order))
+	a.paid(at)
+	a.Want["payment/polar/o-first-"+a.tag] = m{"status": "succeeded", "plan": nil, "subscription_id": id}
+	a.Want["invoice/polar/o-first-"+a.tag] = m{"status": "paid", "amount_paid": 1100, "user_id": a.user}
+
+	status, endsAt := "active", any(nil)
+	for range a.IntN(5) { // even a revoked one may come back
+		kind := a.pick("canceled", "uncanceled", "past_due", "paused", "revoked")
+		at, status, endsAt = at+1+a.IntN(3), kind, nil
+		switch kind {
+		case "canceled":
+			status, endsAt = "active", end
+		case "uncanceled":
+			status = "active"
+		case "revoked":
+			status, endsAt = a.pick("canceled", "unpaid"), body.ISO(at)
+		}
+		for _, name := range []string{"updated", kind} {
+			a.send(body.PolarSubscription(name, at, status, ours, m{"ends_at": endsAt}))
+		}
+	}
+	active := status == "active" || status == "past_due"
+	a.subscribed("subscription/polar/"+id, active, m{"status": status, "cancel_at": endsAt})
+}
+
+func (a *author) polarPurchase() {
+	id, at, refunded := "o-"+a.tag, a.IntN(100), 0
+	order := body.Join(a.polarBuyer(), m{"id": id})
+	a.send(body.PolarOrder("paid", at, "paid", 0, order))
+	change := func(refund, status string, by int) {
+		at, refunded = at+1+a.IntN(2), refunded+by
+		a.send(body.PolarRefund(at, refund, status, 500, m{"order_id": id, "customer_id": "c-" + a.tag}))
+		orderStatus := map[int]string{0: "paid", 500: "partially_refunded", 1000: "refunded"}[refunded]
+		a.send(body.PolarOrder("updated", at, orderStatus, refunded, order))
+	}
+	for n := range a.IntN(3) {
+		refund := fmt.Sprint("r-", n, "-", a.tag)
+		if change(refund, "succeeded", 500); a.chance(3) {
+			change(refund, "failed", -500)
+		}
+	}
+	a.Want["payment/polar/"+id] = m{
+		"user_id": a.user, "plan": "team", "amount": 1100,
+		"amount_refunded": refunded + refunded/10, "status": refundStatus(refunded, 1000),
+	}
+	if refunded < 1000 {
+		a.plans = append(a.plans, "team")
+	}
+}
