@@ -62,6 +62,7 @@ func newTraffic(t *testing.T) traffic {
 	sendWhatNoSampleHas(s)
 	s.run(nil, "send", "stripe", "subscription-created", "--user", "leaver")
 	s.run(nil, "send", "stripe", "subscription-deleted", "--user", "leaver")
+	s.run(nil, "grant", "guest", "pro", "--for", "30d")
 	s.run(nil, "link", "pi_purchase-completed", "second-owner")
 
 	s.await("payment.updated", m{"user_id": "second-owner", "previous_user_id": "purchase-completed"})
@@ -71,6 +72,7 @@ func newTraffic(t *testing.T) traffic {
 	}
 	// Deliveries overtake one another, so wait for each record that alone fills some field.
 	s.await("entitlements.changed", m{"user_id": awkward})
+	s.await("subscription.started", m{"provider": "manual"})
 	s.await("subscription.started", m{"id": "sub_paused"})
 	s.await("payment.succeeded", m{"id": "pi_connected"})
 	s.await("subscription.started", m{"id": "sub_trial-started"})
