@@ -62,6 +62,10 @@ func newTraffic(t *testing.T) traffic {
 	sendWhatNoSampleHas(s)
 	s.run(nil, "send", "stripe", "subscription-created", "--user", "leaver")
 	s.run(nil, "send", "stripe", "subscription-deleted", "--user", "leaver")
+	s.run(nil, "send", "stripe", "subscription-created", "--user", "forgotten", "--id", "erased")
+	s.await("entitlements.changed", m{"user_id": "forgotten"})
+	s.run(nil, "forget", "forgotten", "--yes")
+	s.await("entitlements.changed", m{"user_id": "forgotten", "active": false})
 	s.run(nil, "grant", "guest", "pro", "--for", "30d")
 	s.run(nil, "link", "pi_purchase-completed", "second-owner")
 
