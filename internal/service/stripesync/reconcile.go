@@ -33,6 +33,9 @@ func (c *candidate) key() billing.Key { return c.write.Patches[0].Key }
 // reconcile stores those of a page's objects that differ.
 func (r *run) reconcile(ctx context.Context, l list, objects []object, tally *ListTally) error {
 	changes, err := r.compare(ctx, l, objects, tally)
+	if err == nil {
+		changes, err = r.withoutForgotten(ctx, changes, tally)
+	}
 	if err != nil {
 		return err
 	}
@@ -151,20 +154,6 @@ func (s Syncer) recordsOf(ctx context.Context, candidates []*candidate) (billing
 	}
 	stored := billing.Set{}
 	return stored, s.ledger().Read(ctx, stored, keys...)
-}
-
-// isForgotten reports whether storing the object would bring back what was erased.
-func (c *candidate) isForgotten(stored billing.Set) bool {
-	for i, patch := range c.write.Patches {
-		if (i == 0 || patch.Key.Kind != billing.KindCustomer) && stored[patch.Key].OwnUser().Forgotten {
-			return true
-		}
-	}
-	// A customer can be shared with another user, and can come back to buy again.
-	key, _ := c.write.Patches[0].CustomerKey()
-	customer := stored[key]
-	return customer.OwnUser().Forgotten && stored[c.key()].OwnUser().ID == "" &&
-		c.created <= billing.SlotLink.In(customer).At
 }
 
 // differences says how the object would change what its records show.

@@ -297,6 +297,16 @@ func TestAForgottenUserStaysForgotten(t *testing.T) {
 	r.shows("back", m{"active": true})
 }
 
+func TestObjectsThatPayhookNeverHadDoNotBringBackAForgottenUser(t *testing.T) {
+	r := newRig(t)
+	erased := store.Access{Key: store.Digest("u1"), Forgotten: true, ChangedAt: testkit.Epoch, Revision: 1}
+	testkit.OK(t, r.Store.PutAccess(t.Context(), erased))
+	r.holds(body.Customer(0, "u1"), sub(0, "active"), body.Purchase("completed", 0))
+	r.holds(sub(0, "active", m{"id": "sub_2", "created": body.Start + epoch + 1}))
+	testkit.Has(t, r.sync(), m{"forgotten": 3, "added": 1})
+	r.shows("u1", m{"subscriptions": []m{{"id": "sub_2"}}, "purchases": []m{}})
+}
+
 func TestWhatItFinds(t *testing.T) {
 	r := newRig(t)
 	r.receive(sub(0, "active"))

@@ -1,0 +1,46 @@
+package stripesync
+
+import (
+	"context"
+	"slices"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/payhook-dev/payhook/internal/billing"
+)
+
+// isForgotten reports whether storing the object would bring back what was erased.
+func (c *candidate) isForgotten(stored billing.Set) bool {
+	for i, patch := range c.write.Patches {
+		if (i == 0 || patch.Key.Kind != billing.KindCustomer) && stored[patch.Key].OwnUser().Forgotten {
+			return true
+		}
+	}
+	// A customer can be shared with another user, and can come back to buy again.
+	key, _ := c.write.Patches[0].CustomerKey()
+	customer := stored[key]
+	return customer.OwnUser().Forgotten && stored[c.key()].OwnUser().ID == "" &&
+		c.created <= billing.SlotLink.In(customer).At
+}
+
+// withoutForgotten drops the old objects that name a forgotten user, but that
+// payhook never had, so that no erased record stands for them.
+func (s Syncer) withoutForgotten(ctx context.Context, changes []*candidate, tally *ListTally) ([]*candidate, error) {
+	group, ctx := errgroup.WithContext(ctx)
+	group.SetLimit(writers)
+	for i, c := range changes {
+		if user := c.write.Patches[0].OwnUser().ID; user != "" {
+			group.Go(func() error {
+				told, err := s.Store.Access(ctx, user)
+				if told.Forgotten && (told.ChangedAt.IsZero() || c.created <= billing.TimeOf(told.ChangedAt)) {
+					changes[i] = nil
+				}
+				return err
+			})
+		}
+	}
+	err := group.Wait()
+	kept := slices.DeleteFunc(changes, func(c *candidate) bool { return c == nil })
+	tally.Forgotten += len(changes) - len(kept)
+	return kept, err
+}
