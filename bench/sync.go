@@ -26,12 +26,14 @@ func stripeSync(ctx context.Context, scratch string) {
 	build.Dir, build.Stderr = testkit.Root(), os.Stderr
 	check(build.Run())
 
-	header("payhook sync stripe", "Subscriptions", "Run", "Objects", "Stored", "Requests", "CPU s", "Wall s", "Memory MB")
+	header("payhook sync stripe",
+		"Subscriptions", "Run", "Objects", "Stored", "Requests", "CPU s", "Wall s", "Memory MB")
 	for _, count := range []int{10_000, 100_000} {
 		account, data := stripeAccount(count), filepath.Join(scratch, fmt.Sprint("sync-", count))
 		for _, run := range []string{"first", "second"} {
 			var out strings.Builder
-			command := exec.CommandContext(ctx, binary, "sync", "stripe", "--json", "--data", data, "--api-base", account.URL)
+			command := exec.CommandContext(ctx, binary,
+				"sync", "stripe", "--json", "--data", data, "--api-base", account.URL)
 			command.Env, command.Stdout = []string{"STRIPE_API_KEY=" + fakestripe.Key}, &out
 			started := time.Now()
 			memory := runSampled(command)

@@ -120,7 +120,8 @@ func TestPlainHTTPIsForLoopbackOnly(t *testing.T) {
 		"https://stripe.invalid": true, "http://127.0.0.1:1/": true, "http://[::1]:1": true, "http://localhost:1": true,
 		"http://stripe.invalid": false, "http://127.0.0.1.invalid": false, "stripe.invalid": false, "": false,
 	} {
-		if _, err := stripesync.NewClient(base, fakestripe.Key, billing.ModeAny, stripesync.Clock{}); allowed != (err == nil) {
+		_, err := stripesync.NewClient(base, fakestripe.Key, billing.ModeAny, stripesync.Clock{})
+		if allowed != (err == nil) {
 			t.Errorf("%q gave %v", base, err)
 		}
 	}

@@ -86,7 +86,8 @@ func TestItDoesNotBringBackAForgottenUser(t *testing.T) {
 }
 
 func FuzzAnswer(f *testing.F) {
-	f.Add(`{"data":[{"id":"sub_1","status":"active","items":{"has_more":true},"pause_collection":{"behavior":"void"}}]}`)
+	f.Add(`{"data":[{"id":"sub_1","status":"active","items":{"has_more":true}}]}`)
+	f.Add(`{"data":[{"id":"sub_1","status":"active","pause_collection":{"behavior":"void"}}]}`)
 	f.Add(`{"data":[{"id":"cs_1","status":"paid","subscription":"sub_1","payment_intent":"pi_1","amount_paid":1}]}`)
 	f.Add(`{"data":[{"id":"e","type":"customer.updated","data":{"object":{"id":"c","metadata":{"user_id":1}}}}]}`)
 	f.Fuzz(func(t *testing.T, answer string) {

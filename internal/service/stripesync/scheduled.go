@@ -68,7 +68,9 @@ func (s Scheduled) recover(ctx context.Context, progress func(string, int)) (Rep
 	}
 	found := func(f Finding) {
 		s.Log.Log(ctx, slog.LevelWarn, "recovered an event", nil,
-			slog.String("event_id", f.Object), slog.String("record", f.Record.String()), slog.String("detail", f.Detail))
+			slog.String("event_id", f.Object),
+			slog.String("record", f.Record.String()),
+			slog.String("detail", f.Detail))
 	}
 	return Syncer{Client: client, Store: s.Store, Settings: s.Settings, Found: found, Progress: progress}.Recover(ctx)
 }

@@ -101,8 +101,8 @@ func (s Syncer) Sync(ctx context.Context, since time.Time) (Report, error) {
 	err := s.Client.clock.sleep(ctx, now.Truncate(time.Second).Add(time.Second).Sub(now))
 	r.started = billing.TimeOf(s.Client.clock.Now())
 
-	// In this order nobody gets access on the way that they do not have at the end:
-	// what ends access is stored before the session that would grant it.
+	// A cancellation, refund or dispute is stored before the session that would
+	// otherwise grant access on the way.
 	steps := []func(context.Context) error{
 		r.findOverdue, r.reading(customers), r.reading(subscriptions), r.readInvoices,
 		r.reading(refunds), r.reading(disputes), r.reading(sessions), r.restoreTies,

@@ -86,9 +86,11 @@ func TestStories(t *testing.T) {
 			id:      "sub_1", want: m{"user_id": "u2"},
 		},
 		"the latest setup session counts": {
-			before:  events{session("cs_1", 1, "a", setup)},
-			account: events{sub(0, "active", body.NoUser), session("cs_2", 2, "b", setup), session("cs_3", 3, "a", setup)},
-			id:      "sub_1", want: m{"user_id": "a"},
+			before: events{session("cs_1", 1, "a", setup)},
+			account: events{
+				sub(0, "active", body.NoUser), session("cs_2", 2, "b", setup), session("cs_3", 3, "a", setup),
+			},
+			id: "sub_1", want: m{"user_id": "a"},
 		},
 		"a session without its subscription grants nothing": {
 			account: events{session("cs_1", 0, "u1")}, id: "u1", want: free,
@@ -146,14 +148,16 @@ func TestStories(t *testing.T) {
 		},
 		"a payment that is no purchase is not stored": {
 			account: events{
-				body.Intent("succeeded", 0, "succeeded", m{"metadata": m{"plan": "team"}}), body.Charge("succeeded", 0, 0),
+				body.Intent("succeeded", 0, "succeeded", m{"metadata": m{"plan": "team"}}),
+				body.Charge("succeeded", 0, 0),
 			},
 			id: "pi_1", want: nil,
 		},
 		"a missed refund, beside a failed attempt": {
 			before: events{purchase},
 			account: events{
-				purchase, body.Charge("failed", 0, 0, m{"id": "ch_0", "status": "failed"}), body.Charge("refunded", 1, 1900),
+				purchase, body.Charge("failed", 0, 0, m{"id": "ch_0", "status": "failed"}),
+				body.Charge("refunded", 1, 1900),
 			},
 			id: "u1", want: free,
 		},
@@ -163,7 +167,8 @@ func TestStories(t *testing.T) {
 		},
 		"a failed refund is not taken off a total that leaves it out": {
 			account: events{
-				purchase, refund(0, "failed", 500), refund(0, "pending", 700, m{"id": "re_2"}), body.Charge("refunded", 0, 700),
+				purchase, refund(0, "failed", 500), refund(0, "pending", 700, m{"id": "re_2"}),
+				body.Charge("refunded", 0, 700),
 			},
 			id: "pi_1", want: m{"amount_refunded": 700},
 		},
@@ -245,7 +250,9 @@ func TestAnEventThatIsStillOnItsWayCannotSpoilARightRecord(t *testing.T) {
 
 func TestAVoidPauseDoesNotRollOn(t *testing.T) {
 	paused := func(second, end int) body.Event {
-		return sub(second, "active", m{"pause_collection": m{"behavior": "void"}, "current_period_end": body.Start + end})
+		return sub(second, "active", m{
+			"pause_collection": m{"behavior": "void"}, "current_period_end": body.Start + end,
+		})
 	}
 	began := func(second, end int) body.Event { return paused(second, end).Was(m{"pause_collection": nil}) }
 	for name, before := range map[string]events{
