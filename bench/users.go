@@ -7,11 +7,8 @@ import (
 	"context"
 	"crypto/rand"
 	"fmt"
-	"os"
 	"os/exec"
 	"path/filepath"
-	"regexp"
-	"strconv"
 	"time"
 
 	"github.com/payhook-dev/payhook/internal/billing"
@@ -47,28 +44,12 @@ func users(ctx context.Context, scratch string) {
 	}
 
 	header("100,000 users on the embedded store", "Command", "Seconds", "Peak MB", "Lines")
-	for _, args := range [][]string{{"users"}, {"users", "--json"}, {"users", "--csv"}, {"link"}} {
+	for _, args := range [][]string{{"users"}, {"users", "--json"}, {"users", "--csv"}} {
 		command := exec.CommandContext(ctx, binary, append(args, "--data", dir)...)
 		var out bytes.Buffer
 		command.Stdout = &out
 		started := time.Now()
-		peak := runForPeak(command)
+		peak := runSampled(command)
 		row(fmt.Sprint(args), time.Since(started).Seconds(), peak, bytes.Count(out.Bytes(), []byte("\n")))
-	}
-}
-
-// runForPeak returns a command's greatest resident memory. The figure that Wait
-// gives would include this process's own, from before the exec.
-func runForPeak(command *exec.Cmd) (megabytes int) {
-	check(command.Start())
-	highWater := regexp.MustCompile(`VmHWM:\s*(\d+)`)
-	for ; ; time.Sleep(5 * time.Millisecond) {
-		status, _ := os.ReadFile(fmt.Sprintf("/proc/%d/status", command.Process.Pid))
-		match := highWater.FindSubmatch(status)
-		if match == nil { // it has exited
-			check(command.Wait())
-			return megabytes
-		}
-		megabytes = testkit.Must(strconv.Atoi(string(match[1]))) / 1000
 	}
 }

@@ -70,8 +70,8 @@ func Parse(content []byte, userKeys []string, isRecord func(cell string) bool) (
 	return rows, nil
 }
 
-// declaration is the line by which a file tells Excel its separator.
-var declaration = regexp.MustCompile(`(?i)^sep=.?$`)
+// declaration is the line by which a file tells Excel its separator, or the fence around a pasted block.
+var declaration = regexp.MustCompile("(?i)^(?:sep=.?|```[a-z]*)$")
 
 func idIn(cell string) string {
 	if id, marked := sheet.Text(cell); marked {

@@ -46,6 +46,7 @@ var sameLinks = map[string]string{
 	"empty columns":        ",cus_1,ann,,\n,cus_2,auth0|2,,\n",
 	"further columns":      "name,id,professionalId (metadata)\n\"Lee,\nAnn\",cus_1,ann\nJos\xe9,cus_2,auth0|2\n",
 	"the app's own table":  "id,email,stripe_customer_id\nann,a@example.com,cus_1\nauth0|2,b@example.com,cus_2\n",
+	"a pasted block":       "```csv\ncus_1,ann\ncus_2,auth0|2\n```\n",
 	"two files joined":     "record,user\ncus_1,ann\nrecord,user\ncus_2,auth0|2\n",
 }
 

@@ -90,6 +90,7 @@ func (s *Stack) Users(ctx context.Context) iter.Seq2[UserAccess, error] {
 			if all[user].shown && !yield(all.access(s.Settings.Policy, user), nil) {
 				return
 			}
+			delete(all, user) // makes room for what the caller keeps
 		}
 	}
 }

@@ -17,15 +17,17 @@ var converted = regexp.MustCompile(`(?i)^(?:[\s=+\-@'＝＋－＠]|(?:true|false
 
 // Writer builds a CSV file in memory. Its zero value is ready to use.
 type Writer struct {
-	file bytes.Buffer
-	csv  *csv.Writer
+	// lines are kept apart, as one growing buffer would take twice the room.
+	lines [][]byte
+	line  bytes.Buffer
+	csv   *csv.Writer
 }
 
 // Add adds a row. A cell that a spreadsheet would run or convert gets an
 // apostrophe in front, which is how spreadsheets mark text.
 func (w *Writer) Add(cells ...string) {
 	if w.csv == nil {
-		w.csv = csv.NewWriter(&w.file)
+		w.csv = csv.NewWriter(&w.line)
 	}
 	marked := make([]string, len(cells))
 	for i, cell := range cells {
@@ -36,6 +38,8 @@ func (w *Writer) Add(cells ...string) {
 	}
 	_ = w.csv.Write(marked) // cannot fail: the destination is memory
 	w.csv.Flush()
+	w.lines = append(w.lines, bytes.Clone(w.line.Bytes()))
+	w.line.Reset()
 }
 
 // splitFormula matches what becomes a formula where a spreadsheet's separator is not the comma.
@@ -44,10 +48,12 @@ var splitFormula = regexp.MustCompile(`([;\t\r\n])([\s"]*[=+\-@])`)
 // Bytes returns the file. Unless it is all ASCII it starts with a byte-order
 // mark, without which Excel would read it in a legacy code page.
 func (w *Writer) Bytes() []byte {
-	if bytes.ContainsFunc(w.file.Bytes(), func(r rune) bool { return r > unicode.MaxASCII }) {
-		return append([]byte("\uFEFF"), w.file.Bytes()...)
+	for _, line := range w.lines {
+		if bytes.ContainsFunc(line, func(r rune) bool { return r > unicode.MaxASCII }) {
+			return bytes.Join(append([][]byte{[]byte("\uFEFF")}, w.lines...), nil)
+		}
 	}
-	return w.file.Bytes()
+	return bytes.Join(w.lines, nil)
 }
 
 // formulaText is the other common way to keep a cell as text.
