@@ -1,10 +1,12 @@
 package cli_test
 
 import (
+	"net/http"
 	"strings"
 	"testing"
 	"time"
 
+	"github.com/payhook-dev/payhook/internal/operator/sample"
 	"github.com/payhook-dev/payhook/internal/testkit"
 	"github.com/payhook-dev/payhook/internal/testkit/body"
 )
@@ -100,6 +102,66 @@ func TestUserTakesWhatATicketGives(t *testing.T) {
 		// A user's own id comes first.
 		testkit.Has(t, r.json("user", "sub_1")["entitlements"], m{"user_id": "sub_1", "active": false})
 		testkit.Has(t, r.json("user", "nobody"), m{"entitlements": m{"plan": "free"}, "events": []m{}})
+	})
+}
+
+func TestUserShowsWhatOperatorsDid(t *testing.T) {
+	onBothStores(t, func(t *testing.T, r *rig) {
+		act := func(args ...string) {
+			r.clock.Advance(time.Second)
+			r.run(args...)
+		}
+		act("grant", "u1", "team", "--for", "2d", "--note", "ticket 7")
+		says(t, r.run("user", "u1"), "An operator's grant of team (ticket 7) gives access until 3 January.",
+			"payhook revoke u1 team", "An operator granted team to u1")
+		r.clock.Advance(72 * time.Hour)
+		says(t, r.run("user", "u1"), "ran out on 3 January.")
+		act("grant", "u1", "team")
+		act("revoke", "u1")
+		says(t, r.run("user", "u1"), "An operator's grant of team was revoked on 4 January.")
+
+		e := body.Subscription("created", 0, "active", body.NoUser)
+		r.deliver(e)
+		act("link", "sub_1", "u1")
+		_, page := r.page(r.url+"/console/user?id=u1", http.Header{})
+		says(t, page, "An operator linked", "payhook unlink subscription/stripe/sub_1")
+
+		act("forget", "u1", "--yes")
+		_, page = r.page(r.url+"/console/event?id="+id(e), http.Header{})
+		says(t, page, "Erased with its user", "No body is stored")
+		says(t, r.run("user", "sub_1"), "Its user was erased.")
+	})
+}
+
+func TestAWrongSigningSecretIsShown(t *testing.T) {
+	onBothStores(t, func(t *testing.T, r *rig) {
+		const wrong = "the signing secret is probably wrong"
+		status, _, err := sample.Call(t.Context(), http.MethodPost, r.url+"/webhooks/stripe", nil, []byte("{}"))
+		testkit.Has(t, m{"status": status, "error": err}, m{"status": 400, "error": nil})
+		says(t, r.run("doctor"), "note refused signature stripe", "probing the URL", "No problem found")
+
+		r.deliver(body.Customer(0, "u1"))
+		e := body.Subscription("created", 0, "active")
+		testkit.Has(t, r.post(e, "whsec_another"), 400)
+		// Neither another provider's webhook nor an import shows that the secret is right.
+		r.deliver(body.Membership(0, "active"))
+		r.run("import", r.file([]byte(`{"object":"customer","id":"cus_2","created":1,"metadata":{"user_id":"u2"}}`)))
+		says(t, r.fails("doctor"), "PROBLEM refused signature stripe", wrong, "payhook secret set stripe")
+		says(t, r.run("stats"), "Refused at /webhooks/stripe: At least 1 request", wrong)
+		testkit.Has(t, r.json("stats")["refused_signatures"], []m{
+			{"code": "invalid_signature", "count": 1, "problem": true},
+			{"code": "missing_signature", "problem": false},
+		})
+		testkit.Has(t, r.json("stats", "--provider", "whop")["refused_signatures"], []m{})
+		_, page := r.page(r.url+"/console/", http.Header{})
+		says(t, page, "Signatures are being refused", wrong)
+
+		r.deliver(e)
+		says(t, r.run("doctor"), "accepted since", "No problem found")
+		r.clock.Advance(73 * time.Hour)
+		if shown := r.run("doctor"); strings.Contains(shown, "refused") {
+			t.Errorf("an old refusal is still shown:\n%s", shown)
+		}
 	})
 }
 
