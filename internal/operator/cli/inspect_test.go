@@ -145,7 +145,7 @@ func TestAWrongSigningSecretIsShown(t *testing.T) {
 		testkit.Has(t, r.post(e, "whsec_another"), 400)
 		// Neither another provider's webhook nor an import shows that the secret is right.
 		r.deliver(body.Membership(0, "active"))
-		r.run("import", r.file([]byte(`{"object":"customer","id":"cus_2","created":1,"metadata":{"user_id":"u2"}}`)))
+		r.run("replay", r.file([]byte(`{"object":"customer","id":"cus_2","created":1,"metadata":{"user_id":"u2"}}`)))
 		says(t, r.fails("doctor"), "PROBLEM refused signature stripe", wrong, "payhook secret set stripe")
 		says(t, r.run("stats"), "Refused at /webhooks/stripe: At least 1 request", wrong)
 		testkit.Has(t, r.json("stats")["refused_signatures"], []m{
