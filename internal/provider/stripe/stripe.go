@@ -131,4 +131,6 @@ func (e event) origin() billing.Origin {
 
 func (e event) metadata() billing.Metadata { return e.object.Get("metadata").Metadata() }
 
-func (e event) failed() bool { return strings.HasSuffix(e.Type, "_failed") || e.sync.Get("failed").True() }
+func (e event) failed() bool {
+	return strings.HasSuffix(e.Type, "_failed") || e.sync.Get("failed").True()
+}

@@ -145,8 +145,8 @@ func paidInvoice(id string, second, amount int) body.Event {
 	})
 }
 
-func refund(second int, status string, amount int, fields ...m) body.Event {
-	return body.Stripe("refund.updated", second, body.Join(m{
+func refund(status string, amount int, fields ...m) body.Event {
+	return body.Stripe("refund.updated", 10, body.Join(m{
 		"id": "re_1", "payment_intent": "pi_1", "charge": "ch_1", "status": status, "amount": amount,
 		"created": body.Start + 10,
 	}, fields...))

@@ -167,14 +167,14 @@ func TestStories(t *testing.T) {
 		},
 		"a failed refund is not taken off a total that leaves it out": {
 			account: events{
-				purchase, refund(0, "failed", 500), refund(0, "pending", 700, m{"id": "re_2"}),
+				purchase, refund("failed", 500), refund("pending", 700, m{"id": "re_2"}),
 				body.Charge("refunded", 0, 700),
 			},
 			id: "pi_1", want: m{"amount_refunded": 700},
 		},
 		"a failed refund is taken off a total that comes late": {
 			before:  events{purchase, body.Charge("succeeded", 0, 0)},
-			account: events{purchase, refund(0, "failed", 1900), body.Charge("succeeded", 0, 0)},
+			account: events{purchase, refund("failed", 1900), body.Charge("succeeded", 0, 0)},
 			after:   events{body.Charge("refunded", 11, 1900)}, id: "u1", want: active,
 		},
 		"a lost dispute": {
@@ -340,7 +340,7 @@ func TestSinceLeavesOutOlderObjects(t *testing.T) {
 
 func TestARunThatStopsIsFinishedByTheNext(t *testing.T) {
 	r := newRig(t)
-	r.holds(body.Purchase("completed", 0), refund(0, "succeeded", 1900), body.Charge("refunded", 0, 1900))
+	r.holds(body.Purchase("completed", 0), refund("succeeded", 1900), body.Charge("refunded", 0, 1900))
 	r.stripe.Intercept(func(w http.ResponseWriter, request *http.Request) bool {
 		stop := strings.HasSuffix(request.URL.Path, "/charges")
 		if stop {
