@@ -50,6 +50,7 @@ fuzz: ## each fuzz target for FUZZTIME
 		go test ./internal/provider/providers -run '^$$' -fuzz "^$$target$$" -fuzztime $(FUZZTIME) || exit; \
 	done
 	go test ./internal/service/stripesync -run '^$$' -fuzz FuzzAnswer -fuzztime $(FUZZTIME)
+	go test ./internal/operator/linkfile -run '^$$' -fuzz FuzzParse -fuzztime $(FUZZTIME)
 	go -C client test -run '^$$' -fuzz FuzzVerify -fuzztime $(FUZZTIME)
 
 dist: ## release archives and their checksums
