@@ -25,9 +25,10 @@ dev: build ## the local server
 test: ## every test, with the race detector, on DynamoDB Local
 	go -C client test -race -count=1 ./...
 	scripts/with-services go test -race -count=1 -timeout 30m ./...
+	go -C test/browser test -race -count=1 -v ./... # -v, so that it says if it found no browser
 
 lint: ## go vet, golangci-lint, Biome, the TypeScript compiler and cfn-lint
-	for module in . bench client examples/go; do \
+	for module in . bench client examples/go test/browser; do \
 		(cd $$module && go vet ./... && go run $(LINTER) run) || exit; \
 	done
 	scripts/lint-typescript
