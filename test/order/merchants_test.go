@@ -82,6 +82,10 @@ func TestPaddleStories(t *testing.T) {
 		},
 		want: want{me: body.Join(free, m{"purchases": []m{}})},
 	}, {
+		name:   "a price that does not show its billing cycle is no purchase",
+		events: events{body.PaddleTransaction("paid", 0, "paid", items(m{"price": m{"id": "pri_pro"}}))},
+		want:   want{me: free},
+	}, {
 		name: "the one-time item of a mixed transaction outlives the subscription",
 		events: events{
 			body.PaddleTransaction("completed", 0, "completed", paddleRenewal,
