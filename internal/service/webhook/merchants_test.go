@@ -26,7 +26,7 @@ func merchant(t *testing.T, secrets testkit.Secrets) func(body.Event, http.Heade
 		request := web.Request{
 			Method: http.MethodPost, Path: "/webhooks/" + e.Provider, Header: header, Body: e.Bytes(),
 		}
-		return []byte(receiver.Handle(t.Context(), request).Body)
+		return receiver.Handle(t.Context(), request).Body
 	}
 }
 
