@@ -14,7 +14,7 @@ import (
 // usageError is a mistake in a command line. [Run] shows the usage under it.
 type usageError struct{ error }
 
-func misuse(format string, args ...any) error { return usageError{fmt.Errorf(format, args...)} }
+func misuse(message string) error { return usageError{errors.New(message)} }
 
 // explain returns an error as it is shown for the command that made it.
 func explain(c *cobra.Command, err error) string {

@@ -129,10 +129,13 @@ func Describe(a billing.Access) string {
 	if plans == "" {
 		plans = "access with no plan"
 	}
-	if a.ValidUntil != nil {
-		plans += " until " + a.ValidUntil.Format(time.RFC3339)
+	switch {
+	case a.ValidUntil == nil:
+		return plans
+	case len(a.Plans) > 1: // only one of them may end then
+		return plans + ", which changes at " + a.ValidUntil.Format(time.RFC3339)
 	}
-	return plans
+	return plans + " until " + a.ValidUntil.Format(time.RFC3339)
 }
 
 // Known returns the user that an operator meant, and whether payhook has anything

@@ -176,7 +176,9 @@ func (s *Stack) eraseAnnouncement(ctx context.Context, e *Erasure, lostNotice bo
 	for patience := cmp.Or(s.patience, notifierPatience); ; patience -= notifierPoll {
 		told, err := s.Store.Access(ctx, e.UserID)
 		erased := told.Forgotten && told.UserID == ""
-		lostNotice = lostNotice && !(told.Forgotten && told.Version > e.version) // or a later one is on its way
+		if told.Forgotten && told.Version > e.version {
+			lostNotice = false // a later one is on its way
+		}
 		switch {
 		case err != nil || erased && !lostNotice || told.Revision == 0 && len(e.Records) == 0:
 			return err

@@ -79,7 +79,8 @@ func TestAnInterruptedErasureIsFinishedByTheNext(t *testing.T) {
 				body.Stripe("payment_method.attached", 0, body.M{"customer": "cus_1", "line1": "street"}))
 			var invoices []billing.Record
 			for n := range erasedPerWrite {
-				e := body.Invoice("paid", 0, "paid", body.M{"id": fmt.Sprint("in_", n), "metadata": body.M{"a": "street"}})
+				fields := body.M{"id": fmt.Sprint("in_", n), "metadata": body.M{"to": "street"}}
+				e := body.Invoice("paid", 0, "paid", fields)
 				invoices = append(invoices, testkit.Write(e, s.Settings, clock).Patches[0])
 			}
 			testkit.Must(db.DB.Commit(ctx, store.Write{Patches: invoices, Now: clock.Now}))

@@ -80,12 +80,12 @@ func (s *Stack) checkRow(ctx context.Context, r *LinkedRow) error {
 		r.Outcome, r.Detail = RowSkipped, fmt.Sprintf("%q was taken for a title or a header", r.row.Heading)
 		return nil
 	}
-	if r.row.Err != nil {
-		r.Outcome, r.Detail = RowFailed, r.row.Err.Error()
-		return nil
+	record, err := billing.Record{}, error(mistake{r.row.Err})
+	if r.row.Err == nil {
+		r.UserID = &r.row.User
+		record, err = s.linkable(ctx, r.row.Record, r.row.User)
 	}
-	record, err := s.linkable(ctx, r.row.Record, r.row.User)
-	if r.Record, r.UserID = record.Key, &r.row.User; record.OwnUser().Forgotten {
+	if r.Record = record.Key; record.OwnUser().Forgotten {
 		err = refuse("its user was forgotten, and an old file must not bring the id back: link it by itself")
 	}
 	if _, refused := errors.AsType[mistake](err); refused {

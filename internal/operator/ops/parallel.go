@@ -39,7 +39,10 @@ func onListing[T any](
 // onEach is [onListing] for a slice, whose items work may change.
 func onEach[T any](ctx context.Context, s *Stack, what string, items []T, work func(*T) error) error {
 	listing := func(yield func(*T, error) bool) {
-		for i := 0; i < len(items) && yield(&items[i], nil); i++ {
+		for i := range items {
+			if !yield(&items[i], nil) {
+				return
+			}
 		}
 	}
 	return onListing(ctx, s, what, len(items), listing, work)
