@@ -19,7 +19,7 @@ var (
 	screenshots = flag.String("screenshots", "", "write a picture of each page into this absolute `directory`")
 )
 
-//go:embed audit.js
+//go:embed audit.mjs
 var audit string
 
 func TestConsole(t *testing.T) {
@@ -101,7 +101,8 @@ func TestConsole(t *testing.T) {
 		testkit.Has(t, command, "payhook link customer/stripe/cus_guest user_10")
 
 		var out strings.Builder
-		env := cli.Env{Out: &out, Err: &out, Now: s.clock.Now, LookupEnv: func(string) (string, bool) { return "", false }}
+		unset := func(string) (string, bool) { return "", false }
+		env := cli.Env{Out: &out, Err: &out, Now: s.clock.Now, LookupEnv: unset}
 		if cli.Run(t.Context(), env, strings.Fields(command)[1:]) != 0 {
 			t.Fatal(out.String())
 		}

@@ -55,8 +55,11 @@ func TestConsole(t *testing.T) {
 				_, page := r.page(url+"/console/"+path, http.Header{})
 				says(t, page, phrase)
 			}
-			for name, value := range map[string]string{"Host": "localhost.example.com", "X-Forwarded-For": "192.0.2.1"} {
-				status, _ := r.page(url+"/console/events", http.Header{name: {value}})
+			for _, foreign := range []http.Header{
+				{"Host": {"localhost.example.com"}},
+				{"X-Forwarded-For": {"192.0.2.1"}},
+			} {
+				status, _ := r.page(url+"/console/events", foreign)
 				testkit.Has(t, status, http.StatusForbidden)
 			}
 			status, _, err := sample.Call(t.Context(), http.MethodPost, url+"/console/events", nil, nil)

@@ -3,6 +3,8 @@ package console
 import (
 	"context"
 	"errors"
+	"net/http"
+	"net/http/httptest"
 	"testing"
 	"time"
 
@@ -32,8 +34,15 @@ func TestALargeStackIsCountedSeldom(t *testing.T) {
 	shows(false, 3)
 	shows(true, 4)
 
+	for _, site := range []string{"cross-site", "same-origin"} {
+		r := httptest.NewRequestWithContext(t.Context(), http.MethodGet, Root+"?count", nil)
+		r.Header.Set("Sec-Fetch-Site", site)
+		testkit.Must(console{figures: c}.overview(r))
+	}
+	shows(false, 5)
+
 	failure = errors.New("throttled")
-	if f := shows(true, 4); !errors.Is(f.Err, failure) {
+	if f := shows(true, 5); !errors.Is(f.Err, failure) {
 		t.Errorf("the failure is %v", f.Err)
 	}
 }

@@ -29,7 +29,8 @@ func (o overview) Calm() bool {
 
 func (c console) overview(r *http.Request) (any, error) {
 	if r.URL.Query().Has("count") {
-		c.figures.get(r.Context(), true)
+		// Another site's page must not be able to order a scan of the table.
+		c.figures.get(r.Context(), r.Header.Get("Sec-Fetch-Site") != "cross-site")
 		return redirect(""), nil // so that a reload does not count once more
 	}
 	var o overview

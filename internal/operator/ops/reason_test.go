@@ -5,6 +5,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/payhook-dev/payhook/internal/billing"
 	"github.com/payhook-dev/payhook/internal/operator/ops"
 	"github.com/payhook-dev/payhook/internal/store"
 	"github.com/payhook-dev/payhook/internal/testkit"
@@ -193,6 +194,14 @@ func TestReasons(t *testing.T) {
 			}
 		})
 	}
+}
+
+func TestAnotherAccountsSubscription(t *testing.T) {
+	stack, clock := stackWith(t, emptyStore(t), nil, subscriptionIs("active").With(body.M{"account": "acct_1"}))
+	link := billing.NewPatch(testkit.Must(billing.ParseKey("subscription/stripe/sub_1"))).Link("u1", 1)
+	testkit.Must(stack.Store.Commit(t.Context(), store.Write{Patches: []billing.Record{link}, Now: clock.Now}))
+	testkit.Has(t, testkit.Must(stack.User(t.Context(), "u1", 0)).Reason,
+		"The pro subscription gives no access: it belongs to another merchant's account, acct_1.")
 }
 
 func TestEachEventSaysWhatItSaid(t *testing.T) {

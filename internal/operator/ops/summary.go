@@ -28,7 +28,7 @@ func (s *Stack) summarize(ctx context.Context, e store.Event) (summary, email st
 	}
 	at := cmp.Or(billing.TimeOf(e.SignedAt), billing.TimeOf(e.ReceivedAt))
 	decoded := p.Decode(e.Body, s.Settings.Rules, at, func() string { return e.ID })
-	if decoded.Err != nil || len(decoded.Patches) == 0 {
+	if readable := decoded.Err == nil; !readable || len(decoded.Patches) == 0 {
 		return "", "", nil
 	}
 	for _, patch := range decoded.Patches {

@@ -14,7 +14,7 @@ import (
 	"github.com/payhook-dev/payhook/internal/testkit/body"
 )
 
-var forged = fmt.Errorf("%w: no signature matches", signature.ErrInvalid)
+var errForged = fmt.Errorf("%w: no signature matches", signature.ErrInvalid)
 
 type marker func(context.Context, store.Marker) error
 
@@ -34,7 +34,7 @@ func TestAFloodCostsAWriteAMinute(t *testing.T) {
 		clock.Advance(58 * time.Minute)
 		for i := range 1800 {
 			clock.Advance(100 * time.Millisecond)
-			if testkit.OK(t, counter.Observe(t.Context(), to, "stripe", forged, clock.Now())); i == 0 {
+			if testkit.OK(t, counter.Observe(t.Context(), to, "stripe", errForged, clock.Now())); i == 0 {
 				testkit.Has(t, totals(never, never), []body.M{{"code": "invalid_signature", "count": 1}})
 			}
 		}
@@ -65,11 +65,11 @@ func TestAFailedWriteIsKeptAndNotRepeatedAtOnce(t *testing.T) {
 		counts = append(counts, m.Count)
 		return down
 	})
-	if err := counter.Observe(t.Context(), to, "stripe", forged, clock.Now()); !errors.Is(err, down) {
+	if err := counter.Observe(t.Context(), to, "stripe", errForged, clock.Now()); !errors.Is(err, down) {
 		t.Fatalf("got %v", err)
 	}
-	testkit.OK(t, counter.Observe(t.Context(), to, "stripe", forged, clock.Now()))
+	testkit.OK(t, counter.Observe(t.Context(), to, "stripe", errForged, clock.Now()))
 	down = nil
-	testkit.OK(t, counter.Observe(t.Context(), to, "stripe", forged, clock.Now().Add(refusal.Interval)))
+	testkit.OK(t, counter.Observe(t.Context(), to, "stripe", errForged, clock.Now().Add(refusal.Interval)))
 	testkit.Has(t, counts, []int{1, 3})
 }
