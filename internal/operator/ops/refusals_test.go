@@ -36,3 +36,14 @@ func TestASyncDoesNotHideAWrongSecret(t *testing.T) {
 		{"summary": "Customer cus_1 belongs to user u1"},
 	})
 }
+
+func TestAReplayedEventIsStillASyncs(t *testing.T) {
+	stack, clock := stackWith(t, emptyStore(t), nil)
+	ignored := testkit.Write(subscriptionIs("active"), testkit.Settings("PAYHOOK_MODE", "live"), clock)
+	ignored.Event.Recovered = true
+	testkit.Must(stack.Store.Commit(t.Context(), ignored))
+
+	replayed := testkit.Must(stack.Replayer(false).Stored(t.Context(), ignored.Event.Key()))
+	testkit.Has(t, replayed, body.M{"outcome": "applied"})
+	testkit.Has(t, testkit.Must(stack.User(t.Context(), "u1", 0)).Events, []body.M{{"source": "a sync"}})
+}

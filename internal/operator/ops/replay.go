@@ -57,6 +57,7 @@ func (r Replayer) Stored(ctx context.Context, id string) (Replayed, error) {
 	}, chosen, r.stack.Now)
 	w.Replace, w.Started = true, r.stack.Now()
 	w.Event.ID, w.Event.ExpiresAt, w.Event.Forward = old.ID, old.ExpiresAt, old.Forward
+	w.Event.Recovered = old.Recovered
 
 	dismissed := old.Outcome == store.Ignored && old.Error != ""
 	if (settled || dismissed) && len(w.Patches) == 0 {
