@@ -168,6 +168,7 @@ func TestAGrantRunsOutOrIsRevokedAndLeavesWhatWasPaidFor(t *testing.T) {
 			{"provider": "manual", "cancel_at": end}, {"id": "sub_1"},
 		}})
 		says(t, r.history("u1"), "granted team to u1 until 2030-01-31T00:00:01Z (note: outage)")
+		testkit.Has(t, strings.Contains(r.run("user", "u1"), "by an operator"), false)
 		r.run("replay", "--all")
 		r.clock.Advance(30 * text.Day)
 		r.awaitAnnounced("u1", m{"plan": "pro"})
@@ -252,6 +253,7 @@ func TestDoctorNotesAPaidCheckoutThatNamesNoPlan(t *testing.T) {
 	r.deliver(body.Purchase("completed", 0, body.NoUser))
 	says(t, r.run("doctor"), "note no plan stripe", "such as pi_1", "payhook user payment/stripe/pi_1")
 	says(t, r.run("user", "payment/stripe/pi_1"), "u1", "payhook grant")
+	testkit.Has(t, strings.Contains(r.run("user", "u1"), "If they say that they paid"), false)
 }
 
 func TestSupportOnADeployedStackWithRecordsThatOutlivedTheirEvents(t *testing.T) {

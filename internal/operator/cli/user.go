@@ -54,7 +54,7 @@ func (a *app) tell(story ops.Story) {
 	}
 	if found != nil {
 		a.tellUnlinked(*found)
-	} else if !story.Entitlements.Active {
+	} else if !story.Entitlements.Active && !story.Withheld() {
 		a.say("\nIf they say that they paid, look for their email address (payhook find), a record\n" +
 			"with no user (payhook link), or a refused or unreadable event (payhook doctor).")
 	}

@@ -25,17 +25,15 @@ type Explained struct {
 	// Summary is what the event said, or "" if it said nothing that payhook reads.
 	Summary string `json:"summary,omitempty"`
 	Email   string `json:"email,omitempty"`
-	// Source says what stored an event that did not come as a webhook.
+	// Source says what stored a provider's event that did not come as a webhook.
 	Source string `json:"source,omitempty"`
 	// Owner is the user that the event leads to now. Only [Stack.ExplainEvents] sets it.
 	Owner string `json:"-"`
 }
 
-// source returns what stored an event, or "" for a webhook.
+// source returns what stored a provider's event, or "" for a webhook.
 func source(e store.Event) string {
 	switch {
-	case e.Provider == billing.Manual:
-		return "an operator"
 	case strings.HasPrefix(e.ID, eventfile.ObjectEventPrefix):
 		return "an import"
 	case e.Recovered || strings.HasPrefix(e.Type, stripe.SyncTypePrefix):

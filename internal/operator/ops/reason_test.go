@@ -222,6 +222,7 @@ func TestEachEventSaysWhatItSaid(t *testing.T) {
 
 		"Payment of $19.00 failed (Your card was declined)": body.Intent(
 			"payment_failed", 0, "requires_payment_method", declined),
+		"Dispute opened": body.PaddleAdjustment(0, "adj_1", "chargeback_warning", "approved", 1900),
 	} {
 		stack, _ := stackWith(t, emptyStore(t), nil, e)
 		listed := testkit.Must(stack.Events(t.Context(), ops.EventFilter{}, 0)).Items

@@ -129,7 +129,9 @@ func adjustments(patch billing.Record, currency string) (said []string) {
 		said = append(said, "Refund of "+money(&refund.Value.Amount, currency)+" "+spoken(refund.Value.Status))
 	}
 	for dispute := range maps.Values(billing.Disputes.In(patch)) {
-		said = append(said, "Dispute "+disputeStates[dispute.Value.Status])
+		if state, has := disputeStates[dispute.Value.Status]; has { // one with none only keeps an id for searches
+			said = append(said, "Dispute "+state)
+		}
 	}
 	slices.Sort(said)
 	return said
