@@ -55,6 +55,10 @@ func TestConsole(t *testing.T) {
 				_, page := r.page(url+"/console/"+path, http.Header{})
 				says(t, page, phrase)
 			}
+			for _, path := range []string{"events?outcome=lost", "deliveries?status=lost", "deliveries?after=junk"} {
+				status, _ := r.page(url+"/console/"+path, http.Header{})
+				testkit.Has(t, status, http.StatusBadRequest)
+			}
 			for _, foreign := range []http.Header{
 				{"Host": {"localhost.example.com"}},
 				{"X-Forwarded-For": {"192.0.2.1"}},

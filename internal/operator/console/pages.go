@@ -63,9 +63,6 @@ func (c console) events(r *http.Request) (any, error) {
 		Type:     strings.TrimSpace(r.FormValue("type")),
 		Outcome:  r.FormValue("outcome"),
 	}
-	if err := f.Check(); err != nil {
-		return nil, badRequest{err}
-	}
 	return c.explainedEvents(r.Context(), f, pageSize)
 }
 

@@ -39,9 +39,6 @@ type loader func(*http.Request) (any, error)
 // redirect is the address of the page to show instead.
 type redirect string
 
-// badRequest is an error in a page's address.
-type badRequest struct{ error }
-
 // view is what a template gets.
 type view struct {
 	Stack   *ops.Stack
@@ -90,7 +87,7 @@ func statusOf(err error) int {
 		return http.StatusOK
 	case errors.Is(err, store.ErrNotFound):
 		return http.StatusNotFound
-	case errors.As(err, new(badRequest)):
+	case errors.As(err, new(ops.Mistake)):
 		return http.StatusBadRequest
 	}
 	return http.StatusInternalServerError

@@ -29,13 +29,13 @@ func oneOf(what, value string, allowed []string) error {
 	if value == "" || slices.Contains(allowed, value) {
 		return nil
 	}
-	return fmt.Errorf("%q is not a known %s: use %s", value, what, strings.Join(allowed, ", "))
+	return refuse("%q is not a known %s: use %s", value, what, strings.Join(allowed, ", "))
 }
 
 // Check reports a field that could never match.
 func (f EventFilter) Check() error {
 	if _, err := path.Match(f.Type, ""); err != nil {
-		return fmt.Errorf("type %q: %w", f.Type, err)
+		return refuse("type %q: %w", f.Type, err)
 	}
 	return errors.Join(
 		oneOf("provider", f.Provider, Sources()),

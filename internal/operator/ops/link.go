@@ -37,13 +37,6 @@ type Linked struct {
 	Changed bool `json:"changed"`
 }
 
-// mistake is an error in what an operator asked for, as opposed to the store's.
-type mistake struct{ error }
-
-func (r mistake) Unwrap() error { return r.error }
-
-func refuse(format string, args ...any) error { return mistake{fmt.Errorf(format, args...)} }
-
 // Link ties a record, named by "kind/provider/id" or its id alone, to a user.
 // The user id is stored as it is: pass one that was typed through [text.ID].
 func (s *Stack) Link(ctx context.Context, name, user, note string) (Linked, error) {
@@ -69,7 +62,7 @@ func (s *Stack) Unlink(ctx context.Context, name, note string) (Linked, error) {
 // linkable returns the named record, if it may be given to user.
 func (s *Stack) linkable(ctx context.Context, name, user string) (billing.Record, error) {
 	if err := CheckUser(user); err != nil {
-		return billing.Record{}, mistake{err}
+		return billing.Record{}, Mistake{err}
 	}
 	r, err := asMeant(ctx, name, s.record)
 	if errors.Is(err, store.ErrNotFound) {

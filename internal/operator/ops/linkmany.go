@@ -80,7 +80,7 @@ func (s *Stack) checkRow(ctx context.Context, r *LinkedRow) error {
 		r.Outcome, r.Detail = RowSkipped, fmt.Sprintf("%q was taken for a title or a header", r.row.Heading)
 		return nil
 	}
-	record, err := billing.Record{}, error(mistake{r.row.Err})
+	record, err := billing.Record{}, error(Mistake{r.row.Err})
 	if r.row.Err == nil {
 		r.UserID = &r.row.User
 		record, err = s.linkable(ctx, r.row.Record, r.row.User)
@@ -88,7 +88,7 @@ func (s *Stack) checkRow(ctx context.Context, r *LinkedRow) error {
 	if r.Record = record.Key; record.OwnUser().Forgotten {
 		err = refuse("its user was forgotten, and an old file must not bring the id back: link it by itself")
 	}
-	if _, refused := errors.AsType[mistake](err); refused {
+	if _, refused := errors.AsType[Mistake](err); refused {
 		r.Outcome, r.Detail, err = RowFailed, err.Error(), nil
 	}
 	return err

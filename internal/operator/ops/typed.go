@@ -44,9 +44,16 @@ var cursor = regexp.MustCompile(`^[0-9a-f]{23}$`)
 func checkRange(r store.Range) error {
 	switch {
 	case r.After != "" && !cursor.MatchString(r.After):
-		return fmt.Errorf("--after %q is not a cursor: copy the one that the last page gave, or use --since", r.After)
+		return refuse("--after %q is not a cursor: copy the one that the last page gave, or use --since", r.After)
 	case !r.Until.IsZero() && r.Since.After(r.Until):
-		return errors.New("--since is later than --until: swap them")
+		return refuse("--since is later than --until: swap them")
 	}
 	return nil
 }
+
+// Mistake is an error in what an operator asked for, as opposed to the store's.
+type Mistake struct{ error }
+
+func (m Mistake) Unwrap() error { return m.error }
+
+func refuse(format string, args ...any) error { return Mistake{fmt.Errorf(format, args...)} }
