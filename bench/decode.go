@@ -18,7 +18,8 @@ func decode(context.Context, string) {
 	text, s := event(), testkit.Settings()
 	headers := testkit.Sign("stripe", text, secret, time.Now())
 	construct := func() stripego.Event {
-		return testkit.Must(webhook.ConstructEventWithOptions(text, headers.Get("Stripe-Signature"), secret, webhook.ConstructEventOptions{IgnoreAPIVersionMismatch: true}))
+		options := webhook.ConstructEventOptions{IgnoreAPIVersionMismatch: true}
+		return testkit.Must(webhook.ConstructEventWithOptions(text, headers.Get("Stripe-Signature"), secret, options))
 	}
 	ways := []struct {
 		name string
@@ -32,7 +33,9 @@ func decode(context.Context, string) {
 				panic(e.Err)
 			}
 		}},
-		{name: "stripe-go, to a Subscription", work: func() { check(json.Unmarshal(construct().Data.Raw, new(stripego.Subscription))) }},
+		{name: "stripe-go, to a Subscription", work: func() {
+			check(json.Unmarshal(construct().Data.Raw, new(stripego.Subscription)))
+		}},
 		{name: "stripe-go, ConstructEvent alone", work: func() { construct() }},
 	}
 	// A thousand at a time, so milliseconds a batch are microseconds an event.

@@ -1,13 +1,15 @@
 //go:build linux
 
 // Command bench measures the figures in docs/performance.md. Run it through
-// `make bench`, with BENCH set to any of: lambda, decode, scale, sync, users.
+// `make bench`, with BENCH set to the parts that you want.
 package main
 
 import (
 	"context"
+	"flag"
 	"fmt"
 	"log"
+	"maps"
 	"os"
 	"slices"
 	"time"
@@ -18,18 +20,22 @@ import (
 
 const secret = "whsec_benchmark"
 
+var baseline = flag.String("baseline", "", "another checkout, whose functions lambda and cost measure too")
+
 func main() {
 	parts := map[string]func(ctx context.Context, scratch string){
-		"lambda": lambda, "decode": decode, "scale": scale, "sync": stripeSync, "users": users,
+		"lambda": lambda, "read": read, "push": push, "burst": burst, "cost": cost, "decode": decode,
+		"scale": scale, "sync": stripeSync, "users": users,
 	}
-	chosen := os.Args[1:]
+	flag.Parse()
+	chosen := flag.Args()
 	if len(chosen) == 0 {
-		chosen = []string{"lambda", "decode", "scale", "sync", "users"}
+		chosen = []string{"lambda", "read", "push", "burst", "cost", "decode"}
 	}
 	scratch := testkit.Must(os.MkdirTemp("", "payhook-bench-"))
 	for _, name := range chosen {
 		if parts[name] == nil {
-			log.Fatalf("%q is not lambda, decode, scale, sync or users", name)
+			log.Fatalf("%q is none of %v", name, slices.Sorted(maps.Keys(parts)))
 		}
 		parts[name](context.Background(), scratch)
 	}
@@ -61,6 +67,13 @@ func (t *timings) quantile(q float64) float64 {
 }
 
 func (t *timings) median() float64 { return t.quantile(0.5) }
+
+func (t *timings) mean() (mean float64) {
+	for _, ms := range *t {
+		mean += ms / float64(len(*t))
+	}
+	return mean
+}
 
 // row prints a row of a Markdown table.
 func row(cells ...any) {

@@ -24,7 +24,8 @@ var defaults, clock = testkit.Settings(), new(testkit.Clock)
 
 // nth returns a store's nth event. Each user has one subscription and ten events.
 func nth(n int, fields ...body.M) body.Event {
-	return body.Subscription("updated", n, "active", append(fields, body.M{"id": fmt.Sprint("sub_", n/10), "metadata": body.M{"user_id": n / 10}})...)
+	ids := body.M{"id": fmt.Sprint("sub_", n/10), "metadata": body.M{"user_id": n / 10}}
+	return body.Subscription("updated", n, "active", append(fields, ids)...)
 }
 
 func commit(ctx context.Context, s store.Store, e body.Event) (key string) {

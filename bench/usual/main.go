@@ -1,5 +1,6 @@
 // Command usual is the customary Go handler for Stripe's webhooks, written with
-// care: clients and the secret are made once, and each write is conditional.
+// care: clients and the secret are made once, each write is conditional, and a
+// type that it does not use is answered without a call.
 package main
 
 import (
@@ -27,9 +28,10 @@ type item = map[string]types.AttributeValue
 func str(s string) types.AttributeValue { return &types.AttributeValueMemberS{Value: s} }
 
 type handler struct {
-	db     *dynamodb.Client
-	secret string
-	log    *slog.Logger
+	db              *dynamodb.Client
+	events, records *string
+	secret          string
+	log             *slog.Logger
 }
 
 func main() {
@@ -38,16 +40,23 @@ func main() {
 	if err != nil {
 		log.Fatal(err)
 	}
-	out, err := secretsmanager.NewFromConfig(cfg).GetSecretValue(ctx, &secretsmanager.GetSecretValueInput{SecretId: new("stripe")})
+	vault := secretsmanager.NewFromConfig(cfg)
+	out, err := vault.GetSecretValue(ctx, &secretsmanager.GetSecretValueInput{SecretId: new("stripe")})
 	if err != nil {
 		log.Fatal(err)
 	}
-	lambda.Start(handler{dynamodb.NewFromConfig(cfg), *out.SecretString, slog.New(slog.NewJSONHandler(os.Stdout, nil))}.handle)
+	lambda.Start(handler{
+		db: dynamodb.NewFromConfig(cfg), events: new(os.Getenv("EVENTS")), records: new(os.Getenv("RECORDS")),
+		secret: *out.SecretString, log: slog.New(slog.NewJSONHandler(os.Stdout, nil)),
+	}.handle)
 }
 
-func (h handler) handle(ctx context.Context, r events.APIGatewayV2HTTPRequest) (events.APIGatewayV2HTTPResponse, error) {
+func (h handler) handle(
+	ctx context.Context, r events.APIGatewayV2HTTPRequest,
+) (events.APIGatewayV2HTTPResponse, error) {
 	status := http.StatusOK
-	event, err := webhook.ConstructEventWithOptions([]byte(r.Body), r.Headers["stripe-signature"], h.secret, webhook.ConstructEventOptions{IgnoreAPIVersionMismatch: true})
+	event, err := webhook.ConstructEventWithOptions([]byte(r.Body), r.Headers["stripe-signature"], h.secret,
+		webhook.ConstructEventOptions{IgnoreAPIVersionMismatch: true})
 	if err != nil {
 		status = http.StatusBadRequest
 	} else if err = h.process(ctx, event); err != nil {
@@ -62,14 +71,54 @@ func lostCondition(err error) bool {
 	return lost
 }
 
+// record is one conditional update.
+type record struct {
+	key, status, detail string
+}
+
+func read[T any](event stripe.Event, describe func(T) record) (record, error) {
+	var object T
+	if err := json.Unmarshal(event.Data.Raw, &object); err != nil {
+		return record{}, err
+	}
+	return describe(object), nil
+}
+
+// decode knows the types that payhook keeps state for. Any other has no record.
+func decode(event stripe.Event) (record, error) {
+	switch event.Type {
+	case "customer.subscription.created", "customer.subscription.updated":
+		return read(event, func(o stripe.Subscription) record {
+			return record{o.Metadata["user_id"], string(o.Status), o.Items.Data[0].Price.ID}
+		})
+	case "checkout.session.completed":
+		return read(event, func(o stripe.CheckoutSession) record {
+			return record{o.ID, string(o.PaymentStatus), o.ClientReferenceID}
+		})
+	case "customer.created":
+		return read(event, func(o stripe.Customer) record { return record{o.ID, "created", o.Email} })
+	case "invoice.finalized", "invoice.paid", "invoice.payment_succeeded":
+		return read(event, func(o stripe.Invoice) record { return record{o.ID, string(o.Status), o.Customer.ID} })
+	case "invoice_payment.paid":
+		return read(event, func(o stripe.InvoicePayment) record { return record{o.ID, o.Status, o.Invoice.ID} })
+	case "payment_intent.succeeded":
+		return read(event, func(o stripe.PaymentIntent) record { return record{o.ID, string(o.Status), o.Customer.ID} })
+	case "charge.succeeded", "charge.refunded":
+		return read(event, func(o stripe.Charge) record { return record{o.ID, string(o.Status), o.Customer.ID} })
+	case "refund.created":
+		return read(event, func(o stripe.Refund) record { return record{o.ID, string(o.Status), o.Charge.ID} })
+	}
+	return record{}, nil
+}
+
 func (h handler) process(ctx context.Context, event stripe.Event) error {
-	var subscription stripe.Subscription
-	if err := json.Unmarshal(event.Data.Raw, &subscription); err != nil {
+	r, err := decode(event)
+	if err != nil || r.key == "" {
 		return err
 	}
-	_, err := h.db.PutItem(ctx, &dynamodb.PutItemInput{
-		TableName: new("events"), Item: item{"event_id": str(event.ID), "stage": str("processing")},
-		ConditionExpression: new("attribute_not_exists(event_id)"),
+	_, err = h.db.PutItem(ctx, &dynamodb.PutItemInput{
+		TableName: h.events, Item: item{"id": str(event.ID), "stage": str("processing")},
+		ConditionExpression: new("attribute_not_exists(id)"),
 	})
 	if lostCondition(err) {
 		return nil
@@ -77,11 +126,11 @@ func (h handler) process(ctx context.Context, event stripe.Event) error {
 		return err
 	}
 	_, err = h.db.UpdateItem(ctx, &dynamodb.UpdateItemInput{
-		TableName: new("users"), Key: item{"user_id": str(subscription.Metadata["user_id"])},
-		UpdateExpression:    new("SET standing = :status, price = :price, updated_at = :at"),
+		TableName: h.records, Key: item{"id": str(r.key)},
+		UpdateExpression:    new("SET standing = :status, detail = :detail, updated_at = :at"),
 		ConditionExpression: new("attribute_not_exists(updated_at) OR updated_at < :at"),
 		ExpressionAttributeValues: item{
-			":status": str(string(subscription.Status)), ":price": str(subscription.Items.Data[0].Price.ID),
+			":status": str(r.status), ":detail": str(r.detail),
 			":at": &types.AttributeValueMemberN{Value: strconv.FormatInt(event.Created, 10)},
 		},
 	})
@@ -89,7 +138,7 @@ func (h handler) process(ctx context.Context, event stripe.Event) error {
 		return err
 	}
 	_, err = h.db.UpdateItem(ctx, &dynamodb.UpdateItemInput{
-		TableName: new("events"), Key: item{"event_id": str(event.ID)},
+		TableName: h.events, Key: item{"id": str(event.ID)},
 		UpdateExpression: new("SET stage = :stage"), ExpressionAttributeValues: item{":stage": str("processed")},
 	})
 	return err
