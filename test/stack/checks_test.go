@@ -116,7 +116,7 @@ func linkedActions(bootstrap string) (actions []string) {
 
 func (s *stack) checkLinks(t *testing.T) {
 	bootstrap := s.bootstraps["WebhookFunction"]
-	testkit.Has(t, linkedActions(bootstrap), []string{"GetSecretValue", "TransactWriteItems"})
+	testkit.Has(t, linkedActions(bootstrap), []string{"GetSecretValue", "PutItem", "TransactWriteItems"})
 	wanted := regexp.MustCompile(`/(aws-lambda-go|smithy-go|fastjson|x/sync` +
 		`|aws-sdk-go-v2(/internal/.*|/service/(dynamodb|secretsmanager|internal/.*))?)$`)
 	for _, module := range testkit.Must(buildinfo.ReadFile(bootstrap)).Deps {

@@ -2,6 +2,7 @@ package dynamo
 
 import (
 	"context"
+	"crypto/rand"
 	"errors"
 	"fmt"
 	"slices"
@@ -17,7 +18,8 @@ import (
 const (
 	conditionFailed = "ConditionalCheckFailed"
 	// maxActions is DynamoDB's limit on a transaction.
-	maxActions = 100
+	maxActions     = 100
+	tokenAttribute = "token"
 )
 
 // The cancellation reasons that the SDK leaves to its caller to retry.
@@ -47,7 +49,7 @@ func (db *DB) Commit(ctx context.Context, w store.Write) (store.Result, error) {
 	}
 	var body [][]byte
 	if w.Event != nil {
-		body = pack(w.Event.Body)
+		body = slices.Collect(slices.Chunk(packEvent(w.Event.Body, w.Event.Forward), partBytes))
 	}
 
 	for round, fresh := 0, false; ; round++ {
@@ -78,9 +80,14 @@ func (db *DB) Commit(ctx context.Context, w store.Write) (store.Result, error) {
 		// Only a patch made of many events has more terms than fit.
 		actions = append(actions, terms[:min(len(terms), max(0, maxActions-len(actions)))]...)
 
-		// A new input gets a new request token. The SDK's own retries keep it, so
-		// a commit whose answer was lost is not made twice.
-		_, err := db.Client.TransactWriteItems(ctx, &dynamodb.TransactWriteItemsInput{TransactItems: actions})
+		var err error
+		if len(actions) == 1 && len(guarded) == 0 {
+			err = db.putAlone(ctx, actions[0].Put)
+		} else {
+			// A new input gets a new request token. The SDK's own retries keep it, so
+			// a commit whose answer was lost is not made twice.
+			_, err = db.Client.TransactWriteItems(ctx, &dynamodb.TransactWriteItemsInput{TransactItems: actions})
+		}
 		if err == nil {
 			return store.Result{Changed: changed}, nil
 		}
@@ -146,9 +153,34 @@ func (db *DB) eventActions(w store.Write, entry store.Entry, body [][]byte) (act
 	return actions
 }
 
-// examine reads a failed transaction, whose reasons line up with guarded and
+// putAlone stores an event that changes no record, at half a transaction's cost.
+// It has no request token, so it marks the item: if an answer is lost, the SDK's
+// next try finds that mark, and the event is not taken for its own duplicate.
+func (db *DB) putAlone(ctx context.Context, put *types.Put) error {
+	token := rand.Text()[:8]
+	put.Item[tokenAttribute] = str(token)
+	_, err := db.Client.PutItem(ctx, &dynamodb.PutItemInput{
+		TableName: put.TableName, Item: put.Item,
+		ConditionExpression: put.ConditionExpression, ExpressionAttributeValues: put.ExpressionAttributeValues,
+
+		ReturnValuesOnConditionCheckFailure: types.ReturnValuesOnConditionCheckFailureAllOld,
+	})
+	held, refused := errors.AsType[*types.ConditionalCheckFailedException](err)
+	if refused && strOf(held.Item[tokenAttribute]) == token {
+		return nil
+	}
+	return err
+}
+
+// examine reads a failed write, whose reasons line up with guarded and
 // then the event. It notes in each target the record that came back.
 func examine(err error, guarded []*target) (duplicate, learned bool, fatal error) {
+	if _, refused := errors.AsType[*types.ConditionalCheckFailedException](err); refused {
+		return true, false, nil
+	}
+	if _, busy := errors.AsType[*types.TransactionConflictException](err); busy {
+		return false, false, nil
+	}
 	cancelled, ok := errors.AsType[*types.TransactionCanceledException](err)
 	if !ok {
 		return false, false, err

@@ -3,6 +3,7 @@ package dynamo_test
 import (
 	"context"
 	"encoding/base64"
+	"fmt"
 	"net/http"
 	"regexp"
 	"strings"
@@ -11,6 +12,7 @@ import (
 
 	"github.com/aws/aws-sdk-go-v2/service/dynamodb"
 	"github.com/aws/aws-sdk-go-v2/service/dynamodb/types"
+	"github.com/google/go-cmp/cmp"
 
 	"github.com/payhook-dev/payhook/internal/aws/awsconn"
 	"github.com/payhook-dev/payhook/internal/billing"
@@ -20,6 +22,7 @@ import (
 	"github.com/payhook-dev/payhook/internal/testkit"
 	"github.com/payhook-dev/payhook/internal/testkit/body"
 	"github.com/payhook-dev/payhook/internal/testkit/fakeaws"
+	"github.com/payhook-dev/payhook/internal/testkit/meter"
 )
 
 var sub1 = billing.Key{Kind: billing.KindSubscription, Provider: "stripe", ID: "sub_1"}
@@ -150,55 +153,53 @@ func TestALaterFormatIsLeftAlone(t *testing.T) {
 	}
 }
 
-// size follows DynamoDB's published rules for an item's size.
-func size(item dynamo.Item) (bytes int) {
-	for name, attribute := range item {
-		bytes += len(name)
-		switch v := attribute.(type) {
-		case *types.AttributeValueMemberS:
-			bytes += len(v.Value)
-		case *types.AttributeValueMemberB:
-			bytes += len(v.Value)
-		case *types.AttributeValueMemberN:
-			bytes += 2 + len(v.Value)/2
-		case *types.AttributeValueMemberSS:
-			bytes += len(strings.Join(v.Value, " ")) + 4
-		case *types.AttributeValueMemberM:
-			bytes += 3 + len(v.Value) + size(v.Value)
-		}
-	}
-	return bytes
-}
-
-func TestATypicalEventCostsTenWriteUnitsAtMost(t *testing.T) {
-	db, clock := testkit.NewDynamo(t), new(testkit.Clock)
+func TestWriteUnits(t *testing.T) {
+	aws := testkit.NewAWS(t)
+	bill := meter.New(aws.Direct.Endpoint, aws.DB.Tables.Definitions()...)
+	aws.Intercept(bill.Intercept)
 	// Ids as long and as random as real ones, on a record that has every usual fact.
 	fill := sample.Fill{User: "7c9e6679-7425-40de-944b-e07fc1f90ae7", ID: "1Sg4HdKx8RwT2nVbQp7sLm9E", At: testkit.Epoch}
-	var last body.Event
-	names := []string{"subscription-created", "checkout-completed", "invoice-paid", "subscription-updated"}
-	for _, name := range names {
-		fill.Event = base64.RawURLEncoding.EncodeToString([]byte(name + fill.User))[:24]
+	send := func(name string, edits ...string) map[string]float64 {
+		fill.Event = base64.RawURLEncoding.EncodeToString([]byte(fmt.Sprint(edits, name, fill.User)))[:24]
 		text, _ := sample.Body("stripe", name, fill)
 		text = regexp.MustCompile(`price_(pro|team)`).ReplaceAll(text, []byte("price_1SfZ9aKx8RwT2nVbH3c$1"))
-		last = body.Event{Provider: "stripe", Raw: text}
-		testkit.Ingest(t, db, clock, last)
+		text = []byte(strings.NewReplacer(edits...).Replace(string(text)))
+		testkit.Ingest(t, aws.DB, new(testkit.Clock), body.Event{Provider: "stripe", Raw: text})
+		return bill.Take().Writes
 	}
+	for _, name := range []string{"subscription-created", "checkout-completed", "invoice-paid"} {
+		send(name)
+	}
+	// A transaction costs double, and an event has an entry in two indexes.
+	tables := aws.DB.Tables
+	typical := map[string]float64{tables.Events: 2*1 + 2, tables.State: 2 * 2, tables.Lookup: 2 * 1}
+	if diff := cmp.Diff(typical, send("subscription-updated")); diff != "" {
+		t.Errorf("an 8 KB event:\n%s", diff)
+	}
+	ignored := map[string]float64{tables.Events: 1 + 1}
+	if diff := cmp.Diff(ignored, send("invoice-paid", "invoice.paid", "coupon.created")); diff != "" {
+		t.Errorf("an ignored event:\n%s", diff)
+	}
+}
 
-	get := func(table, key, value string) dynamo.Item {
-		input := &dynamodb.GetItemInput{TableName: &table, Key: dynamo.Item{}}
-		input.Key[key] = &types.AttributeValueMemberS{Value: value}
-		return testkit.Must(db.Client.GetItem(t.Context(), input)).Item
-	}
-	units := func(bytes int) int { return (bytes + 1023) / 1024 }
-	event := get(db.Tables.Events, "event_id", "stripe/evt_"+fill.Event)
-	record := get(db.Tables.State, "pk", "subscription/stripe/sub_"+fill.ID)
-	whole := size(event)
-	delete(event, "body")
-	// A transaction costs double. The owner index is written only when the owner changes.
-	total := 2*units(whole) + 2*units(size(record)) + 2*units(size(event))
-	t.Logf("body %d B, event item %d B, index entries under %d B, record %d B: %d units", len(last.Raw), whole,
-		size(event), size(record), total)
-	if total > 10 || len(last.Raw) < 7900 || len(record) == 0 {
-		t.Errorf("%d write units for a body of %d bytes", total, len(last.Raw))
+func TestAnEventThatIsStoredAloneIsRetriedAndStoredOnce(t *testing.T) {
+	for name, fault := range map[string]fakeaws.Interceptor{
+		"an answer that is lost": func(_ fakeaws.Call, next func() fakeaws.Reply) fakeaws.Reply {
+			next()
+			return fakeaws.Reply{}
+		},
+		"a conflict": func(fakeaws.Call, func() fakeaws.Reply) fakeaws.Reply {
+			return fakeaws.Error(http.StatusBadRequest, "TransactionConflictException")
+		},
+	} {
+		t.Run(name, func(t *testing.T) {
+			aws, e := testkit.NewAWS(t), body.Stripe("coupon.created", 0, body.M{})
+			aws.Intercept(func(call fakeaws.Call, next func() fakeaws.Reply) fakeaws.Reply {
+				aws.Intercept(nil)
+				return fault(call, next)
+			})
+			outcomes := testkit.Ingest(t, aws.DB, new(testkit.Clock), e, e)
+			testkit.Has(t, outcomes, []store.Outcome{store.Ignored, store.Duplicate})
+		})
 	}
 }

@@ -1,16 +1,11 @@
 package dynamo
 
 import (
-	"bytes"
-	"compress/gzip"
 	"context"
 	"fmt"
 	"hash/crc32"
-	"io"
-	"slices"
 	"strconv"
 	"strings"
-	"sync"
 
 	"github.com/aws/aws-sdk-go-v2/service/dynamodb/types"
 
@@ -30,28 +25,6 @@ const (
 	// maxParts is how many the largest body needs.
 	maxParts = 3
 )
-
-// A new gzip writer costs ten times as much as a reused one. A sync.Pool would
-// lose it at every other collection.
-var compressor struct {
-	sync.Mutex
-	writer *gzip.Writer
-}
-
-// pack compresses a body and cuts it into parts that each fit an item.
-func pack(body []byte) [][]byte {
-	compressor.Lock()
-	defer compressor.Unlock()
-	packed := bytes.NewBuffer(make([]byte, 0, 2<<10))
-	if compressor.writer == nil {
-		compressor.writer = gzip.NewWriter(packed)
-	}
-	// Cannot fail: the destination is memory.
-	compressor.writer.Reset(packed)
-	_, _ = compressor.writer.Write(body)
-	_ = compressor.writer.Close()
-	return slices.Collect(slices.Chunk(packed.Bytes(), partBytes))
-}
 
 // partKey cannot equal an event's key, which starts with a provider's name.
 func partKey(id string, n int) Item { return Item{"event_id": str("#" + strconv.Itoa(n) + "/" + id)} }
@@ -115,11 +88,7 @@ func (db *DB) Entry(ctx context.Context, log store.Log, id string) (store.Entry,
 		}
 		packed = append(packed, bytesOf(part["body"])...)
 	}
-	reader, err := gzip.NewReader(bytes.NewReader(packed))
-	if err == nil {
-		entry.Body, err = io.ReadAll(reader)
-	}
-	if err != nil {
+	if entry.Body, err = unpack(packed); err != nil {
 		return store.Entry{}, fmt.Errorf("the body of %q is damaged or partly expired: %w", id, err)
 	}
 	return entry, nil
@@ -127,6 +96,6 @@ func (db *DB) Entry(ctx context.Context, log store.Log, id string) (store.Entry,
 
 // PutDelivery implements [store.Backend]. A notification always fits one item.
 func (db *DB) PutDelivery(ctx context.Context, e store.Entry) error {
-	item := encodeEntry(e, [][]byte{slices.Concat(pack(e.Body)...)})[0]
+	item := encodeEntry(e, [][]byte{plain.pack(e.Body)})[0]
 	return db.putRevision(ctx, &db.Tables.Deliveries, item, e.Revision)
 }
