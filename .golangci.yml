@@ -4,8 +4,9 @@ run:
 linters:
   default: standard
   enable:
-    [bodyclose, depguard, errorlint, gocritic, misspell, nilerr, noctx, revive, unconvert, unparam, usestdlibvars]
+    [bodyclose, depguard, errorlint, gocritic, lll, misspell, nilerr, noctx, revive, unconvert, unparam, usestdlibvars]
   settings:
+    lll: {line-length: 120, tab-width: 4}
     # Each group of packages imports only from the groups before it.
     depguard:
       rules:

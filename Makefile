@@ -47,12 +47,7 @@ soak: ## 100,000 deliveries with a fifth of DynamoDB calls failing, and hard kil
 	scripts/with-services go test -count=1 -timeout 3h -v ./test/faults -run TestFaults -soak
 
 fuzz: ## each fuzz target for FUZZTIME
-	for target in $$(go test ./internal/provider/providers -list '^Fuzz' | grep '^Fuzz'); do \
-		go test ./internal/provider/providers -run '^$$' -fuzz "^$$target$$" -fuzztime $(FUZZTIME) || exit; \
-	done
-	go test ./internal/service/stripesync -run '^$$' -fuzz FuzzAnswer -fuzztime $(FUZZTIME)
-	go test ./internal/operator/linkfile -run '^$$' -fuzz FuzzParse -fuzztime $(FUZZTIME)
-	go -C client test -run '^$$' -fuzz FuzzVerify -fuzztime $(FUZZTIME)
+	scripts/fuzz $(FUZZTIME)
 
 dist: ## release archives and their checksums
 	VERSION='$(or $(VERSION),unversioned)' LDFLAGS='$(LDFLAGS)' DIST='$(DIST)' PLATFORMS='$(PLATFORMS)' scripts/dist
