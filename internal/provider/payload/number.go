@@ -24,6 +24,8 @@ var timeLayouts = []string{time.RFC3339, "2006-01-02 15:04:05 -0700", "2006-01-0
 
 // minorUnits lists the currencies whose minor unit is not a hundredth, by ISO
 // 4217. Bitcoin is counted in satoshi, and ether in gwei: wei would overflow.
+// It is not a library's: x/text/currency departs from ISO, as for IDR and PKR, and
+// bojanz/currency allocates as much at start-up as the DynamoDB client.
 var minorUnits = map[string]int{
 	"bif": 0, "clp": 0, "djf": 0, "gnf": 0, "isk": 0, "jpy": 0, "kmf": 0, "krw": 0, "pyg": 0,
 	"rwf": 0, "ugx": 0, "uyi": 0, "vnd": 0, "vuv": 0, "xaf": 0, "xof": 0, "xpf": 0,
