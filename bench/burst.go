@@ -8,7 +8,6 @@ import (
 	"fmt"
 	"net/http"
 	"net/http/httptest"
-	"os"
 	"strings"
 	"sync"
 
@@ -20,7 +19,7 @@ import (
 // burst sends payhook dev 90 changes of one second to one subscription, 30 at a time.
 func burst(ctx context.Context, scratch string) {
 	const bursts, senders, each = 10, 30, 3
-	endpoint := os.Getenv(testkit.DynamoDBVariable)
+	endpoint := service(testkit.DynamoDBVariable)
 	aws := &fakeaws.AWS{DynamoDB: endpoint}
 	aws.Intercept(conflicting())
 	strict := httptest.NewServer(aws)

@@ -42,6 +42,14 @@ func main() {
 	check(os.RemoveAll(scratch))
 }
 
+// service returns what scripts/with-services started. With no endpoint, the SDK would call AWS.
+func service(variable string) string {
+	if os.Getenv(variable) == "" {
+		log.Fatalf("%s is not set: run make bench", variable)
+	}
+	return os.Getenv(variable)
+}
+
 // check panics, so that deferred calls still stop what was started.
 func check(err error) { testkit.Must(0, err) }
 

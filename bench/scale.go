@@ -7,7 +7,6 @@ import (
 	"crypto/rand"
 	"encoding/base64"
 	"fmt"
-	"os"
 	"path/filepath"
 	"sync"
 
@@ -44,7 +43,7 @@ func scale(ctx context.Context, scratch string) {
 			if kind == "embedded" {
 				return store.Store{Backend: testkit.Must(embedded.Open(ctx, filepath.Join(scratch, name)))}
 			}
-			_, db, err := local.Config{DynamoDB: os.Getenv(testkit.DynamoDBVariable), Tables: name}.Dynamo(ctx)
+			_, db, err := local.Config{DynamoDB: service(testkit.DynamoDBVariable), Tables: name}.Dynamo(ctx)
 			check(err)
 			return store.Store{Backend: db}
 		}

@@ -44,7 +44,7 @@ type stack struct {
 }
 
 func newStack(ctx context.Context, scratch string) *stack {
-	name, endpoint := "bench-"+rand.Text()[:8], os.Getenv(testkit.DynamoDBVariable)
+	name, endpoint := "bench-"+rand.Text()[:8], service(testkit.DynamoDBVariable)
 	s := &stack{AWS: &fakeaws.AWS{DynamoDB: endpoint}, log: testkit.Must(os.Create(filepath.Join(scratch, name)))}
 	var err error
 	s.conn, s.db, err = local.Config{DynamoDB: endpoint, Tables: name}.Dynamo(ctx)
@@ -119,7 +119,7 @@ func latency(cost int) fakeaws.Interceptor {
 
 // launch starts an emulator, which starts its function at the first invocation.
 func (s *stack) launch(ctx context.Context, bootstrap string) *emulator.Function {
-	return testkit.Must(emulator.Start(ctx, os.Getenv(testkit.EmulatorVariable), bootstrap, s.env, s.log))
+	return testkit.Must(emulator.Start(ctx, service(testkit.EmulatorVariable), bootstrap, s.env, s.log))
 }
 
 // run launches a function for as long as the stack lasts.
