@@ -135,6 +135,8 @@ Globals:
         PAYHOOK_RETENTION_DAYS: !Ref RetentionDays
         # Empty means AWS. `sam local invoke` can only set what is declared.
         AWS_ENDPOINT_URL: ""
+        # A function has a fraction of a core. A second thread would spend an eighth of that looking for work.
+        GOMAXPROCS: "1"
 
 Resources:
   # ---------------------------------------------------------------- Tables

@@ -76,7 +76,7 @@ func newStack(ctx context.Context, scratch string) *stack {
 	s.env = fakeaws.Env(listen())
 	maps.Copy(s.env, map[string]string{
 		"AWS_ENDPOINT_URL_SECRETS_MANAGER": listen(), "SSL_CERT_FILE": bundle, "SSL_CERT_DIR": bundle + ".none",
-		// payhook's functions set this themselves, so every contender gets it.
+		// The template sets this, so every contender gets it.
 		"GOMAXPROCS": "1",
 
 		"EVENTS": name + "-usual-events", "RECORDS": name + "-usual-records",

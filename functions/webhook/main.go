@@ -2,8 +2,10 @@
 package main
 
 import (
+	"context"
+	"net/http/httptrace"
 	"os"
-	"runtime"
+	"sync"
 	"time"
 
 	"github.com/aws/aws-lambda-go/lambda"
@@ -12,17 +14,21 @@ import (
 	"github.com/payhook-dev/payhook/internal/aws/secrets"
 	"github.com/payhook-dev/payhook/internal/platform/web"
 	"github.com/payhook-dev/payhook/internal/service/webhook"
+	"github.com/payhook-dev/payhook/internal/store/dynamo"
 )
 
 func main() {
-	// A function has one request at a time and a fraction of a core. A second
-	// scheduler thread would spend an eighth of that looking for work.
-	runtime.GOMAXPROCS(1)
 	warm := []awsconn.Service{awsconn.SecretsManager, awsconn.DynamoDB}
 	env := awsconn.Start(warm, "PAYHOOK_STATE_TABLE", "PAYHOOK_EVENTS_TABLE", "PAYHOOK_LOOKUP_TABLE")
 	receiver := &webhook.Receiver{
 		Store: env.DB, Secrets: secrets.Cached(env.AWS, os.Getenv, time.Now),
 		Settings: env.Settings, Log: env.Log, Now: time.Now,
 	}
-	lambda.Start(web.Handler(receiver.Handle))
+	// The first request has to wait for its secret, which is the time to get ready to store it.
+	var first sync.Once
+	waiting := &httptrace.ClientTrace{WroteRequest: func(httptrace.WroteRequestInfo) { go dynamo.Warm() }}
+	lambda.Start(web.Handler(func(ctx context.Context, r web.Request) web.Response {
+		first.Do(func() { ctx = httptrace.WithClientTrace(ctx, waiting) })
+		return receiver.Handle(ctx, r)
+	}))
 }

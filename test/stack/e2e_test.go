@@ -211,7 +211,7 @@ func TestEndToEnd(t *testing.T) {
 	testkit.Has(t, s.get("/payments/payments/pay_fixture", "whsec_test"), m{"status": "succeeded", "amount": 10000})
 	testkit.Has(t, s.get("/users/user_42/entitlements", "payhook-dev-api-token"), m{"http": 401})
 
-	// A tie, a late link, a late event, a renewal and a repeated batch take the other paths.
+	// A tie, a late link, a late event, a renewal, an ignored type and a repeated batch take the other paths.
 	next := s.aws.Direct.Stream(t)
 	for _, e := range []body.Event{
 		body.Subscription("updated", 0, "active", body.NoUser),
@@ -219,6 +219,7 @@ func TestEndToEnd(t *testing.T) {
 		body.Customer(0, "u1"),
 		body.Subscription("updated", -1, "active", m{"metadata": m{"user_id": "u1"}}),
 		body.Invoice("paid", 1, "paid", m{"billing_reason": "subscription_cycle"}),
+		body.Stripe("coupon.created", 1, m{}),
 	} {
 		f := fixture("stripe")
 		f.Body = e.Bytes()

@@ -20,6 +20,7 @@ func (s *stack) checkSync(t *testing.T) {
 	ours := m{"id": "sub_missed", "customer": "cus_missed", "metadata": m{"user_id": "u3"}}
 	paid := m{"customer": "cus_missed", "parent": m{"subscription_details": m{"subscription": "sub_missed"}}}
 	s.stripe.Put(
+		body.Subscription("updated", 0, "past_due", ours, body.NoUser).Body, // read last, and stale by then
 		body.Invoice("paid", 0, "paid", paid, m{"id": "in_renewal", "billing_reason": "subscription_cycle"}).Body,
 		body.Checkout("completed", 0, ours, m{"id": "cs_missed", "subscription": "sub_missed"}).Body,
 		body.Subscription("updated", 1, "unpaid", ours).Body,
@@ -38,7 +39,7 @@ func (s *stack) checkSync(t *testing.T) {
 	s.stripe.Intercept(nil)
 	testkit.Has(t, s.invoke("SyncFunction", m{}), nil)
 	testkit.Has(t, s.get("/users/u3/entitlements", "whsec_test"), m{"plan": "pro"})
-	testkit.Eventually(t, "the metric", func() bool { return strings.Contains(s.log.String(), `"RecoveredEvents":4`) })
+	testkit.Eventually(t, "the metric", func() bool { return strings.Contains(s.log.String(), `"RecoveredEvents":5`) })
 }
 
 func TestSyncExistsOnlyOnASchedule(t *testing.T) {

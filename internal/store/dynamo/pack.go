@@ -51,6 +51,9 @@ func (c *compressor) pack(body []byte) []byte {
 	return packed.Bytes()
 }
 
+// Warm makes the compressor ahead of the first event. That is a tenth of a cold start.
+var Warm = sync.OnceFunc(func() { withDictionary.pack(nil) })
+
 // packEvent compresses an event's body. The first release reads only gzip, and
 // its notifier, which may run beside this during an update, reads forwarded events.
 func packEvent(body []byte, forward bool) []byte {
