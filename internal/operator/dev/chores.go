@@ -15,7 +15,8 @@ import (
 
 // startChores starts what streams, queues and schedules do for a deployed stack.
 func (s *Server) startChores(ctx context.Context, db database, chosen settings.Settings, o Options) {
-	notifier := &notify.Notifier{Store: db.store, Policy: chosen.Policy, Log: s.log, Now: o.Now}
+	// This one notifier does the work of a function for each shard.
+	notifier := &notify.Notifier{Store: db.store, Policy: chosen.Policy, Log: s.log, Now: o.Now, Workers: 64}
 	if chosen.NotifyURL != "" {
 		q := newDeliveryQueue(ctx, &s.workers, &deliver.Deliverer{
 			Store: db.store, Secrets: s.Secrets, Settings: chosen, Client: deliver.NewClient(), Log: s.log, Now: o.Now,

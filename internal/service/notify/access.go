@@ -7,6 +7,7 @@ import (
 	"maps"
 	"slices"
 	"strconv"
+	"sync"
 	"sync/atomic"
 	"time"
 
@@ -92,6 +93,12 @@ func (n *Notifier) ScheduledSweep(ctx context.Context) error {
 }
 
 func (n *Notifier) refresh(ctx context.Context, user string, why cause) (store.Access, error) {
+	if n.turns != nil {
+		// Side by side, all but one of a user's records would lose the write and read again.
+		turn, _ := n.turns.LoadOrStore(user, new(sync.Mutex))
+		turn.(*sync.Mutex).Lock()
+		defer turn.(*sync.Mutex).Unlock()
+	}
 	if key := why.change.After.Key; key.ID != "" {
 		why.records = append(slices.Clip(why.records), key)
 	}

@@ -1,6 +1,7 @@
 package notify
 
 import (
+	"cmp"
 	"context"
 	"sync"
 
@@ -28,14 +29,15 @@ func (n *Notifier) HandleAll(ctx context.Context, changes []store.Change) (done 
 		places[subject] = append(places[subject], i)
 	}
 
-	done = len(changes)
+	batch := *n
+	batch.turns, done = new(sync.Map), len(changes)
 	var first sync.Mutex
 	var group errgroup.Group
-	group.SetLimit(workers)
+	group.SetLimit(cmp.Or(n.Workers, workers))
 	for _, subject := range subjects {
 		group.Go(func() error {
 			for _, i := range places[subject] {
-				if failure := n.Handle(ctx, changes[i]); failure != nil {
+				if failure := batch.Handle(ctx, changes[i]); failure != nil {
 					first.Lock()
 					defer first.Unlock()
 					if i < done {

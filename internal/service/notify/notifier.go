@@ -5,6 +5,7 @@ import (
 	"errors"
 	"log/slog"
 	"strconv"
+	"sync"
 	"time"
 
 	"github.com/payhook-dev/payhook/internal/billing"
@@ -20,6 +21,11 @@ type Notifier struct {
 	Publishers []Publisher
 	Log        *telemetry.Logger
 	Now        func() time.Time
+	// Workers is how many records of a batch are worked on at once, if not the default.
+	Workers int
+
+	// turns holds a mutex for each user of the batch in hand, if there is one.
+	turns *sync.Map
 }
 
 func (n *Notifier) ledger() ledger.Ledger {
