@@ -5,142 +5,184 @@ package faults
 import (
 	"encoding/json"
 	"maps"
-	"net/http"
+	"slices"
 	"strings"
-	"sync"
-	"testing"
 	"time"
 
 	"github.com/google/go-cmp/cmp"
 
 	"github.com/payhook-dev/payhook/internal/billing"
+	"github.com/payhook-dev/payhook/internal/provider/providers"
 	"github.com/payhook-dev/payhook/internal/service/ledger"
 	"github.com/payhook-dev/payhook/internal/store"
 	"github.com/payhook-dev/payhook/internal/testkit"
-	"github.com/payhook-dev/payhook/internal/testkit/body"
 )
 
-// app notes the ids under which each once-only notification reaches it.
-type app struct {
-	sync.Mutex
-	ids      map[string]map[string]bool
-	requests int
-}
-
-func (a *app) ServeHTTP(w http.ResponseWriter, r *http.Request) {
-	var n struct {
-		ID   string `json:"event_id"`
-		Type string `json:"event_type"`
-		Data struct{ Provider, ID string }
-	}
-	if json.NewDecoder(r.Body).Decode(&n) != nil {
-		w.WriteHeader(http.StatusInternalServerError) // cut off by a kill
-		return
-	}
-	a.Lock()
-	defer a.Unlock()
-	if a.requests++; n.Type != "subscription.started" && n.Type != "payment.succeeded" && n.Type != "invoice.paid" {
-		return
-	}
-	kind, _, _ := strings.Cut(n.Type, ".")
-	record := kind + "/" + n.Data.Provider + "/" + n.Data.ID
-	if a.ids == nil {
-		a.ids = map[string]map[string]bool{}
-	}
-	if a.ids[record] == nil {
-		a.ids[record] = map[string]bool{}
-	}
-	a.ids[record][n.ID] = true
-}
-
-// await returns once every record has been announced, or the app has heard nothing for a minute.
-func (a *app) await(t *testing.T, due map[string]bool) {
-	missing := maps.Clone(due)
-	for heard, quietSince := -1, time.Now(); len(missing) > 0; time.Sleep(100 * time.Millisecond) {
-		a.Lock()
-		maps.DeleteFunc(missing, func(record string, _ bool) bool { return a.ids[record] != nil })
-		if a.requests > heard {
-			heard, quietSince = a.requests, time.Now()
-		}
-		a.Unlock()
-		if time.Since(quietSince) > time.Minute {
-			t.Fatalf("never announced: %v", missing)
-		}
-	}
-	a.Lock()
-	defer a.Unlock()
-	for record, ids := range a.ids {
-		if len(ids) > 1 {
-			t.Errorf("%s was announced under the ids %v", record, ids)
-		}
-	}
-	t.Logf("%d once-only notifications were due, and came under one id each, among %d requests", len(due), a.requests)
-}
-
-// verify holds what is stored and announced against a clean run of the same events.
-func verify(t *testing.T, db testkit.Dynamo, deliveries []body.Event, app *app) {
-	s, settings := store.Store{Backend: db.DB}, testkit.Settings()
-	clean, unseen, touches := testkit.World{}, map[string]bool{}, map[billing.Key]int64{}
-	for _, e := range deliveries {
-		if w := testkit.Write(e, settings, new(testkit.Clock)); !unseen[w.Event.Key()] {
-			unseen[w.Event.Key()] = true
-			clean.Apply(w)
-			for _, patch := range w.Patches {
-				touches[patch.Key]++
-			}
-		}
-	}
-	due := map[string]bool{}
-	for key := range clean {
-		switch v := clean.Read(settings.Policy, key.String()).(type) {
+// due returns the records that must have had their once-only notification.
+func (x *outcome) due() (records []string) {
+	for key := range x.clean {
+		var due bool
+		switch v := x.clean.Read(x.policy, key.String()).(type) {
 		case billing.Subscription:
-			due[key.String()] = v.Active && v.UserID != nil
+			due = v.Active && v.UserID != nil
 		case billing.Payment:
-			due[key.String()] = v.Collected
+			due = v.Collected
 		case billing.Invoice:
-			due[key.String()] = v.Status == billing.Paid
+			due = v.Status == billing.Paid
+		}
+		if due {
+			records = append(records, key.String())
 		}
 	}
-	maps.DeleteFunc(due, func(_ string, isDue bool) bool { return !isDue })
-	app.await(t, due)
+	return records
+}
 
-	distinct, applied := len(unseen), map[billing.Key]int64{}
-	for _, e := range testkit.Must(store.Collect(s.Events(t.Context(), store.Range{}))) {
-		if delete(unseen, e.Key()); e.Outcome == store.Applied {
+// checkApp holds what the app heard against the read API.
+func (x *outcome) checkApp(s *server, app *app) {
+	// An app that has heard nothing of a user takes them for free.
+	kept := func(user string) access {
+		if a, heard := app.access[user]; heard {
+			return a
+		}
+		return access{Plan: x.policy.FreePlan, Plans: []string{}}
+	}
+	due, final := x.due(), map[string]access{}
+	for user := range x.users {
+		var a access
+		afterShortGrants := x.entitlements(user, time.Now().Add(time.Minute))
+		testkit.OK(x, json.Unmarshal(testkit.Must(json.Marshal(afterShortGrants)), &a))
+		final[user] = a
+	}
+	app.await(func() bool {
+		maps.DeleteFunc(final, func(user string, a access) bool { return cmp.Equal(a, kept(user)) })
+		return len(final) == 0 && !slices.ContainsFunc(due, func(record string) bool { return app.ids[record] == nil })
+	})
+
+	app.Lock()
+	defer app.Unlock()
+	for _, record := range due {
+		if app.ids[record] == nil {
+			x.Errorf("%s was never announced", record)
+		}
+	}
+	for record, ids := range app.ids {
+		if len(ids) > 1 {
+			x.Errorf("%s was announced under the ids %v", record, ids)
+		}
+	}
+	users := slices.AppendSeq(slices.Collect(maps.Keys(x.users)), maps.Keys(app.access))
+	slices.Sort(users)
+	users = slices.Compact(users)
+	for _, user := range users {
+		if diff := cmp.Diff(s.access(user), kept(user)); diff != "" {
+			x.Errorf("for %s, the read API and the app's version %d differ:\n%s", user, app.versions[user], diff)
+		}
+	}
+	x.Logf("%d once-only notifications were due; %d users were compared with the read API", len(due), len(users))
+}
+
+// checkEvents finds every acknowledged event, and some of each provider.
+func (x *outcome) checkEvents() {
+	lost, applied := maps.Clone(x.acknowledged), map[string]int{}
+	for _, e := range x.events {
+		if delete(lost, e.Key()); e.Outcome == store.Applied {
+			applied[e.Provider]++
+		}
+	}
+	if len(lost) > 0 {
+		x.Errorf("acknowledged and lost: %v", lost)
+	}
+	for _, name := range providers.Names() {
+		if applied[name] == 0 {
+			x.Errorf("no event of %s was applied", name)
+		}
+	}
+	x.Logf("%d distinct events are stored; applied, by provider: %v", len(x.events), applied)
+}
+
+// checkRecords holds each record and user against the clean run.
+func (x *outcome) checkRecords() {
+	stored, applied := testkit.World{}, map[billing.Key]int64{}
+	for _, r := range testkit.Must(store.Collect(x.store.AllRecords(x.Context()))) {
+		stored[r.Key] = r
+	}
+	for _, e := range x.events {
+		if e.Outcome == store.Applied {
 			applied[e.Record]++
 		}
 	}
-	if len(unseen) > 0 {
-		t.Errorf("acknowledged and lost: %v", unseen)
-	}
-
-	stored, users := testkit.World{}, map[string]testkit.World{}
-	for _, r := range testkit.Must(store.Collect(s.AllRecords(t.Context()))) {
-		stored[r.Key] = r
-	}
-	for key, r := range clean {
-		if diff := cmp.Diff(testkit.OrderFree(clean.Read(settings.Policy, key.String())), testkit.OrderFree(stored.Read(settings.Policy, key.String()))); diff != "" {
-			t.Fatalf("%s differs from a clean run's:\n%s", key, diff)
+	same := func(what string, clean, got any) {
+		if diff := cmp.Diff(testkit.OrderFree(clean), testkit.OrderFree(got)); diff != "" {
+			x.Errorf("%s differs from a clean run's:\n%s", what, diff)
 		}
+	}
+	for key := range x.clean {
+		clean, got := x.clean.Read(x.policy, key.String()), stored.Read(x.policy, key.String())
+		if p, ok := got.(billing.Payment); ok && x.loose[key] && key.Provider == "whop" {
+			// The first release dated a payment by its latest refund event, and no replay lowers a date.
+			p.UpdatedAt = clean.(billing.Payment).UpdatedAt
+			got = p
+		}
+		same(key.String(), clean, got)
 		// Each version is one event's, or one of the notifier's notes.
-		versions := stored[key].Version - billing.SlotInherited.In(stored[key]).Tier - int64(len(stored[key].Dependents()))
+		r := stored[key]
+		versions := r.Version - billing.SlotInherited.In(r).Tier - int64(len(r.Dependents()))
 		// No other record shares the events of these payments.
 		exact := key.Kind == billing.KindPayment && (key.Provider == "stripe" || key.Provider == "payments")
-		if key.Kind != billing.KindCustomer && (versions > touches[key] || exact && versions != applied[key]) {
-			t.Errorf("%s has %d versions from %d events, %d of them applied", key, versions, touches[key], applied[key])
-		}
-		user := billing.Set(clean).Resolve(r).User().ID
-		if users[user] == nil {
-			users[user] = testkit.World{}
-		}
-		users[user][key] = r
-	}
-	delete(users, "")
-	l := ledger.Ledger{Store: s, Policy: settings.Policy, Now: new(testkit.Clock).Now}
-	for user, world := range users {
-		if diff := cmp.Diff(testkit.OrderFree(world.Read(settings.Policy, billing.UserPrefix+user)), testkit.OrderFree(testkit.Must(l.Entitlements(t.Context(), user)))); diff != "" {
-			t.Fatalf("%s's access differs from a clean run's:\n%s", user, diff)
+		doubled := versions > x.writes[key] || exact && !x.loose[key] && versions != applied[key]
+		if doubled && key.Kind != billing.KindCustomer {
+			x.Errorf("%s has %d versions from %d events, %d applied", key, versions, x.writes[key], applied[key])
 		}
 	}
-	t.Logf("%d distinct events are stored; %d records and %d users match a clean run", distinct, len(clean), len(users))
+	l := ledger.Ledger{Store: x.store, Policy: x.policy, Now: new(testkit.Clock).Now}
+	for user := range x.users {
+		same(user, x.entitlements(user, testkit.Epoch), testkit.Must(l.Entitlements(x.Context(), user)))
+	}
+	x.Logf("%d records and %d users were compared with a clean run", len(x.clean), len(x.users))
+}
+
+// checkCommands finds each operator's command stored once, and each grant in force or ended.
+func (x *outcome) checkCommands() {
+	// A record that moves is in the history of two users.
+	histories := map[string][]string{}
+	for _, e := range x.events {
+		if _, noted, found := strings.Cut(e.Why, "(note: "); found {
+			histories[noted] = append(histories[noted], e.User)
+		}
+	}
+	ran := map[string]int{}
+	for _, s := range x.stories {
+		for _, args := range s.commands {
+			ran[args[0]]++
+			users := histories[note(args)+")"]
+			if len(users) != 1 && (len(users) != 2 || users[0] == users[1]) {
+				x.Errorf("payhook %s is in the histories of %q", args, users)
+			}
+		}
+		granted := slices.ContainsFunc(x.entitlements(s.user, time.Now().Add(time.Minute)).Granting,
+			func(key billing.Key) bool { return key.Provider == billing.Manual })
+		if granted != s.granted {
+			x.Errorf("after %s, it is %t that a grant is in force", s.commands, granted)
+		}
+	}
+	if x.Logf("operators' commands: %v", ran); len(ran) < 4 {
+		x.Error("not every command came up")
+	}
+}
+
+// checkSync holds the subscriptions whose webhooks were withheld against the truth.
+func (x *outcome) checkSync() {
+	healed := 0
+	for _, s := range x.stories {
+		for key, truth := range s.missed {
+			if fault := testkit.Mismatch(truth, x.clean.Read(x.policy, key)); fault != "" {
+				x.Errorf("the sync left %s wrong: %s", key, fault)
+			} else if testkit.Mismatch(truth, x.unsynced.Read(x.policy, key)) != "" {
+				healed++
+			}
+		}
+	}
+	if x.Logf("the syncs healed %d subscriptions", healed); healed == 0 {
+		x.Error("there was nothing to heal")
+	}
 }

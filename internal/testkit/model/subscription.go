@@ -85,7 +85,7 @@ func (a *author) stripeSubscription(id string) {
 	a.send(body.Stripe("customer.subscription.created", at+a.IntN(3), s.object())) // its stamp may trail
 
 	if a.chance(4) { // a buyer who saves a card names somebody else
-		setup := m{"mode": "setup", "subscription": nil, "client_reference_id": "stranger"}
+		setup := m{"mode": "setup", "subscription": nil, "client_reference_id": "stranger" + a.tag}
 		a.send(body.Checkout("completed", at+a.IntN(200), customer, setup))
 	}
 

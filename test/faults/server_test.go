@@ -1,0 +1,125 @@
+//go:build unix
+
+package faults
+
+import (
+	"context"
+	"encoding/json"
+	"fmt"
+	"net/http"
+	"net/http/httptest"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/payhook-dev/payhook/internal/operator/sample"
+	"github.com/payhook-dev/payhook/internal/platform/secret"
+	"github.com/payhook-dev/payhook/internal/service/webhook"
+	"github.com/payhook-dev/payhook/internal/testkit"
+	"github.com/payhook-dev/payhook/internal/testkit/body"
+	"github.com/payhook-dev/payhook/internal/testkit/emulator"
+	"github.com/payhook-dev/payhook/internal/testkit/fakestripe"
+)
+
+// server is `payhook dev` in a process of its own.
+type server struct {
+	t            *testing.T
+	binary, addr string
+	flags, env   []string
+	log          *os.File
+	process      *exec.Cmd
+	// answers counts the webhooks' statuses.
+	answers tally
+}
+
+// serve starts a server that notifies app. `go test -artifacts` keeps its log.
+func serve(t *testing.T, binary string, aws *testkit.AWS, app *app) *server {
+	endpoint := httptest.NewServer(app)
+	t.Cleanup(endpoint.Close)
+	s := &server{
+		t: t, binary: binary, addr: testkit.Must(emulator.FreeAddresses(t.Context(), 1))[0],
+		flags: []string{"--data", t.TempDir(), "--dynamodb", aws.URL, "--tables", aws.Direct.Prefix},
+		env: []string{
+			"PAYHOOK_PLANS=" + testkit.Plans, "PAYHOOK_NOTIFY_URL=" + endpoint.URL, "STRIPE_API_KEY=" + fakestripe.Key,
+			"PAYHOOK_RETENTION_DAYS=36500", // or DynamoDB Local would one day expire the release's items
+			"AWS_EC2_METADATA_DISABLED=true",
+		},
+		log: testkit.Must(os.Create(filepath.Join(t.ArtifactDir(), "server.log"))),
+	}
+	t.Cleanup(func() {
+		s.kill()
+		testkit.OK(t, s.log.Close())
+	})
+	s.restart()
+	return s
+}
+
+func (s *server) command(ctx context.Context, args ...string) *exec.Cmd {
+	c := exec.CommandContext(ctx, s.binary, args...)
+	c.Args, c.Env = append(c.Args, s.flags...), s.env
+	return c
+}
+
+func (s *server) kill() {
+	if s.process != nil {
+		testkit.OK(s.t, s.process.Process.Kill())
+		if err := s.process.Wait(); !strings.Contains(fmt.Sprint(err), "killed") {
+			s.t.Errorf("the server had ended by itself: %v", err)
+		}
+		s.process = nil
+	}
+}
+
+func (s *server) restart() {
+	s.kill()
+	s.process = s.command(context.WithoutCancel(s.t.Context()), "dev", "--addr", s.addr)
+	s.process.Stderr = s.log
+	testkit.OK(s.t, s.process.Start())
+}
+
+// run runs an operator's command, which must succeed in spite of the faults.
+func (s *server) run(args ...string) {
+	if out, err := s.command(s.t.Context(), args...).CombinedOutput(); err != nil {
+		s.t.Errorf("payhook %s: %v\n%s", args, err, out)
+	}
+}
+
+// call retries until it gets a 200, as providers do, and decodes the answer.
+func (s *server) call(method, path string, header func() http.Header, text []byte, answer any) {
+	for range 3000 {
+		status, reply, err := sample.Call(s.t.Context(), method, "http://"+s.addr+path, header(), text)
+		if method == http.MethodPost {
+			s.answers.add(fmt.Sprint(status))
+		}
+		if err == nil && status != http.StatusServiceUnavailable {
+			if status != http.StatusOK || json.Unmarshal(reply, answer) != nil {
+				s.t.Errorf("%s answered %d %s", path, status, reply)
+			}
+			return
+		}
+		time.Sleep(50 * time.Millisecond)
+	}
+	s.t.Errorf("%s never answered", path)
+}
+
+func (s *server) send(e body.Event) (answer webhook.Answer) {
+	text := e.Bytes()
+	s.call(http.MethodPost, "/webhooks/"+e.Provider, func() http.Header {
+		return testkit.Sign(e.Provider, text, sample.Secret(secret.Name(e.Provider)), time.Now())
+	}, text, &answer)
+	if !answer.Received || answer.Reason == "failed" {
+		s.t.Errorf("answered %+v to %s", answer, text)
+	}
+	return answer
+}
+
+// access asks the read API.
+func (s *server) access(user string) (answer access) {
+	s.call(http.MethodGet, "/users/"+user+"/entitlements", func() http.Header {
+		return http.Header{"Authorization": {"Bearer " + sample.Secret(secret.APIToken.Name)}}
+	}, nil, &answer)
+	return answer
+}

@@ -1,0 +1,110 @@
+//go:build unix
+
+package faults
+
+import (
+	"maps"
+	"math/rand/v2"
+	"slices"
+	"strings"
+
+	"github.com/payhook-dev/payhook/internal/billing"
+	"github.com/payhook-dev/payhook/internal/testkit"
+	"github.com/payhook-dev/payhook/internal/testkit/body"
+	"github.com/payhook-dev/payhook/internal/testkit/fakestripe"
+	"github.com/payhook-dev/payhook/internal/testkit/model"
+)
+
+// story is all that happens to one user.
+type story struct {
+	user       string
+	deliveries []body.Event
+
+	// account is the user's subscriptions as Stripe's API lists them.
+	account []body.M
+	// missed holds the true views of those whose webhooks are withheld.
+	missed map[string]body.M
+
+	// commands is what an operator runs, in turn, while the deliveries arrive.
+	commands [][]string
+	// granted is whether they leave the user with a grant in force.
+	granted bool
+	// linked is the record that they link, and linkedTo its link's user in the end.
+	linked   billing.Key
+	linkedTo string
+}
+
+// stories returns enough for so many deliveries. Of each run of period users,
+// seven have more than webhooks.
+func stories(deliveries, period int) (all []story) {
+	rng := rand.New(rand.NewPCG(*seed, 0))
+	for n := 0; deliveries > 0; n++ {
+		h := model.New(*seed<<32 + uint64(n))
+		s := story{user: strings.TrimPrefix(h.User, billing.UserPrefix), deliveries: h.Deliveries(rng)}
+		grant := []string{"grant", s.user, "team"}
+		switch role := n % period; role {
+		case 0:
+			s.list(h)
+			s.withhold(h)
+		case 1:
+			s.list(h) // the sync and the webhooks race
+		case 2:
+			s.commands, s.granted = [][]string{grant}, true
+		case 3:
+			s.commands = [][]string{grant, {"revoke", s.user}}
+		case 4:
+			s.commands = [][]string{append(grant, "--for", "5s")}
+		case 5, 6:
+			if s.link(rng, all[n-1].user); role == 6 && s.commands != nil {
+				s.commands, s.linkedTo = append(s.commands, []string{"unlink", s.linked.String()}), ""
+			}
+		}
+		all, deliveries = append(all, s), deliveries-len(s.deliveries)
+	}
+	return all
+}
+
+func aboutSubscription(e body.Event) bool {
+	return e.Provider == "stripe" && strings.HasPrefix(e.Body["type"].(string), "customer.subscription.")
+}
+
+// list puts each state of the Stripe subscriptions into the account, where the last one stays.
+func (s *story) list(h model.History) {
+	for _, e := range h.Events {
+		if aboutSubscription(e) {
+			s.account = append(s.account, fakestripe.ObjectOf(e))
+		}
+	}
+}
+
+// withhold drops the webhooks of every change to the Stripe subscriptions.
+func (s *story) withhold(h model.History) {
+	s.deliveries = slices.DeleteFunc(s.deliveries, func(e body.Event) bool {
+		return aboutSubscription(e) && e.Body["type"] != "customer.subscription.created"
+	})
+	s.missed = map[string]body.M{}
+	for _, object := range s.account {
+		key := "subscription/stripe/" + object["id"].(string)
+		s.missed[key] = maps.Clone(h.Want[key])
+		delete(s.missed[key], "active") // a sync cannot know when a pause began
+	}
+}
+
+// link gives another user one of the records that the first half of the deliveries make.
+func (s *story) link(rng *rand.Rand, user string) {
+	var keys []billing.Key
+	for _, e := range s.deliveries[:s.half()] {
+		for _, patch := range testkit.Write(e, testkit.Settings(), new(testkit.Clock)).Patches {
+			if patch.Key.Kind == billing.KindCustomer || patch.Described() && patch.BearsOnAccess() {
+				keys = append(keys, patch.Key)
+			}
+		}
+	}
+	if len(keys) > 0 {
+		s.linked, s.linkedTo = keys[rng.IntN(len(keys))], user
+		s.commands = [][]string{{"link", s.linked.String(), user}}
+	}
+}
+
+// half is how many deliveries are acknowledged before the operator begins.
+func (s *story) half() int { return (len(s.deliveries) + 1) / 2 }
