@@ -21,7 +21,8 @@ import (
 
 const releaseFile = "testdata/first-release.json.gz"
 
-var releaseBinary = flag.String("release", "", "write "+releaseFile+" anew, with the first release's binary at this path")
+var releaseBinary = flag.String("release", "",
+	"write "+releaseFile+" anew, with the first release at this path")
 
 // release is a store that the first release wrote, in the middle of some users'
 // histories. It holds their events too, as the model's may change.

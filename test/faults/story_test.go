@@ -38,7 +38,7 @@ type story struct {
 // seven have more than webhooks.
 func stories(deliveries, period int) (all []story) {
 	rng := rand.New(rand.NewPCG(*seed, 0))
-	for n := 0; deliveries > 0; n++ {
+	for n := 0; deliveries > 0 || n < period; n++ {
 		h := model.New(*seed<<32 + uint64(n))
 		s := story{user: strings.TrimPrefix(h.User, billing.UserPrefix), deliveries: h.Deliveries(rng)}
 		grant := []string{"grant", s.user, "team"}
