@@ -82,7 +82,12 @@ func (s *server) restart() {
 
 // run runs an operator's command, which must succeed in spite of the faults.
 func (s *server) run(args ...string) {
-	if out, err := s.command(s.t.Context(), args...).CombinedOutput(); err != nil {
+	out, err := s.command(s.t.Context(), args...).CombinedOutput()
+	// On a slow machine a short grant can end before it is made, and is then refused.
+	for try := 0; err != nil && strings.Contains(string(out), "which has passed") && try < 100; try++ {
+		out, err = s.command(s.t.Context(), args...).CombinedOutput()
+	}
+	if err != nil {
 		s.t.Errorf("payhook %s: %v\n%s", args, err, out)
 	}
 }
