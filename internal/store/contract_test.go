@@ -74,6 +74,7 @@ func TestContract(t *testing.T) {
 		"markers add up":                              markers,
 		"many owners are listed at once":              manyOwners,
 		"the first copy of a user owns the record":    firstCopyOwns,
+		"patches are stored as they merge":            patchesAsMerged,
 	} {
 		t.Run(name, func(t *testing.T) { testkit.OnBothStores(t, test) })
 	}

@@ -10,6 +10,8 @@ import (
 	"testing"
 	"time"
 
+	"go.etcd.io/bbolt"
+
 	"github.com/payhook-dev/payhook/internal/store"
 	"github.com/payhook-dev/payhook/internal/store/embedded"
 	"github.com/payhook-dev/payhook/internal/testkit"
@@ -58,6 +60,40 @@ func TestAFileThatIsNoDatabaseIsNamedAndKept(t *testing.T) {
 	testkit.OK(t, os.WriteFile(path, []byte(text), 0o600))
 	_, err := embedded.Open(t.Context(), dir)
 	if err == nil || !strings.Contains(err.Error(), path) || string(testkit.Must(os.ReadFile(path))) != text {
+		t.Errorf("got %v", err)
+	}
+}
+
+func TestOnlyAMarkerWhoseTimeIsUpExpires(t *testing.T) {
+	db := testkit.NewEmbedded(t)
+	for name, at := range map[string]time.Time{
+		"past": testkit.Epoch.Add(-time.Second), "future": testkit.Epoch.Add(time.Second), "never": {},
+	} {
+		testkit.OK(t, db.Mark(t.Context(), store.Marker{Group: "g", Name: name, ExpiresAt: at}))
+	}
+	testkit.OK(t, db.Expire(t.Context(), testkit.Epoch))
+	testkit.Has(t, testkit.Must(db.Markers(t.Context(), "g")), []store.Marker{
+		{Group: "g", Name: "future", ExpiresAt: testkit.Epoch.Add(time.Second)}, {Group: "g", Name: "never"},
+	})
+}
+
+func TestABatchForwardsEachMatchingEventOnce(t *testing.T) {
+	db, rules := testkit.NewEmbedded(t), testkit.Settings("PAYHOOK_FORWARD", "stripe:account.*")
+	matching := testkit.Write(body.Stripe("account.updated", 0, body.M{}), rules, new(testkit.Clock))
+	other, replay := testkit.Write(body.Stripe("coupon.created", 0, body.M{}), rules, new(testkit.Clock)), matching
+	replay.Replace = true
+	testkit.OK(t, db.CommitAll(t.Context(), []store.Write{other, matching, replay}))
+	testkit.Has(t, drain(t, db), []store.Change{{Forward: matching.Event.Key()}})
+}
+
+func TestAFileOfALaterFormatIsRefused(t *testing.T) {
+	dir := t.TempDir()
+	testkit.Must(embedded.Open(t.Context(), dir))
+	testkit.Must(embedded.Open(t.Context(), dir))
+	file := testkit.Must(bbolt.Open(filepath.Join(dir, embedded.FileName), 0o600, nil))
+	raise := func(tx *bbolt.Tx) error { return tx.Bucket([]byte("meta")).Put([]byte("format"), []byte("99")) }
+	testkit.OK(t, errors.Join(file.Update(raise), file.Close()))
+	if _, err := embedded.Open(t.Context(), dir); err == nil || !strings.Contains(err.Error(), "upgrade payhook") {
 		t.Errorf("got %v", err)
 	}
 }
