@@ -173,7 +173,8 @@ func (n *Notifier) refreshOwners(ctx context.Context, change store.Change, befor
 	}
 	now := n.Now()
 	was, is := headerOf(n.Policy.View(before, now)), headerOf(n.Policy.View(after, now))
-	if userOf(was) == userOf(is) && was.Grant == is.Grant && is.UserID != nil {
+	newHistory := change.Before.Version == 0 && !change.After.BearsOnAccess()
+	if is.UserID != nil && (newHistory || userOf(was) == userOf(is) && was.Grant == is.Grant) {
 		// Most renewals end here, with one small read.
 		last, err := n.Store.Access(ctx, *is.UserID)
 		known := last.Revision > 0 && (last.Version > 0 || !last.Current.Active)

@@ -48,7 +48,8 @@ func (a *app) hear(_ context.Context, notifications []notify.Notification) error
 	for _, n := range notifications {
 		var decoded notification
 		testkit.Must(0, json.Unmarshal(n.Body, &decoded))
-		a.heard[decoded.Type] = append(a.heard[decoded.Type], body.Join(decoded.Data, m{"erase": n.Erase}))
+		data := body.Join(decoded.Data, m{"notification": n.ID, "erase": n.Erase, "under": n.User})
+		a.heard[decoded.Type] = append(a.heard[decoded.Type], data)
 	}
 	return nil
 }
@@ -79,6 +80,10 @@ func (a *app) storedByFirstRelease(events ...body.Event) {
 		}
 		a.commit(patches...)
 	}
+	a.skipFeed()
+}
+
+func (a *app) skipFeed() {
 	testkit.OK(a.t,
 		a.db.Drain(a.t.Context(), func(_ context.Context, c []store.Change) (int, error) { return len(c), nil }))
 }
