@@ -152,8 +152,8 @@ func signed(text []byte) []byte {
 	return fixture.Event(testkit.Sign("stripe", text, secret, time.Now()))
 }
 
-// invoke returns a function's answer, which must have want in it.
-func invoke(ctx context.Context, f *emulator.Function, event any, want string) []byte {
+// invoke calls a function, whose answer must have want in it.
+func invoke(ctx context.Context, f *emulator.Function, event any, want string) {
 	text, isText := event.([]byte)
 	if !isText {
 		text = testkit.Must(json.Marshal(event))
@@ -162,7 +162,6 @@ func invoke(ctx context.Context, f *emulator.Function, event any, want string) [
 	if !bytes.Contains(answer, []byte(want)) || bytes.Contains(answer, []byte(`\"failed\"`)) {
 		panic(string(answer))
 	}
-	return answer
 }
 
 const answered200, noFailures = `"statusCode":200`, `"batchItemFailures":[]`
