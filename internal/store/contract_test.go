@@ -290,7 +290,7 @@ func deliveries(t *testing.T, s store.Store) {
 	testkit.OK(t, s.SaveDelivery(t.Context(), fresh))
 	read := testkit.Must(s.Delivery(t.Context(), "ntf_1"))
 	equal(t, len(testkit.Must(store.Collect(s.Deliveries(t.Context(), store.Range{Unresolved: true})))), 1)
-	read.Status = store.DeliveryDelivered
+	read.Status, read.User = store.DeliveryDelivered, "u1"
 	testkit.OK(t, s.SaveDelivery(t.Context(), read))
 	for _, outdated := range []store.Delivery{fresh, read} {
 		if err := s.SaveDelivery(t.Context(), outdated); !errors.Is(err, store.ErrConflict) {
@@ -298,5 +298,6 @@ func deliveries(t *testing.T, s store.Store) {
 		}
 	}
 	equal(t, len(testkit.Must(store.Collect(s.Deliveries(t.Context(), store.Range{Unresolved: true})))), 0)
+	equal(t, len(testkit.Must(store.Collect(s.Deliveries(t.Context(), store.Range{Subject: "user/u1"})))), 1)
 	equal(t, testkit.Must(s.Delivery(t.Context(), "ntf_1")).Body, fresh.Body)
 }

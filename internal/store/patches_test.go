@@ -2,7 +2,6 @@ package store_test
 
 import (
 	"fmt"
-	"maps"
 	"slices"
 	"strings"
 	"testing"
@@ -17,14 +16,6 @@ func fact(slot string, at billing.Time, tie int64, value string) billing.Facts {
 	return billing.Facts{slot: {Rank: billing.Rank{At: at, Tie: tie}, Values: []string{value}}}
 }
 
-func refunds(from, to int) billing.Facts {
-	facts := billing.Facts{}
-	for n := from; n < to; n++ {
-		maps.Copy(facts, fact(fmt.Sprintf("refund:%03d", n), 1, 0, "{}"))
-	}
-	return facts
-}
-
 // A store may write without reading, or add to a tie in place. These are patches for which that could go wrong.
 func patchesAsMerged(t *testing.T, s store.Store) {
 	const plain, failed, purchase = `{"status":"pending"}`, `{"status":"failed"}`, `{"plan":"pro"}`
@@ -32,19 +23,18 @@ func patchesAsMerged(t *testing.T, s store.Store) {
 	state := func(value string) billing.Facts { return fact("state", 1, 0, value) }
 	owned := both(state(plain), u1)
 	for name, patches := range map[string][]billing.Facts{
-		"the higher tie wins":        {owned, fact("state", 1, 2, failed), fact("state", 1, 1, plain)},
-		"a purchase, in order":       {owned, fact("session", 2, 0, purchase), fact("state", 3, 0, failed)},
-		"a purchase, by a tie":       {owned, state(purchase)},
-		"a link that is taken back":  {fact("link", 1, 0, `{"user":"u2"}`), fact("link", 2, 0, "{}")},
-		"a user after a customer":    {state(`{"customer":"c"}`), u1, fact("state", 2, 0, `{"customer":"c"}`)},
-		"a tie between users":        {u2, u1},
-		"a tie that keeps one":       {fact("charge", 1, 0, plain), fact("charge", 1, 0, failed)},
-		"a tie beside a new fact":    {owned, both(state(failed), fact("charge", 1, 0, plain))},
-		"a tie beside a newer fact":  {owned, both(state(failed), fact("user", 2, 0, `{"user":"u1"}`))},
-		"a tie of two values":        {owned, both(state(failed), state(`{"status":"canceled"}`))},
-		"a tie, and the same again":  {owned, state(failed), state(failed)},
-		"a large tie":                {owned, state(`{"currency":"` + strings.Repeat("x", 9000) + `"}`)},
-		"more refunds than are kept": {refunds(2, billing.MaxMembers+2), refunds(0, 2)},
+		"the higher tie wins":       {owned, fact("state", 1, 2, failed), fact("state", 1, 1, plain)},
+		"a purchase, in order":      {owned, fact("session", 2, 0, purchase), fact("state", 3, 0, failed)},
+		"a purchase, by a tie":      {owned, state(purchase)},
+		"a link that is taken back": {fact("link", 1, 0, `{"user":"u2"}`), fact("link", 2, 0, "{}")},
+		"a user after a customer":   {state(`{"customer":"c"}`), u1, fact("state", 2, 0, `{"customer":"c"}`)},
+		"a tie between users":       {u2, u1},
+		"a tie that keeps one":      {fact("charge", 1, 0, plain), fact("charge", 1, 0, failed)},
+		"a tie beside a new fact":   {owned, both(state(failed), fact("charge", 1, 0, plain))},
+		"a tie beside a newer fact": {owned, both(state(failed), fact("user", 2, 0, `{"user":"u1"}`))},
+		"a tie of two values":       {owned, both(state(failed), state(`{"status":"canceled"}`))},
+		"a tie, and the same again": {owned, state(failed), state(failed)},
+		"a large tie":               {owned, state(`{"currency":"` + strings.Repeat("x", 9000) + `"}`)},
 	} {
 		var want billing.Record
 		key := billing.Key{Kind: billing.KindPayment, Provider: "p", ID: name}

@@ -62,8 +62,9 @@ func TestAMoveLeavesAloneWhatInheritsFromAnother(t *testing.T) {
 	a.after(body.Invoice("paid", 0, "paid"))
 	testkit.Has(t, len(a.after(body.Customer(1, "u3"))), 0)
 
-	a.after(body.Subscription("created", 2, "active", body.NoUser, m{"id": "sub_2"}))
-	heard := a.after(body.Subscription("updated", 3, "active", m{"metadata": m{"user_id": "u3"}}))
+	heard := a.after(body.Subscription("created", 2, "active", body.NoUser, m{"id": "sub_2"}))
+	testkit.Has(t, heard["subscription.updated"], nil)
+	heard = a.after(body.Subscription("updated", 3, "active", m{"metadata": m{"user_id": "u3"}}))
 	testkit.Has(t, heard["subscription.updated"], []m{{"id": "sub_1", "previous_user_id": "u1"}})
 }
 

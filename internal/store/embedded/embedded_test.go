@@ -20,7 +20,7 @@ import (
 
 func TestEventsExpireAndStateDoesNot(t *testing.T) {
 	db, clock := testkit.NewEmbedded(t), new(testkit.Clock)
-	testkit.Ingest(t, db, clock, body.Subscription("created", 0, "active"))
+	testkit.Ingest(t, db, clock, body.Subscription("created", 0, "active"), body.Subscription("updated", 1, "active"))
 	clock.Advance(time.Hour)
 	testkit.Ingest(t, db, clock, body.Membership(0, "active"))
 	testkit.OK(t, db.Expire(t.Context(), testkit.Epoch.AddDate(0, 0, 90)))
