@@ -48,7 +48,9 @@ func patchesAsMerged(t *testing.T, s store.Store) {
 		absent := billing.Key{Kind: key.Kind, Provider: "p", ID: "absent"}
 		equal(t, testkit.Must(s.Records(t.Context(), key, absent, key)), []billing.Record{want})
 		for _, owner := range []string{"user/u1", "user/u2"} {
-			listed := func(all bool) bool { return slices.Contains(testkit.Must(s.Owned(t.Context(), all, owner)), key) }
+			listed := func(all bool) bool {
+				return slices.Contains(testkit.Must(s.Owned(t.Context(), all, owner)), key)
+			}
 			owns := want.Owner() == owner
 			equal(t, m{name: []bool{listed(true), listed(false)}}, m{name: []bool{owns, owns && want.BearsOnAccess()}})
 		}

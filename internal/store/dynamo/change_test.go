@@ -33,7 +33,8 @@ func TestWhichStreamRecordsAreNews(t *testing.T) {
 		"its replay":                   {before: forwarded, after: forwarded},
 		"another event":                {after: itemOf("event_id", "stripe/evt_2")},
 	} {
-		if _, relevant, err := dynamo.DecodeChange(c.before, c.after); relevant != c.relevant || (err != nil) != c.fail {
+		_, relevant, err := dynamo.DecodeChange(c.before, c.after)
+		if relevant != c.relevant || (err != nil) != c.fail {
 			t.Errorf("%s: relevant is %t, with error %v", name, relevant, err)
 		}
 	}
