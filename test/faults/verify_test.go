@@ -124,12 +124,16 @@ func (x *outcome) checkRecords() {
 			got = p
 		}
 		same(key.String(), clean, got)
-		// Each version is one event's, or one of the notifier's notes.
+		// Each version is one event's, or one of the notifier's notes. The changes of a
+		// record's three parents may race, and each write a note of the same tier.
 		r := stored[key]
-		versions := r.Version - billing.SlotInherited.In(r).Tier - int64(len(r.Dependents()))
+		notes := billing.SlotInherited.In(r).Tier
+		versions := r.Version - notes - int64(len(r.Dependents()))
+		fewest := versions - 2*notes
 		// No other record shares the events of these payments.
 		exact := key.Kind == billing.KindPayment && (key.Provider == "stripe" || key.Provider == "payments")
-		doubled := versions > x.writes[key] || exact && !x.loose[key] && versions != applied[key]
+		doubled := fewest > x.writes[key] ||
+			exact && !x.loose[key] && (fewest > applied[key] || versions < applied[key])
 		if doubled && key.Kind != billing.KindCustomer {
 			x.Errorf("%s has %d versions from %d events, %d applied", key, versions, x.writes[key], applied[key])
 		}
