@@ -50,7 +50,7 @@ func (t *tally) read() map[string]int {
 }
 
 func TestFaults(t *testing.T) {
-	size := size{deliveries: 220, senders: 16, kills: 2, timeOutOneIn: 20, period: 7}
+	size := size{deliveries: 220, senders: 16, kills: 2, timeOutOneIn: 12, period: 7}
 	if *soak {
 		size.deliveries, size.senders, size.kills, size.timeOutOneIn, size.period = 100_000, 32, 25, 100, 28
 	}

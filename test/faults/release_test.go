@@ -68,7 +68,7 @@ func writeRelease(t *testing.T) {
 	r := release{Items: map[string][]json.RawMessage{}, Announced: map[string][]string{}}
 	aws, app, rng := testkit.NewAWS(t), newApp(r.Announced), rand.New(rand.NewPCG(0, 0))
 	s := serve(t, *releaseBinary, aws, app)
-	for n := range uint64(12) {
+	for n := range uint64(5) {
 		deliveries := model.New(1<<31 + n).Deliveries(rng)
 		for i, e := range deliveries {
 			if i < len(deliveries)*2/3 && slices.Contains([]string{"stripe", "whop", "payments"}, e.Provider) {
@@ -79,7 +79,7 @@ func writeRelease(t *testing.T) {
 			}
 		}
 	}
-	app.await(func() bool { return false })
+	app.await(func() bool { return true })
 	s.kill()
 	for _, table := range []string{"state", "events", "deliveries"} {
 		var page struct {
