@@ -84,6 +84,7 @@ func TestServersAreVerified(t *testing.T) {
 	path := filepath.Join(t.TempDir(), "roots.pem")
 	testkit.OK(t, os.WriteFile(path, bundle, 0o600))
 	t.Setenv("SSL_CERT_FILE", path)
+	t.Setenv("SSL_CERT_DIR", t.TempDir()) // or reading it could use up a handshake's time on a busy machine
 
 	t.Run("Amazon's roots need no second handshake", func(t *testing.T) {
 		s := serve(t, amazon)
