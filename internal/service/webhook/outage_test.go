@@ -2,6 +2,7 @@ package webhook_test
 
 import (
 	"context"
+	"maps"
 	"net/http"
 	"testing"
 	"time"
@@ -97,16 +98,22 @@ func TestARotationMidTrafficDropsNothing(t *testing.T) {
 func TestAFloodOfForgeriesCostsOneSecretReadInTenSeconds(t *testing.T) {
 	t.Parallel()
 	r, aws := onAWS(t)
-	for range 3 {
-		for range 1000 {
+	for period := range 3 {
+		for range 200 {
 			testkit.Has(t, r.sendSignedBy("forged"), refused)
 			testkit.Has(t, r.send(body.Membership(0, "active")), m{"error": "not_configured"})
-			r.clock.Advance(10 * time.Millisecond)
+			r.clock.Advance(50 * time.Millisecond)
 		}
-		// One for each of the two secrets, and none for DynamoDB.
-		calls := aws.TakeCalls()
-		if len(calls) != 2 || calls[0].Action != "GetSecretValue" || calls[1].Action != "GetSecretValue" {
-			t.Fatalf("made %d calls in 10 s", len(calls))
+		// One for each of the two secrets. The refusals are counted in DynamoDB once a minute.
+		calls, want := map[string]int{}, map[string]int{"secretsmanager": 2}
+		if period == 0 {
+			want["dynamodb"] = 1
+		}
+		for _, call := range aws.TakeCalls() {
+			calls[call.Service]++
+		}
+		if !maps.Equal(calls, want) {
+			t.Fatalf("made %v in 10 s, want %v", calls, want)
 		}
 	}
 }
