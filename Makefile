@@ -22,9 +22,11 @@ demo: build ## shuffled, repeated and forged events, and the access that results
 dev: build ## the local server
 	bin/payhook dev
 
-test: ## every test, with the race detector, on DynamoDB Local
+# The race detector makes the long tests of sizes and orders ten times slower, so they run without it.
+test: ## every test, on DynamoDB Local
 	go -C client test -race -count=1 ./...
-	scripts/with-services go test -race -count=1 -timeout 30m ./...
+	scripts/with-services go test -race -short -count=1 -timeout 30m ./internal/...
+	scripts/with-services go test -count=1 -timeout 30m ./test/... ./internal/store
 	go -C test/browser test -race -count=1 -v ./... # -v, so that it says if it found no browser
 
 lint: ## go vet, golangci-lint, Biome, the TypeScript compiler and cfn-lint

@@ -197,7 +197,14 @@ func oddKeys(t *testing.T, s store.Store) {
 	}
 }
 
+func long(t *testing.T) {
+	if testing.Short() {
+		t.Skip("too long for -short")
+	}
+}
+
 func tenYears(t *testing.T, s store.Store) {
+	long(t)
 	clock := new(testkit.Clock)
 	testkit.Ingest(t, s, clock, body.Checkout("completed", 0))
 	var firstSize int
@@ -218,6 +225,7 @@ func tenYears(t *testing.T, s store.Store) {
 }
 
 func largestRecords(t *testing.T, s store.Store) {
+	long(t)
 	clock, metadata := new(testkit.Clock), m{"user_id": "u1"}
 	// All but the last few events are merged beforehand, only to be quick.
 	deliver := func(events ...body.Event) {
