@@ -10,6 +10,7 @@ PLATFORMS ?= linux/amd64 linux/arm64 darwin/amd64 darwin/arm64 windows/amd64
 DIST ?= dist
 EVENT ?= events/stripe.json
 FUZZTIME ?= 20s
+BENCH ?= lambda burst read push cost decode
 
 .PHONY: build demo dev test lint invoke invoke-emulator bench soak fuzz dist
 
@@ -42,8 +43,9 @@ invoke: ## EVENT, signed afresh, through `sam local invoke`
 invoke-emulator: ## the same without SAM or Docker
 	scripts/with-services go run ./test/invoke $(EVENT)
 
+# DynamoDB Local slows as its streams fill, so each part gets a new one.
 bench: ## the figures in docs/performance.md
-	scripts/with-services go -C bench run . $(BENCH)
+	for part in $(BENCH); do scripts/with-services go -C bench run . -baseline '$(BASELINE)' $$part || exit; done
 
 soak: ## 100,000 deliveries with a fifth of DynamoDB calls failing, and hard kills
 	scripts/with-services go test -count=1 -timeout 3h -v ./test/faults -run TestFaults -soak

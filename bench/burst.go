@@ -11,6 +11,7 @@ import (
 	"strings"
 	"sync"
 
+	"github.com/payhook-dev/payhook/internal/operator/dev"
 	"github.com/payhook-dev/payhook/internal/testkit"
 	"github.com/payhook-dev/payhook/internal/testkit/body"
 	"github.com/payhook-dev/payhook/internal/testkit/fakeaws"
@@ -29,8 +30,13 @@ func burst(ctx context.Context, scratch string) {
 		return body.M{"items": body.M{"data": []body.M{{"quantity": n, "price": body.M{"id": price}}}}}
 	}
 	header(fmt.Sprintf("%d bursts of %d events", bursts, senders*each), "", "Not 200", "Median ms", "Slowest ms")
-	for _, way := range [][2]string{{"DynamoDB Local", endpoint}, {"With conflicts", strict.URL}} {
-		server := startDev(ctx, scratch, way[1], "")
+	servers := []*dev.Server{startDev(ctx, scratch, endpoint, ""), startDev(ctx, scratch, strict.URL, "")}
+	// DynamoDB Local is slow on a table whose stream begins after another's has filled.
+	for _, server := range servers {
+		post(ctx, server, body.Subscription("created", 0, "active", body.M{"id": "sub_first"}).Bytes())
+	}
+	for i, way := range []string{"DynamoDB Local", "With conflicts"} {
+		server := servers[i]
 		var turn sync.Mutex
 		var all timings
 		refused := 0
@@ -54,7 +60,7 @@ func burst(ctx context.Context, scratch string) {
 			group.Wait()
 		}
 		server.Close()
-		row(way[0], refused, all.median(), all.quantile(1))
+		row(way, refused, all.median(), all.quantile(1))
 	}
 }
 

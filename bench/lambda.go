@@ -10,7 +10,7 @@ import (
 	"github.com/payhook-dev/payhook/internal/testkit/emulator"
 )
 
-const coldStarts, warmUpCustomers, timedCustomers = 60, 5, 40
+const coldStarts, warmUpCustomers, timedCustomers = 60, 5, 25
 
 // contender is a webhook function, with a stack of its own.
 type contender struct {
@@ -35,6 +35,7 @@ func lambda(ctx context.Context, scratch string) {
 		var all []*contender
 		for _, c := range builds {
 			c.stack = newStack(ctx, scratch)
+			c.stack.stopStreams(ctx)
 			c.stack.Intercept(latency(cost))
 			all = append(all, &c)
 		}

@@ -28,12 +28,8 @@ func main() {
 		"scale": scale, "sync": stripeSync, "users": users,
 	}
 	flag.Parse()
-	chosen := flag.Args()
-	if len(chosen) == 0 {
-		chosen = []string{"lambda", "read", "push", "burst", "cost", "decode"}
-	}
 	scratch := testkit.Must(os.MkdirTemp("", "payhook-bench-"))
-	for _, name := range chosen {
+	for _, name := range flag.Args() {
 		if parts[name] == nil {
 			log.Fatalf("%q is none of %v", name, slices.Sorted(maps.Keys(parts)))
 		}

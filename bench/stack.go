@@ -104,6 +104,18 @@ func (s *stack) close(ctx context.Context) {
 	check(s.log.Close())
 }
 
+// stopStreams keeps DynamoDB Local's writes quick. On each, it scans the stream
+// records of all tables up to this table's first.
+func (s *stack) stopStreams(ctx context.Context) {
+	for _, table := range s.tables {
+		if table.StreamSpecification != nil {
+			testkit.Must(s.db.Client.UpdateTable(ctx, &dynamodb.UpdateTableInput{
+				TableName: table.TableName, StreamSpecification: &types.StreamSpecification{StreamEnabled: new(false)},
+			}))
+		}
+	}
+}
+
 // latency holds each answer until its call has taken callLatency, or a
 // transaction that times cost. DynamoDB Local's own time counts towards it.
 func latency(cost int) fakeaws.Interceptor {
