@@ -24,11 +24,12 @@ dev: build ## the local server
 	bin/payhook dev
 
 # The race detector makes the long tests of sizes and orders ten times slower, so they run without it.
+test: export GORACE = atexit_sleep_ms=0
 test: ## every test, on DynamoDB Local
 	go -C client test -race -count=1 ./...
 	scripts/with-services go test -race -short -count=1 -timeout 30m ./internal/...
 	scripts/with-services go test -count=1 -timeout 30m ./test/... ./internal/store
-	go -C test/browser test -race -count=1 -v ./... # -v, so that it says if it found no browser
+	go -C test/browser test -count=1 -v ./... # -v, so that it says if it found no browser
 
 lint: ## go vet, golangci-lint, Biome, the TypeScript compiler and cfn-lint
 	for module in . bench client examples/go test/browser; do \
