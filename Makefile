@@ -45,7 +45,7 @@ invoke-emulator: ## the same without SAM or Docker
 	scripts/with-services go run ./test/invoke $(EVENT)
 
 # DynamoDB Local slows as its streams fill, so each part gets a new one.
-bench: ## the figures in docs/performance.md
+bench: ## the figures in docs/performance.md and docs/cost.md
 	for part in $(BENCH); do scripts/with-services go -C bench run . -baseline '$(BASELINE)' $$part || exit; done
 
 soak: ## 100,000 deliveries with a fifth of DynamoDB calls failing, and hard kills

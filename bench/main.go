@@ -1,7 +1,7 @@
 //go:build linux
 
-// Command bench measures the figures in docs/performance.md. Run it through
-// `make bench`, with BENCH set to the parts that you want.
+// Command bench measures the figures in docs/performance.md and docs/cost.md. Run
+// it through `make bench`, with BENCH set to the parts that you want.
 package main
 
 import (
