@@ -7,14 +7,12 @@ import (
 	"flag"
 	"fmt"
 	"io"
-	"net/http"
 	"os"
 	"path/filepath"
 	"testing"
 	"time"
 
 	"github.com/payhook-dev/payhook/internal/billing"
-	"github.com/payhook-dev/payhook/internal/operator/sample"
 	"github.com/payhook-dev/payhook/internal/store"
 	"github.com/payhook-dev/payhook/internal/store/embedded"
 	"github.com/payhook-dev/payhook/internal/testkit"
@@ -94,19 +92,6 @@ func everything(t *testing.T, s store.Store) m {
 	return all
 }
 
-// raw calls DynamoDB Local in its own JSON, which is also the golden file's.
-func raw(t *testing.T, db testkit.Dynamo, action string, input m) []byte {
-	const credential = "Credential=local/20300101/us-east-1/dynamodb/aws4_request"
-	status, answer, err := sample.Call(t.Context(), http.MethodPost, db.Endpoint, http.Header{
-		"X-Amz-Target": {"DynamoDB_20120810." + action}, "Content-Type": {"application/x-amz-json-1.0"},
-		"Authorization": {"AWS4-HMAC-SHA256 " + credential + ", SignedHeaders=host, Signature=0"},
-	}, testkit.Must(json.Marshal(input)))
-	if err != nil || status != http.StatusOK {
-		t.Fatalf("%s: %d %s %v", action, status, answer, err)
-	}
-	return answer
-}
-
 func tablesOf(db testkit.Dynamo) map[string]string {
 	return map[string]string{"state": db.Tables.State, "events": db.Tables.Events, "deliveries": db.Tables.Deliveries}
 }
@@ -124,7 +109,8 @@ func writeGoldenFiles(t *testing.T) {
 	fill(t, store.Store{Backend: db.DB})
 	items := m{}
 	for name, table := range tablesOf(db) {
-		items[name] = testkit.Generic(raw(t, db, "Scan", m{"TableName": table})).(m)["Items"]
+		page := testkit.Raw(t.Context(), db.Endpoint, "Scan", m{"TableName": table})
+		items[name] = testkit.Generic(page).(m)["Items"]
 	}
 	save("dynamodb.json", items)
 	save("read.json", everything(t, store.Store{Backend: db.DB}))
@@ -163,7 +149,7 @@ func TestEveryReleasedFormatOpens(t *testing.T) {
 			db, items := testkit.NewDynamo(t), testkit.Generic(file("dynamodb.json")).(m)
 			for name, table := range tablesOf(db) {
 				for _, item := range items[name].([]any) {
-					raw(t, db, "PutItem", m{"TableName": table, "Item": item})
+					testkit.Raw(t.Context(), db.Endpoint, "PutItem", m{"TableName": table, "Item": item})
 				}
 			}
 			check(t, store.Store{Backend: db.DB})

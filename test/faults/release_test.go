@@ -8,12 +8,10 @@ import (
 	"encoding/json"
 	"flag"
 	"math/rand/v2"
-	"net/http"
 	"os"
 	"slices"
 	"testing"
 
-	"github.com/payhook-dev/payhook/internal/operator/sample"
 	"github.com/payhook-dev/payhook/internal/testkit"
 	"github.com/payhook-dev/payhook/internal/testkit/body"
 	"github.com/payhook-dev/payhook/internal/testkit/model"
@@ -35,19 +33,6 @@ type release struct {
 	Announced map[string][]string
 }
 
-// raw calls DynamoDB Local in its own JSON.
-func raw(t *testing.T, db testkit.Dynamo, action string, input body.M) []byte {
-	const credential = "Credential=local/20300101/us-east-1/dynamodb/aws4_request"
-	status, answer, err := sample.Call(t.Context(), http.MethodPost, db.Endpoint, http.Header{
-		"X-Amz-Target": {"DynamoDB_20120810." + action}, "Content-Type": {"application/x-amz-json-1.0"},
-		"Authorization": {"AWS4-HMAC-SHA256 " + credential + ", SignedHeaders=host, Signature=0"},
-	}, testkit.Must(json.Marshal(input)))
-	if err != nil || status != http.StatusOK {
-		t.Fatalf("%s: %d %s %v", action, status, answer, err)
-	}
-	return answer
-}
-
 // restoreRelease fills the tables as the release left them.
 func restoreRelease(t *testing.T, db testkit.Dynamo) (r release) {
 	if *releaseBinary != "" {
@@ -57,7 +42,7 @@ func restoreRelease(t *testing.T, db testkit.Dynamo) (r release) {
 	testkit.OK(t, json.NewDecoder(testkit.Must(gzip.NewReader(packed))).Decode(&r))
 	for table, items := range r.Items {
 		for _, item := range items {
-			raw(t, db, "PutItem", body.M{"TableName": db.Prefix + "-" + table, "Item": item})
+			testkit.Raw(t.Context(), db.Endpoint, "PutItem", body.M{"TableName": db.Prefix + "-" + table, "Item": item})
 		}
 	}
 	db.Stream(t)() // the release's notifier had seen these changes
@@ -87,7 +72,8 @@ func writeRelease(t *testing.T) {
 			LastEvaluatedKey any
 		}
 		input := body.M{"TableName": aws.Direct.Prefix + "-" + table}
-		if json.Unmarshal(raw(t, aws.Direct, "Scan", input), &page) != nil || page.LastEvaluatedKey != nil {
+		answer := testkit.Raw(t.Context(), aws.Direct.Endpoint, "Scan", input)
+		if json.Unmarshal(answer, &page) != nil || page.LastEvaluatedKey != nil {
 			t.Fatalf("%s is not one page", table)
 		}
 		r.Items[table] = page.Items

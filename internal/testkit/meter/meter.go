@@ -3,11 +3,8 @@
 package meter
 
 import (
-	"bytes"
 	"context"
 	"encoding/json"
-	"io"
-	"net/http"
 	"sync"
 
 	"github.com/aws/aws-sdk-go-v2/service/dynamodb"
@@ -152,19 +149,6 @@ func (m *Meter) Stored(table string) (own, indexes int) {
 	}
 }
 
-func (m *Meter) call(action string, in, out any) {
-	text := bytes.NewReader(testkit.Must(json.Marshal(in)))
-	request := testkit.Must(http.NewRequestWithContext(context.Background(), http.MethodPost, m.endpoint, text))
-	request.Header.Set("X-Amz-Target", "DynamoDB_20120810."+action)
-	request.Header.Set("Authorization",
-		"AWS4-HMAC-SHA256 Credential=local/20300101/us-east-1/dynamodb/aws4_request, SignedHeaders=host, Signature=0")
-	response, err := http.DefaultClient.Do(request)
-	if err != nil {
-		panic(err)
-	}
-	defer response.Body.Close()
-	answer := testkit.Must(io.ReadAll(response.Body))
-	if response.StatusCode != http.StatusOK || json.Unmarshal(answer, out) != nil {
-		panic(action + ": " + string(answer))
-	}
+func (m *Meter) call(action string, in map[string]any, out any) {
+	testkit.Must(0, json.Unmarshal(testkit.Raw(context.Background(), m.endpoint, action, in), out))
 }
