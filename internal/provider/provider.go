@@ -23,6 +23,12 @@ type Provider struct {
 	Signers map[string]signature.Scheme
 	// Secret describes its signing secret, which has the provider's name.
 	Secret secret.Spec
+	// NewVerifier takes the place of Scheme and Secret where the provider signs with
+	// a key of its own. It does no I/O. Its error wraps [ErrOff], and names the
+	// settings that are missing.
+	NewVerifier func(settings.Settings) (Verifier, error)
+	// RefusalRemedy says what to check when a [Verifier] refuses real webhooks.
+	RefusalRemedy string
 	// Settings lists the variables that only this provider has.
 	Settings []settings.Variable
 	// RefusalStatus is the HTTP status for a refused signature.

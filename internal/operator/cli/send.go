@@ -3,6 +3,7 @@ package cli
 import (
 	"bytes"
 	"cmp"
+	"context"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -17,7 +18,9 @@ import (
 
 	"github.com/payhook-dev/payhook/internal/operator/local"
 	"github.com/payhook-dev/payhook/internal/operator/sample"
+	"github.com/payhook-dev/payhook/internal/operator/standin"
 	"github.com/payhook-dev/payhook/internal/operator/textfile"
+	"github.com/payhook-dev/payhook/internal/platform/signature"
 	"github.com/payhook-dev/payhook/internal/provider"
 	"github.com/payhook-dev/payhook/internal/provider/providers"
 	"github.com/payhook-dev/payhook/internal/service/webhook"
@@ -90,18 +93,16 @@ func (a *app) post(c *cobra.Command, providerName, what string, f sendFlags) err
 	}
 
 	config, err := local.LoadConfig(a.dir)
-	secrets, secretsErr := local.NewSecrets(a.dir, a.LookupEnv)
-	if err = errors.Join(err, secretsErr); err != nil {
+	if err != nil {
 		return err
 	}
-	members, err := secrets.Current(c.Context(), p.Secret)
+	header, signed, err := a.sign(c.Context(), p, scheme, config, body)
 	if err != nil {
 		return err
 	}
 	route := "/webhooks/" + p.Name
 	base := strings.TrimRight(cmp.Or(f.url, "http://"+cmp.Or(config.Addr, local.DefaultAddr)), "/")
-	header := sample.Sign(scheme, body, members[0], a.Now())
-	status, text, err := sample.Call(c.Context(), http.MethodPost, strings.TrimSuffix(base, route)+route, header, body)
+	status, text, err := sample.Call(c.Context(), http.MethodPost, strings.TrimSuffix(base, route)+route, header, signed)
 	if err != nil {
 		return fmt.Errorf("%w (is `payhook dev` running?)", err)
 	}
@@ -109,6 +110,8 @@ func (a *app) post(c *cobra.Command, providerName, what string, f sendFlags) err
 	a.say("%s %s", status, string(bytes.TrimSpace(text)))
 	var answer webhook.Answer
 	switch _ = json.Unmarshal(text, &answer); {
+	case status == p.RefusalStatus && !p.SharesSecret():
+		return errors.New("the signature was refused: only `payhook dev` takes samples, from its own --data directory")
 	case status == p.RefusalStatus:
 		return fmt.Errorf("the signature was refused: set %s to the server's secret", p.Secret.Variable())
 	case !answer.Received:
@@ -120,6 +123,29 @@ func (a *app) post(c *cobra.Command, providerName, what string, f sendFlags) err
 		time.Sleep(sample.Pause(body, f.fill.At, time.Now()))
 	}
 	return nil
+}
+
+// sign returns the headers and the body that the provider would post.
+func (a *app) sign(
+	ctx context.Context, p provider.Provider, scheme signature.Scheme, config local.Config, body []byte,
+) (http.Header, []byte, error) {
+	if !p.SharesSecret() {
+		chosen, err := providers.Settings.FromMap(config.Settings)
+		if err != nil {
+			return nil, nil, err
+		}
+		stack := standin.Local{Dir: a.dir, Settings: chosen, LookupEnv: a.LookupEnv, Now: a.Now}
+		return standin.All[p.Name].Sign(stack, body)
+	}
+	secrets, err := local.NewSecrets(a.dir, a.LookupEnv)
+	if err != nil {
+		return nil, nil, err
+	}
+	members, err := secrets.Current(ctx, p.Secret)
+	if err != nil {
+		return nil, nil, err
+	}
+	return sample.Sign(scheme, body, members[0], a.Now()), body, nil
 }
 
 // read returns the text of a file, or of standard input for "-".

@@ -15,6 +15,7 @@ import (
 	"github.com/payhook-dev/payhook/internal/operator/console"
 	"github.com/payhook-dev/payhook/internal/operator/local"
 	"github.com/payhook-dev/payhook/internal/operator/ops"
+	"github.com/payhook-dev/payhook/internal/operator/standin"
 	"github.com/payhook-dev/payhook/internal/platform/telemetry"
 	"github.com/payhook-dev/payhook/internal/platform/web"
 	"github.com/payhook-dev/payhook/internal/provider/providers"
@@ -57,6 +58,10 @@ func Start(ctx context.Context, o Options) (*Server, error) {
 	if err = errors.Join(err, secretsErr); err != nil {
 		return nil, err
 	}
+	verifiers, err := standin.Verifiers(standin.Local{Dir: o.Dir, Settings: chosen, LookupEnv: o.LookupEnv, Now: o.Now})
+	if err != nil {
+		return nil, err
+	}
 	log := telemetry.New(o.Log, "", o.Now)
 	db, err := open(ctx, o.Dir, config, log)
 	if err != nil {
@@ -71,7 +76,9 @@ func Start(ctx context.Context, o Options) (*Server, error) {
 		return nil, errors.Join(err, listener.Close())
 	}
 
-	receiver := &webhook.Receiver{Store: db.store, Secrets: secrets, Settings: chosen, Log: log, Now: o.Now}
+	receiver := &webhook.Receiver{
+		Store: db.store, Secrets: secrets, Verifiers: verifiers, Settings: chosen, Log: log, Now: o.Now,
+	}
 	records := ledger.Ledger{Store: db.store, Policy: chosen.Policy, Now: o.Now}
 	reads := &api.API{Ledger: records, Secrets: secrets, Log: log}
 	stack := &ops.Stack{Name: o.Dir, Store: db.store, Settings: chosen, FromEnvironment: secrets.NoDefault, Now: o.Now}

@@ -8,6 +8,7 @@ import (
 
 	"github.com/payhook-dev/payhook/internal/platform/secret"
 	"github.com/payhook-dev/payhook/internal/platform/signature"
+	"github.com/payhook-dev/payhook/internal/provider/providers"
 	"github.com/payhook-dev/payhook/internal/service/refusal"
 	"github.com/payhook-dev/payhook/internal/store"
 )
@@ -78,8 +79,15 @@ func (s *Stack) lastAccepted(ctx context.Context, totals []refusal.Total) (map[s
 func (s *Stack) diagnose(t refusal.Total, acceptedSince bool) Refusal {
 	r := Refusal{Total: t}
 	var had, means string
-	switch t.Code {
-	case signature.ErrInvalid:
+	p, _ := providers.Named(t.Provider)
+	switch {
+	case !p.SharesSecret() && (t.Code == signature.ErrInvalid || t.Code == signature.ErrTimestamp):
+		had, r.Problem = "a signature that is not the provider's, or is for another app", !acceptedSince
+		means, r.Remedy = "Nothing has been accepted since.", Remedy{Text: p.RefusalRemedy}
+		if acceptedSince {
+			means = "Webhooks have been accepted since."
+		}
+	case t.Code == signature.ErrInvalid:
 		had, r.Problem = "a signature that does not match the secret", !acceptedSince
 		means = "Nothing has been accepted since, so the signing secret is probably wrong."
 		r.Remedy = Remedy{
@@ -94,7 +102,7 @@ func (s *Stack) diagnose(t refusal.Total, acceptedSince bool) Refusal {
 			r.Remedy = Remedy{Text: "If the provider's dashboard lists failed webhooks, resend them, and look for " +
 				"a second endpoint with this URL. If it lists none, these were forged."}
 		}
-	case signature.ErrTimestamp:
+	case t.Code == signature.ErrTimestamp:
 		had, r.Problem = "the right signature, dated too far from now", !acceptedSince
 		means = "Either a clock is wrong, or an old request was sent again."
 		r.Remedy = Remedy{Text: "Compare the sender's clock with this one. PAYHOOK_TOLERANCE is the gap allowed."}

@@ -82,7 +82,15 @@ func (s *Stack) RetireSecret(ctx context.Context, spec secret.Spec, value string
 }
 
 func (s *Stack) examineSecrets(ctx context.Context) (findings []Finding, err error) {
-	off := 0
+	off := 0 // providers that get 503
+	for _, p := range providers.All {
+		if p.SharesSecret() {
+			continue
+		}
+		if _, err := p.NewVerifier(s.Settings); err != nil {
+			off++
+		}
+	}
 	for _, spec := range providers.Secrets() {
 		name := spec.Name
 		add := func(problem bool, message, verb string) {

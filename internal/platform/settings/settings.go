@@ -20,6 +20,9 @@ type Settings struct {
 	NotifyURL     string
 	Forward       Patterns
 	RetrySchedule []time.Duration
+
+	// own holds the providers' own values, by variable.
+	own map[string]any
 }
 
 // Rules is the settings that decoding an event depends on.

@@ -55,7 +55,9 @@ var Settings = func() settings.Catalog {
 func Secrets() []secret.Spec {
 	var specs []secret.Spec
 	for _, p := range All {
-		specs = append(specs, p.Secret)
+		if p.SharesSecret() {
+			specs = append(specs, p.Secret)
+		}
 	}
 	return append(specs, secret.APIToken, secret.Notify)
 }

@@ -42,7 +42,7 @@ func judge(p provider.Provider, event store.Event, err error, took time.Duration
 	case errors.Is(err, errTooLarge):
 		problem(http.StatusRequestEntityTooLarge, "payload_too_large", err.Error())
 		return v
-	case errors.Is(err, secret.ErrUnset), errors.Is(err, secret.ErrUnusable):
+	case errors.Is(err, secret.ErrUnset), errors.Is(err, secret.ErrUnusable), errors.Is(err, provider.ErrOff):
 		problem(http.StatusServiceUnavailable, "not_configured", err.Error())
 	case err != nil:
 		problem(http.StatusServiceUnavailable, "unavailable", "the event was not confirmed as stored: send it again")

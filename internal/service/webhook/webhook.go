@@ -7,11 +7,11 @@ import (
 	"log/slog"
 	"net/http"
 	"strings"
+	"sync"
 	"time"
 
 	"github.com/payhook-dev/payhook/internal/platform/secret"
 	"github.com/payhook-dev/payhook/internal/platform/settings"
-	"github.com/payhook-dev/payhook/internal/platform/signature"
 	"github.com/payhook-dev/payhook/internal/platform/telemetry"
 	"github.com/payhook-dev/payhook/internal/platform/version"
 	"github.com/payhook-dev/payhook/internal/platform/web"
@@ -29,7 +29,10 @@ type Receiver struct {
 	Settings settings.Settings
 	Log      *telemetry.Logger
 	Now      func() time.Time
+	// Verifiers replaces providers' own verifiers, by name. No function sets it.
+	Verifiers map[string]provider.Verifier
 
+	made     sync.Map // of provider.Verifier, by name
 	refusals refusal.Counter
 }
 
@@ -115,22 +118,4 @@ func (rc *Receiver) receive(
 	event := *w.Event
 	event.Outcome = ingest.Outcome(w, result)
 	return event, err
-}
-
-func (rc *Receiver) verify(
-	ctx context.Context, p provider.Provider, r web.Request, now time.Time,
-) (signature.Claim, error) {
-	claim, refused := p.Scheme.Parse(r.Header, r.Body)
-	parsed := refused == nil
-	// Only a well-formed signature that matches nothing hints at a rotation.
-	_, err := secret.Match(ctx, rc.Secrets, p.Secret, func(members []string) bool {
-		if parsed {
-			refused = claim.Verify(r.Body, members, now, rc.Settings.Tolerance)
-		}
-		return !parsed || !errors.Is(refused, signature.ErrInvalid)
-	})
-	if err != nil {
-		return claim, err
-	}
-	return claim, refused
 }

@@ -1,0 +1,23 @@
+package provider
+
+import (
+	"context"
+	"errors"
+	"net/http"
+	"time"
+)
+
+// Verifier checks the requests of a provider that signs with a key of its own,
+// and so shares no secret.
+type Verifier interface {
+	// Verify returns nil for a request that the provider sent to this seller. An
+	// error that wraps a signature.Code refuses the request. Any other means that
+	// nobody can tell, so the provider must send it again.
+	Verify(ctx context.Context, header http.Header, body []byte, now time.Time) error
+}
+
+// ErrOff means that a provider has not been given the settings that turn it on.
+var ErrOff = errors.New("is turned off")
+
+// SharesSecret reports whether the provider signs with [Provider.Secret].
+func (p Provider) SharesSecret() bool { return p.NewVerifier == nil }
