@@ -10,6 +10,7 @@ import (
 
 	"github.com/payhook-dev/payhook/internal/operator/ops"
 	"github.com/payhook-dev/payhook/internal/platform/text"
+	"github.com/payhook-dev/payhook/internal/service/action"
 )
 
 func (a *app) announce() *cobra.Command {
@@ -46,7 +47,7 @@ func (a *app) usersToAnnounce(ctx context.Context, stack *ops.Stack, args []stri
 	for _, typed := range args {
 		user, known, err := stack.Known(ctx, typed)
 		if err == nil && !known {
-			err = ops.CheckUser(user)
+			err = action.CheckUser(user)
 			fmt.Fprintf(a.Err, "Warning: payhook has no record of %s, who is announced as free.\n", text.Line(user))
 		}
 		if err != nil {

@@ -10,6 +10,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/payhook-dev/payhook/internal/operator/ops"
+	"github.com/payhook-dev/payhook/internal/service/erasure"
 	"github.com/payhook-dev/payhook/internal/store"
 )
 
@@ -68,7 +69,7 @@ func (a *app) deliveriesShow() *cobra.Command {
 				return err
 			}
 			if _, onScreen := terminal(a.Out); bodyOnly && len(d.Body) == 0 {
-				return ops.ErrErased
+				return erasure.ErrErased
 			} else if bodyOnly && !onScreen {
 				_, err := a.Out.Write(d.Body)
 				return err
@@ -147,5 +148,5 @@ func (a *app) deliveriesRetry() *cobra.Command {
 
 // concernsOne reports whether an error is one delivery's, so that the rest may go on.
 func concernsOne(err error) bool {
-	return errors.Is(err, store.ErrNotFound) || errors.Is(err, store.ErrConflict) || errors.Is(err, ops.ErrErased)
+	return errors.Is(err, store.ErrNotFound) || errors.Is(err, store.ErrConflict) || errors.Is(err, erasure.ErrErased)
 }

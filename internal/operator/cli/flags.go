@@ -9,6 +9,7 @@ import (
 
 	"github.com/payhook-dev/payhook/internal/operator/ops"
 	"github.com/payhook-dev/payhook/internal/platform/text"
+	"github.com/payhook-dev/payhook/internal/service/directory"
 	"github.com/payhook-dev/payhook/internal/store"
 )
 
@@ -59,10 +60,10 @@ func (a *app) rangeFlags(c *cobra.Command, r *store.Range) {
 
 func (a *app) filterFlags(c *cobra.Command, f *ops.EventFilter) {
 	a.rangeFlags(c, &f.Range)
-	c.Flags().Var(word{&f.Provider}, "provider", "only this provider: "+strings.Join(ops.Sources(), ", "))
+	c.Flags().Var(word{&f.Provider}, "provider", "only this provider: "+strings.Join(directory.Sources(), ", "))
 	c.Flags().Var(word{&f.Type}, "type", "only this event type; * is a wildcard")
 	c.Flags().Var(word{&f.Outcome}, "outcome", "only this outcome: "+strings.Join(ops.Outcomes, ", "))
-	complete(c, "provider", ops.Sources())
+	complete(c, "provider", directory.Sources())
 	complete(c, "outcome", ops.Outcomes)
 }
 

@@ -8,6 +8,7 @@ import (
 
 	"github.com/payhook-dev/payhook/internal/billing"
 	"github.com/payhook-dev/payhook/internal/operator/ops"
+	"github.com/payhook-dev/payhook/internal/service/erasure"
 )
 
 func (a *app) forget() *cobra.Command {
@@ -30,12 +31,12 @@ func (a *app) forget() *cobra.Command {
 				a.sayErasure(plan)
 			}
 			if yes {
-				err = stack.Forget(ctx, plan, note)
+				err = stack.Erasures().Forget(ctx, plan, note)
 			} else if !plan.Empty() {
 				err = errors.New("nothing was erased: add --yes to erase this for good")
 			}
 			result := struct {
-				*ops.Erasure
+				*erasure.Plan
 				Erased bool `json:"erased"`
 			}{plan, yes && err == nil}
 			return errors.Join(err, a.emit(result, func() {
@@ -50,7 +51,7 @@ func (a *app) forget() *cobra.Command {
 	return c
 }
 
-func (a *app) sayErasure(e *ops.Erasure) {
+func (a *app) sayErasure(e *erasure.Plan) {
 	if e.Empty() {
 		a.say("Nothing that names %s is left to erase.", e.UserID)
 		return

@@ -10,10 +10,11 @@ import (
 
 	"github.com/payhook-dev/payhook/internal/operator/ops"
 	"github.com/payhook-dev/payhook/internal/platform/text"
+	"github.com/payhook-dev/payhook/internal/service/grant"
 )
 
 func (a *app) grant() *cobra.Command {
-	var terms ops.Terms
+	var terms grant.Terms
 	c := &cobra.Command{
 		Use:   "grant USER_ID PLAN",
 		Short: "Give a user a plan without payment",
@@ -27,12 +28,19 @@ func (a *app) grant() *cobra.Command {
 			return err
 		},
 		RunE: a.on(func(ctx context.Context, stack *ops.Stack, args []string) (err error) {
-			if terms.User, _, err = stack.Known(ctx, args[0]); err != nil {
+			var known bool
+			if terms.User, known, err = stack.Known(ctx, args[0]); err != nil {
 				return err
 			}
 			terms.Plan = text.ID(args[1])
-			granted, err := stack.Grant(ctx, terms)
-			if err != nil {
+			var granted struct {
+				grant.Result
+				Warnings []string `json:"warnings,omitempty"`
+			}
+			if granted.Warnings, err = stack.Doubts(ctx, terms, known); err != nil {
+				return err
+			}
+			if granted.Result, err = stack.Grants().Grant(ctx, terms); err != nil {
 				return err
 			}
 			for _, warning := range granted.Warnings {
@@ -53,7 +61,7 @@ func (a *app) grant() *cobra.Command {
 	return c
 }
 
-func lasting(g ops.Granted) string {
+func lasting(g grant.Granted) string {
 	if g.Until == nil {
 		return "with no end"
 	}
@@ -96,7 +104,7 @@ func (a *app) revoke() *cobra.Command {
 			if err != nil {
 				return err
 			}
-			revoked, err := stack.Revoke(ctx, user, text.ID(append(args, "")[1]), note)
+			revoked, err := stack.Grants().Revoke(ctx, user, text.ID(append(args, "")[1]), note)
 			if err != nil {
 				return err
 			}

@@ -9,6 +9,7 @@ import (
 	"github.com/payhook-dev/payhook/internal/operator/ops"
 	"github.com/payhook-dev/payhook/internal/operator/sheet"
 	"github.com/payhook-dev/payhook/internal/platform/text"
+	"github.com/payhook-dev/payhook/internal/service/link"
 )
 
 // linking is one run of the link command.
@@ -66,7 +67,7 @@ func (l *linking) run(ctx context.Context, stack *ops.Stack, args []string) erro
 	case len(args) == 0:
 		return l.listUnlinked(ctx, stack)
 	}
-	linked, err := stack.Link(ctx, args[0], text.ID(args[1]), l.note)
+	linked, err := stack.Links().Link(ctx, args[0], text.ID(args[1]), l.note)
 	if err != nil {
 		return err
 	}
@@ -78,7 +79,7 @@ func (l *linking) run(ctx context.Context, stack *ops.Stack, args []string) erro
 	})
 }
 
-func moved(l ops.Linked) bool {
+func moved(l link.Linked) bool {
 	return l.PreviousUserID != nil && l.UserID != nil && *l.PreviousUserID != *l.UserID
 }
 
@@ -116,7 +117,7 @@ func (a *app) unlink() *cobra.Command {
 		Short:   "Take a link back, so that the events decide whose a record is",
 		Example: "  payhook unlink sub_123",
 		RunE: a.on(func(ctx context.Context, stack *ops.Stack, args []string) error {
-			linked, err := stack.Unlink(ctx, args[0], note)
+			linked, err := stack.Links().Unlink(ctx, args[0], note)
 			if err != nil {
 				return err
 			}

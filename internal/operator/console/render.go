@@ -11,6 +11,7 @@ import (
 	"github.com/payhook-dev/payhook/internal/operator/ops"
 	"github.com/payhook-dev/payhook/internal/platform/text"
 	"github.com/payhook-dev/payhook/internal/provider/providers"
+	"github.com/payhook-dev/payhook/internal/service/action"
 	"github.com/payhook-dev/payhook/internal/store"
 )
 
@@ -87,7 +88,7 @@ func statusOf(err error) int {
 		return http.StatusOK
 	case errors.Is(err, store.ErrNotFound):
 		return http.StatusNotFound
-	case errors.As(err, new(ops.Mistake)):
+	case errors.As(err, new(action.Mistake)):
 		return http.StatusBadRequest
 	}
 	return http.StatusInternalServerError

@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/payhook-dev/payhook/internal/billing"
+	"github.com/payhook-dev/payhook/internal/platform/parallel"
 	"github.com/payhook-dev/payhook/internal/platform/text"
 	"github.com/payhook-dev/payhook/internal/service/notify"
 	"github.com/payhook-dev/payhook/internal/store"
@@ -29,7 +30,7 @@ func (s *Stack) Announce(ctx context.Context, users ...string) ([]Announced, err
 	for i, user := range users {
 		sent[i].UserID = user
 	}
-	err := onEach(ctx, s, "users announced", sent, func(a *Announced) error {
+	err := parallel.Each(ctx, s.Progress, "users announced", sent, func(a *Announced) error {
 		item, err := notifier.Announce(ctx, a.UserID)
 		if err == nil {
 			a.Access, a.Version = item.Current, item.Version
@@ -70,7 +71,7 @@ func (s *Stack) examineAnnouncements(ctx context.Context, users roster) (finding
 			return nil, err
 		}
 		read++
-		s.progress("announcements read", read, 0)
+		s.Progress.Report("announcements read", read, 0)
 		if told.UserID == "" || told.Version == 0 {
 			continue
 		}

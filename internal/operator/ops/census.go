@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/payhook-dev/payhook/internal/billing"
+	"github.com/payhook-dev/payhook/internal/service/directory"
 )
 
 const (
@@ -62,7 +63,7 @@ func (s *Stack) Census(ctx context.Context) (census Census, err error) {
 		noUser: map[billing.Key]billing.Time{}, withheld: map[string]billing.Time{},
 		stopped: map[billing.Key]stoppedSubscription{},
 	}
-	for r, err := range s.scan(ctx) {
+	for r, err := range s.Directory().Scan(ctx) {
 		if err != nil {
 			return census, err
 		}
@@ -98,18 +99,18 @@ func (s *Stack) Census(ctx context.Context) (census Census, err error) {
 	return census, err
 }
 
-func (c counter) add(r resolved) {
+func (c counter) add(r directory.Record) {
 	c.users.add(r)
-	c.why.noteBill(r.view)
-	user, at := r.userID(), r.LatestAt()
+	c.why.noteBill(r.View)
+	user, at := r.UserID(), r.LatestAt()
 	unlinked := user == "" && !r.User().Forgotten
-	if r.view != nil && r.view.Head().Grant.Active {
+	if r.View != nil && r.View.Head().Grant.Active {
 		if unlinked {
 			c.noUser[r.Key] = at
 		}
 		return
 	}
-	if sub, is := r.view.(billing.Subscription); is && user != "" {
+	if sub, is := r.View.(billing.Subscription); is && user != "" {
 		c.stopped[r.Key] = stoppedSubscription{user, sub.Status, timeOf(sub.UpdatedAt)}
 	}
 	if at < c.recent {

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/payhook-dev/payhook/internal/platform/text"
+	"github.com/payhook-dev/payhook/internal/service/erasure"
 	"github.com/payhook-dev/payhook/internal/store"
 )
 
@@ -40,12 +41,9 @@ func (s *Stack) Delivery(ctx context.Context, id string) (store.Delivery, error)
 	return d, nil
 }
 
-// ErrErased means that a delivery has no body left to send.
-var ErrErased = errors.New("its body was erased, with the user that it named")
-
 // Withdrawn reports whether a delivery was erased before it was delivered. Nothing
 // can be done about it, and nothing needs to be.
-func Withdrawn(d store.Delivery) bool { return d.Erase && d.LastError == ErrErased.Error() }
+func Withdrawn(d store.Delivery) bool { return d.Erase && d.LastError == erasure.ErrErased.Error() }
 
 // Retry sends a delivery again under its id, from the start of the schedule.
 func (s *Stack) Retry(ctx context.Context, id string) (store.Delivery, error) {
@@ -55,7 +53,7 @@ func (s *Stack) Retry(ctx context.Context, id string) (store.Delivery, error) {
 	id = text.ID(id)
 	d, err := s.Store.Delivery(ctx, id)
 	if err == nil && d.Erase && len(d.Body) == 0 {
-		err = ErrErased
+		err = erasure.ErrErased
 	}
 	if err == nil {
 		d.Status, d.EarlierAttempts = store.DeliveryPending, d.Attempts

@@ -11,6 +11,7 @@ import (
 
 	"github.com/payhook-dev/payhook/internal/billing"
 	"github.com/payhook-dev/payhook/internal/platform/text"
+	"github.com/payhook-dev/payhook/internal/service/directory"
 	"github.com/payhook-dev/payhook/internal/store"
 )
 
@@ -62,8 +63,8 @@ func (s *Stack) command(words ...string) string {
 func (s *Stack) examineRecords(ctx context.Context) (findings []Finding, err error) {
 	// Many records may give the same finding. One is kept, and a problem before a note.
 	distinct := map[[2]string]Finding{}
-	users, err := s.roster(ctx, func(r resolved) {
-		for _, f := range slices.Concat(s.examineRecord(r), s.examinePlan(r), s.examineByProvider(r.Record, r.view)) {
+	users, err := s.roster(ctx, func(r directory.Record) {
+		for _, f := range slices.Concat(s.examineRecord(r), s.examinePlan(r), s.examineByProvider(r.Record, r.View)) {
 			if kept, seen := distinct[[2]string{f.Check, f.Subject}]; !seen || f.Problem && !kept.Problem {
 				distinct[[2]string{f.Check, f.Subject}] = f
 			}
@@ -80,8 +81,8 @@ func (s *Stack) examineRecords(ctx context.Context) (findings []Finding, err err
 	return findings, err
 }
 
-func (s *Stack) examineRecord(r resolved) (findings []Finding) {
-	key, head := r.Key.String(), r.view.Head()
+func (s *Stack) examineRecord(r directory.Record) (findings []Finding) {
+	key, head := r.Key.String(), r.View.Head()
 	if head.Unlinked() {
 		message := "has no user"
 		if head.Grant.Active {
@@ -103,15 +104,15 @@ func (s *Stack) examineRecord(r resolved) (findings []Finding) {
 	return findings
 }
 
-func (s *Stack) examinePlan(r resolved) []Finding {
-	if sale, ok := r.view.(billing.Payment); ok && sale.Grant.Denial == billing.DeniedNoPlan {
-		if standing, _ := s.reasoner(r.userID()).explain(r.Resolved); standing.Withheld {
+func (s *Stack) examinePlan(r directory.Record) []Finding {
+	if sale, ok := r.View.(billing.Payment); ok && sale.Grant.Denial == billing.DeniedNoPlan {
+		if standing, _ := s.reasoner(r.UserID()).explain(r.Resolved); standing.Withheld {
 			message := fmt.Sprintf("has one-time sales that name no plan and give no access, such as %s", sale.ID)
 			remedy := "if they should give some, " + s.command("user", r.Key.String()) + " says how"
 			return []Finding{{false, "no plan", sale.Provider, message, remedy}}
 		}
 	}
-	sub, ok := r.view.(billing.Subscription)
+	sub, ok := r.View.(billing.Subscription)
 	if !ok || !sub.Active || len(sub.PriceIDs) == 0 || s.Settings.Policy.Plans.Known(*sub.Plan) {
 		return nil
 	}

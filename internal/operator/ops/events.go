@@ -10,6 +10,8 @@ import (
 	"strings"
 
 	"github.com/payhook-dev/payhook/internal/billing"
+	"github.com/payhook-dev/payhook/internal/service/action"
+	"github.com/payhook-dev/payhook/internal/service/directory"
 	"github.com/payhook-dev/payhook/internal/store"
 )
 
@@ -29,16 +31,16 @@ func oneOf(what, value string, allowed []string) error {
 	if value == "" || slices.Contains(allowed, value) {
 		return nil
 	}
-	return refuse("%q is not a known %s: use %s", value, what, strings.Join(allowed, ", "))
+	return action.Refuse("%q is not a known %s: use %s", value, what, strings.Join(allowed, ", "))
 }
 
 // Check reports a field that could never match.
 func (f EventFilter) Check() error {
 	if _, err := path.Match(f.Type, ""); err != nil {
-		return refuse("type %q: %w", f.Type, err)
+		return action.Refuse("type %q: %w", f.Type, err)
 	}
 	return errors.Join(
-		oneOf("provider", f.Provider, Sources()),
+		oneOf("provider", f.Provider, directory.Sources()),
 		oneOf("outcome", f.Outcome, Outcomes),
 		checkRange(f.Range),
 	)
@@ -69,7 +71,7 @@ func page[T any](
 			return p, err
 		}
 		read++
-		s.progress(what, read, 0)
+		s.Progress.Report(what, read, 0)
 		if !match(item) {
 			continue
 		}
@@ -84,12 +86,12 @@ func page[T any](
 
 // Event finds an event, with its body, by "provider/id" or by its id alone.
 func (s *Stack) Event(ctx context.Context, id string) (store.Event, error) {
-	return asMeant(ctx, id, s.event)
+	return directory.AsMeant(ctx, id, s.event)
 }
 
 func (s *Stack) event(ctx context.Context, id string) (store.Event, error) {
 	var keys []string
-	for _, name := range Sources() {
+	for _, name := range directory.Sources() {
 		if strings.HasPrefix(id, name+"/") {
 			keys = []string{id}
 			break

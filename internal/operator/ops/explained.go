@@ -91,11 +91,11 @@ func (s *Stack) ownerOf(ctx context.Context, key billing.Key) (string, error) {
 	if err != nil {
 		return "", err
 	}
-	all, err := s.resolveAll(ctx, r)
+	all, err := s.Directory().ResolveAll(ctx, r)
 	if err != nil {
 		return "", err
 	}
-	return all[0].userID(), nil
+	return all[0].UserID(), nil
 }
 
 // Replaying returns what can be done about a failed event.

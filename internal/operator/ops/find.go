@@ -10,7 +10,9 @@ import (
 	"sync/atomic"
 
 	"github.com/payhook-dev/payhook/internal/billing"
+	"github.com/payhook-dev/payhook/internal/platform/parallel"
 	"github.com/payhook-dev/payhook/internal/platform/text"
+	"github.com/payhook-dev/payhook/internal/service/directory"
 	"github.com/payhook-dev/payhook/internal/store"
 )
 
@@ -116,7 +118,7 @@ func (s *Stack) find(ctx context.Context, id string) (matches []Match, err error
 
 // leads returns the records that id may be, or be a term of.
 func (s *Stack) leads(ctx context.Context, id string) (leads []Match, err error) {
-	for _, key := range keysFor(id) {
+	for _, key := range directory.KeysFor(id) {
 		leads = append(leads, Match{Key: key, By: ByID})
 	}
 	term, by := id, ByRelated
@@ -132,76 +134,6 @@ func (s *Stack) leads(ctx context.Context, id string) (leads []Match, err error)
 	return leads, err
 }
 
-// keysFor returns the keys that a record's name may stand for: "kind/provider/id",
-// "provider/id" or an id alone.
-func keysFor(name string) (keys []billing.Key) {
-	if key, err := billing.ParseKey(name); err == nil {
-		return []billing.Key{key}
-	}
-	for _, provider := range Sources() {
-		ids := []string{name}
-		if id, named := strings.CutPrefix(name, provider+"/"); named {
-			ids = append(ids, id)
-		}
-		for _, id := range ids {
-			for _, kind := range billing.Kinds {
-				if id != "" && len(id) <= billing.MaxIDBytes {
-					keys = append(keys, billing.Key{Kind: kind, Provider: provider, ID: id})
-				}
-			}
-		}
-	}
-	return keys
-}
-
-// existing returns the records among keys. A customer that no event has
-// described exists if it owns something, and then has no facts.
-func (s *Stack) existing(ctx context.Context, keys []billing.Key) ([]billing.Record, error) {
-	found, err := s.Store.Records(ctx, keys...)
-	if err != nil {
-		return nil, err
-	}
-	missing := slices.DeleteFunc(slices.Clone(keys), func(key billing.Key) bool {
-		stored := func(r billing.Record) bool { return r.Key == key }
-		return key.Kind != billing.KindCustomer || slices.ContainsFunc(found, stored)
-	})
-	owned, err := s.ofCustomers(ctx, missing...)
-	for _, key := range missing {
-		if len(owned[key]) > 0 {
-			found = append(found, billing.NewPatch(key))
-		}
-	}
-	return found, err
-}
-
-// ofCustomers lists the records of each customer. The owner index has those that
-// name no user, and the search terms the rest.
-func (s *Stack) ofCustomers(ctx context.Context, customers ...billing.Key) (map[billing.Key][]billing.Key, error) {
-	var owners, ids []string
-	for _, key := range customers {
-		owners, ids = append(owners, key.String()), append(ids, key.ID)
-	}
-	keys, err := s.Store.Owned(ctx, true, owners...)
-	if err != nil {
-		return nil, err
-	}
-	for _, id := range slices.Compact(ids) {
-		listed, err := s.Store.Find(ctx, billing.Term(id))
-		if err != nil {
-			return nil, err
-		}
-		keys = append(keys, listed...)
-	}
-	records, err := s.Store.Records(ctx, keys...)
-	owned := map[billing.Key][]billing.Key{}
-	for _, r := range records {
-		if key, has := r.CustomerKey(); has {
-			owned[key] = append(owned[key], r.Key)
-		}
-	}
-	return owned, err
-}
-
 // follow fills in the leads whose records exist, the first for each record.
 func (s *Stack) follow(ctx context.Context, leads []Match) (matches []Match, err error) {
 	first := map[billing.Key]Match{}
@@ -211,14 +143,14 @@ func (s *Stack) follow(ctx context.Context, leads []Match) (matches []Match, err
 			first[lead.Key], keys = lead, append(keys, lead.Key)
 		}
 	}
-	records, err := s.existing(ctx, keys)
+	records, err := s.Directory().Existing(ctx, keys)
 	if err != nil {
 		return nil, err
 	}
-	all, err := s.resolveAll(ctx, records...)
+	all, err := s.Directory().ResolveAll(ctx, records...)
 	for _, r := range all {
 		m := first[r.Key]
-		m.UserID, m.View, m.Email, m.Forgotten = orNil(r.userID()), r.view, r.email(), r.User().Forgotten
+		m.UserID, m.View, m.Email, m.Forgotten = orNil(r.UserID()), r.View, r.Email(), r.User().Forgotten
 		if !m.Forgotten || m.By != ByEmail {
 			matches = append(matches, m)
 		}
@@ -243,7 +175,7 @@ func (s *Stack) customersRecords(ctx context.Context, found []Match) ([]Match, e
 		if m.Key.Kind != billing.KindCustomer || m.UserID != nil {
 			continue
 		}
-		owned, err := s.ofCustomers(ctx, m.Key)
+		owned, err := s.Directory().OfCustomers(ctx, m.Key)
 		if err != nil {
 			return nil, err
 		}
@@ -263,26 +195,13 @@ func orNil(value string) *string {
 	return &value
 }
 
-// index lists a record under those of the terms that lack it, and returns how many did.
-func (s *Stack) index(ctx context.Context, key billing.Key, terms []string) (added int, err error) {
-	for _, term := range terms {
-		listed, err := s.Store.Find(ctx, term)
-		if err == nil && !slices.Contains(listed, key) {
-			added, err = added+1, s.Store.Index(ctx, key, term, true)
-		}
-		if err != nil {
-			return added, err
-		}
-	}
-	return added, nil
-}
-
 // Reindex makes every stored record known to [Stack.Find], and returns how many
 // were not. Records outlive their events, so a replay alone does not reach them all.
 func (s *Stack) Reindex(ctx context.Context) (int, error) {
 	var indexed atomic.Int64
-	err := onListing(ctx, s, "records indexed", 0, s.Store.AllRecords(ctx), func(r billing.Record) error {
-		added, err := s.index(ctx, r.Key, r.Terms())
+	all := s.Store.AllRecords(ctx)
+	err := parallel.Listing(ctx, s.Progress, "records indexed", 0, all, func(r billing.Record) error {
+		added, err := s.Directory().Index(ctx, r.Key, r.Terms())
 		indexed.Add(int64(min(added, 1)))
 		return err
 	})

@@ -128,7 +128,7 @@ func (im *Importer) Finish(ctx context.Context, results []Replayed) (Effect, err
 	effect, unlinked := Effect{Changed: []billing.Key{}, NoUser: []billing.Key{}}, map[billing.Key]bool{}
 	byName := func(a, b billing.Key) int { return cmp.Compare(a.String(), b.String()) }
 	for i, key := range slices.SortedFunc(maps.Keys(im.before), byName) {
-		im.stack.progress("records checked", i, len(im.before))
+		im.stack.Progress.Report("records checked", i, len(im.before))
 		shown, noUser, err := im.shown(ctx, key)
 		if err != nil {
 			return effect, err

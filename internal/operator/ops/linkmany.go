@@ -7,12 +7,16 @@ import (
 
 	"github.com/payhook-dev/payhook/internal/billing"
 	"github.com/payhook-dev/payhook/internal/operator/linkfile"
+	"github.com/payhook-dev/payhook/internal/platform/parallel"
+	"github.com/payhook-dev/payhook/internal/service/action"
+	"github.com/payhook-dev/payhook/internal/service/directory"
+	"github.com/payhook-dev/payhook/internal/service/link"
 )
 
 // LinkedRow is what became of one row of a links file, or would in a dry run.
 type LinkedRow struct {
 	Line int `json:"line"`
-	Linked
+	link.Linked
 	// Outcome is one of the Row constants.
 	Outcome string `json:"outcome"`
 	Detail  string `json:"detail,omitempty"`
@@ -31,7 +35,7 @@ const (
 // LinkFile makes the links of a file's text. A bad row is a result, and the rest
 // go on. If the store fails, the rows that were not reached have no outcome.
 func (s *Stack) LinkFile(ctx context.Context, content []byte, note string, dryRun bool) ([]LinkedRow, error) {
-	if err := CheckNote(note); err != nil {
+	if err := action.CheckNote(note); err != nil {
 		return nil, err
 	}
 	var outage error
@@ -39,7 +43,7 @@ func (s *Stack) LinkFile(ctx context.Context, content []byte, note string, dryRu
 		if outage != nil {
 			return false
 		}
-		found, err := s.existing(ctx, keysFor(cell))
+		found, err := s.Directory().Existing(ctx, directory.KeysFor(cell))
 		outage = err
 		return len(found) > 0
 	})
@@ -54,18 +58,20 @@ func (s *Stack) LinkFile(ctx context.Context, content []byte, note string, dryRu
 	for i, row := range rows {
 		results[i] = LinkedRow{Line: row.Line, row: row}
 	}
-	err = onEach(ctx, s, "rows checked", results, func(r *LinkedRow) error { return s.checkRow(ctx, r) })
+	err = parallel.Each(ctx, s.Progress, "rows checked", results, func(r *LinkedRow) error {
+		return s.checkRow(ctx, r)
+	})
 	if err != nil {
 		return nil, err
 	}
 	settleRepeats(results)
-	return results, onEach(ctx, s, "rows linked", results, func(r *LinkedRow) error {
+	return results, parallel.Each(ctx, s.Progress, "rows linked", results, func(r *LinkedRow) error {
 		if r.Outcome != "" {
 			return nil
 		}
 		record, err := s.ledger().Record(ctx, r.Record)
 		if record.Key = r.Record; err == nil {
-			r.Linked, err = s.relink(ctx, record, r.row.User, note, dryRun)
+			r.Linked, err = s.Links().Relink(ctx, record, r.row.User, note, dryRun)
 		}
 		if err == nil {
 			r.Outcome = map[bool]string{true: RowLinked, false: RowUnchanged}[r.Changed]
@@ -80,15 +86,15 @@ func (s *Stack) checkRow(ctx context.Context, r *LinkedRow) error {
 		r.Outcome, r.Detail = RowSkipped, fmt.Sprintf("%q was taken for a title or a header", r.row.Heading)
 		return nil
 	}
-	record, err := billing.Record{}, error(Mistake{r.row.Err})
+	record, err := billing.Record{}, error(action.Mistake{Err: r.row.Err})
 	if r.row.Err == nil {
 		r.UserID = &r.row.User
-		record, err = s.linkable(ctx, r.row.Record, r.row.User)
+		record, err = s.Links().Linkable(ctx, r.row.Record, r.row.User)
 	}
 	if r.Record = record.Key; record.OwnUser().Forgotten {
-		err = refuse("its user was forgotten, and an old file must not bring the id back: link it by itself")
+		err = action.Refuse("its user was forgotten, and an old file must not bring the id back: link it by itself")
 	}
-	if _, refused := errors.AsType[Mistake](err); refused {
+	if _, refused := errors.AsType[action.Mistake](err); refused {
 		r.Outcome, r.Detail, err = RowFailed, err.Error(), nil
 	}
 	return err

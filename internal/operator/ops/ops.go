@@ -7,10 +7,10 @@ import (
 	"slices"
 	"time"
 
+	"github.com/payhook-dev/payhook/internal/platform/parallel"
 	"github.com/payhook-dev/payhook/internal/platform/secret"
 	"github.com/payhook-dev/payhook/internal/platform/settings"
 	"github.com/payhook-dev/payhook/internal/service/deliver"
-	"github.com/payhook-dev/payhook/internal/service/ledger"
 	"github.com/payhook-dev/payhook/internal/store"
 )
 
@@ -38,20 +38,7 @@ type Stack struct {
 	Queue deliver.Queue
 	Now   func() time.Time
 	// Progress, if set, hears how far long work has come. total is 0 if unknown.
-	Progress func(what string, done, total int)
-
-	// patience, unless zero, replaces notifierPatience.
-	patience time.Duration
-}
-
-func (s *Stack) ledger() ledger.Ledger {
-	return ledger.Ledger{Store: s.Store, Policy: s.Settings.Policy, Now: s.Now}
-}
-
-func (s *Stack) progress(what string, done, total int) {
-	if s.Progress != nil {
-		s.Progress(what, done, total)
-	}
+	Progress parallel.Progress
 }
 
 // Page is part of a listing.

@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/payhook-dev/payhook/internal/billing"
+	"github.com/payhook-dev/payhook/internal/service/directory"
 )
 
 // maxResults is how many users, and how many records with no user, a search explains.
@@ -93,7 +94,7 @@ func (s *Stack) account(ctx context.Context, user string) (Account, error) {
 	e, standings := s.Settings.Policy.Entitlements(user, held, s.Now()), s.standings(user, held)
 	a := Account{UserID: user, Active: e.Active, Reason: headline(e, standings)}
 	for _, r := range held {
-		a.Email = cmp.Or(a.Email, cmp.Or(emailsOf(r.Record)...))
+		a.Email = cmp.Or(a.Email, cmp.Or(directory.Emails(r.Record)...))
 	}
 	if i := slices.IndexFunc(standings, func(st Standing) bool { return st.Withheld }); i >= 0 {
 		a.Remedies = standings[i].Remedies
@@ -108,25 +109,25 @@ func (s *Stack) unlinked(ctx context.Context, key billing.Key) (Unlinked, error)
 		return Unlinked{}, err
 	}
 	stored.Key = key // a customer may be known only by what it owns
-	all, err := s.resolveAll(ctx, stored)
+	all, err := s.Directory().ResolveAll(ctx, stored)
 	if err != nil {
 		return Unlinked{}, err
 	}
 	r := all[0]
-	u := Unlinked{Record: key, Email: r.email(), Reason: "No event names its user."}
+	u := Unlinked{Record: key, Email: r.Email(), Reason: "No event names its user."}
 	u.Remedies = []Remedy{{"Tie it to its user in your app.", s.command("link", key.String(), "USER_ID")}}
 	switch st, bears := s.reasoner("").explain(r.Resolved); {
 	case r.User().Forgotten:
 		u.Reason, u.Remedies = "Its user was erased.", nil
-	case r.view != nil && r.view.Head().Account != nil:
-		u.Reason, u.Remedies = "It belongs to another merchant's account, "+*r.view.Head().Account+".", nil
+	case r.View != nil && r.View.Head().Account != nil:
+		u.Reason, u.Remedies = "It belongs to another merchant's account, "+*r.View.Head().Account+".", nil
 	case st.Active:
 		u.Reason = st.Reason + " No event names its user, so nobody gets the access."
 	case bears:
 		u.Reason = st.Reason + " " + u.Reason
 	case key.Kind == billing.KindCustomer:
 		u.Remedies[0].Text = "Tie the customer, with all that they pay for, to their user in your app."
-	case r.view != nil:
+	case r.View != nil:
 		u.Reason = s.said(r.Record, s.currencyOf(r.Record)) + ". " + u.Reason
 	}
 	return u, nil

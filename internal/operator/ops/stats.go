@@ -53,7 +53,7 @@ func (s *Stack) Stats(ctx context.Context, f EventFilter) (stats Stats, err erro
 			return stats, err
 		}
 		read++
-		s.progress("events read", read, 0)
+		s.Progress.Report("events read", read, 0)
 		if f.match(e) {
 			kind := Tally{Provider: e.Provider, Type: e.Type}
 			hour := Tally{Hour: e.ReceivedAt.UTC().Truncate(time.Hour)}

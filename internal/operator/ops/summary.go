@@ -11,6 +11,7 @@ import (
 
 	"github.com/payhook-dev/payhook/internal/billing"
 	"github.com/payhook-dev/payhook/internal/provider/providers"
+	"github.com/payhook-dev/payhook/internal/service/directory"
 	"github.com/payhook-dev/payhook/internal/store"
 )
 
@@ -32,7 +33,7 @@ func (s *Stack) summarize(ctx context.Context, e store.Event) (summary, email st
 		return "", "", nil
 	}
 	for _, patch := range decoded.Patches {
-		email = cmp.Or(email, cmp.Or(emailsOf(patch)...))
+		email = cmp.Or(email, cmp.Or(directory.Emails(patch)...))
 	}
 	patch := decoded.Patches[0]
 	currency := s.currencyOf(patch)

@@ -8,6 +8,7 @@ import (
 
 	"github.com/payhook-dev/payhook/internal/billing"
 	"github.com/payhook-dev/payhook/internal/platform/text"
+	"github.com/payhook-dev/payhook/internal/service/directory"
 	"github.com/payhook-dev/payhook/internal/store"
 )
 
@@ -72,7 +73,8 @@ func (s *Stack) User(ctx context.Context, user string, limit int) (Story, error)
 	}
 	story.Reason = headline(story.Entitlements, story.Standings)
 	for _, r := range held {
-		story.Records, story.Emails = append(story.Records, s.tie(r)), append(story.Emails, emailsOf(r.Record)...)
+		story.Records = append(story.Records, s.tie(r))
+		story.Emails = append(story.Emails, directory.Emails(r.Record)...)
 	}
 	slices.Sort(story.Emails)
 	story.Emails = slices.Compact(story.Emails)

@@ -8,6 +8,7 @@ import (
 	"unique"
 
 	"github.com/payhook-dev/payhook/internal/billing"
+	"github.com/payhook-dev/payhook/internal/service/directory"
 )
 
 // UserAccess is what one user may do, as the read API would answer.
@@ -39,8 +40,8 @@ type heldGrant struct {
 // roster holds every user that records name, in about 200 bytes each.
 type roster map[string]*holding
 
-func (all roster) add(r resolved) {
-	user := r.userID()
+func (all roster) add(r directory.Record) {
+	user := r.UserID()
 	if user == "" {
 		return
 	}
@@ -49,14 +50,14 @@ func (all roster) add(r resolved) {
 		h = new(holding)
 		all[user] = h
 	}
-	if email, at := r.email(), r.LatestAt(); email != "" && (at > h.emailAt || at == h.emailAt && email > h.email) {
+	if email, at := r.Email(), r.LatestAt(); email != "" && (at > h.emailAt || at == h.emailAt && email > h.email) {
 		h.email, h.emailAt = email, at
 	}
-	if h.changedAt = max(h.changedAt, r.WrittenAt); r.view == nil {
+	if h.changedAt = max(h.changedAt, r.WrittenAt); r.View == nil {
 		return
 	}
 	h.shown = true
-	if g := r.view.Head().Grant; g.Active {
+	if g := r.View.Head().Grant; g.Active {
 		h.grants = append(h.grants, heldGrant{unique.Make(r.Key.Provider), unique.Make(g.Plan), g.Until})
 	}
 }
@@ -96,15 +97,15 @@ func (s *Stack) Users(ctx context.Context) iter.Seq2[UserAccess, error] {
 }
 
 // roster scans the records. Each function in also sees those that have a view.
-func (s *Stack) roster(ctx context.Context, also ...func(resolved)) (roster, error) {
+func (s *Stack) roster(ctx context.Context, also ...func(directory.Record)) (roster, error) {
 	all := roster{}
-	for r, err := range s.scan(ctx) {
+	for r, err := range s.Directory().Scan(ctx) {
 		if err != nil {
 			return nil, err
 		}
 		all.add(r)
 		for _, visit := range also {
-			if r.view != nil {
+			if r.View != nil {
 				visit(r)
 			}
 		}

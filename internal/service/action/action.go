@@ -1,16 +1,14 @@
-package ops
+// Package action stores what an operator or the app does to a stack, as an event.
+package action
 
 import (
 	"context"
 	"crypto/rand"
 	"encoding/json"
-	"fmt"
 	"strings"
 	"time"
-	"unicode/utf8"
 
 	"github.com/payhook-dev/payhook/internal/billing"
-	"github.com/payhook-dev/payhook/internal/provider/providers"
 	"github.com/payhook-dev/payhook/internal/store"
 )
 
@@ -22,11 +20,6 @@ const (
 	EventRevoke = "operator.revoke"
 	EventForget = "operator.forget"
 )
-
-// Sources returns every provider that an event or a record can have.
-func Sources() []string { return append(providers.Names(), billing.Manual) }
-
-const maxNoteBytes = 500
 
 // Action is the body of an operator's event. Its JSON is part of the stored format.
 type Action struct {
@@ -40,18 +33,17 @@ type Action struct {
 	Note           string      `json:"note,omitempty"`
 }
 
-// CheckNote refuses a note that cannot be stored.
-func CheckNote(note string) error {
-	if len(note) > maxNoteBytes || !utf8.ValidString(note) {
-		return fmt.Errorf("a note is at most %d bytes of UTF-8", maxNoteBytes)
-	}
-	return nil
+// Log is where actions are stored.
+type Log struct {
+	Store     store.Committer
+	Retention time.Duration
+	Now       func() time.Time
 }
 
-// act commits patches with the event that tells of them. The event is listed in
+// Commit stores patches with the event that tells of them. The event is listed in
 // the history of user or, with none, of the action's record. did goes after "an operator".
-func (s *Stack) act(ctx context.Context, a Action, user, did string, patches ...billing.Record) error {
-	a.At = s.Now().UTC().Truncate(time.Microsecond)
+func (l Log) Commit(ctx context.Context, a Action, user, did string, patches ...billing.Record) error {
+	a.At = l.Now().UTC().Truncate(time.Microsecond)
 	body, err := json.Marshal(a)
 	if err != nil {
 		return err
@@ -59,11 +51,11 @@ func (s *Stack) act(ctx context.Context, a Action, user, did string, patches ...
 	e := &store.Event{
 		Provider: billing.Manual, ID: "op_" + strings.ToLower(rand.Text()[:20]), Type: a.Type,
 		Outcome: store.Applied, Why: "an operator " + did, Record: a.Record, User: user,
-		ReceivedAt: a.At, ExpiresAt: a.At.Add(s.Settings.Retention), Body: body,
+		ReceivedAt: a.At, ExpiresAt: a.At.Add(l.Retention), Body: body,
 	}
 	if a.Note != "" {
 		e.Why += " (note: " + a.Note + ")"
 	}
-	_, err = s.Store.Commit(ctx, store.Write{Event: e, Patches: patches, Started: s.Now(), Now: s.Now})
+	_, err = l.Store.Commit(ctx, store.Write{Event: e, Patches: patches, Started: l.Now(), Now: l.Now})
 	return err
 }

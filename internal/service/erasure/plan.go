@@ -1,10 +1,9 @@
-package ops
+package erasure
 
 import (
 	"cmp"
 	"context"
 	"errors"
-	"fmt"
 	"maps"
 	"slices"
 	"strings"
@@ -12,11 +11,13 @@ import (
 	"time"
 
 	"github.com/payhook-dev/payhook/internal/billing"
+	"github.com/payhook-dev/payhook/internal/platform/parallel"
+	"github.com/payhook-dev/payhook/internal/service/directory"
 	"github.com/payhook-dev/payhook/internal/store"
 )
 
-// Erasure is what forgetting a user erases.
-type Erasure struct {
+// Plan is what forgetting a user erases.
+type Plan struct {
 	UserID string `json:"user_id"`
 	// Access is what the user has, and will lose.
 	Access billing.Access `json:"access"`
@@ -50,32 +51,28 @@ type Erasure struct {
 }
 
 // Empty reports whether nothing is left to erase.
-func (e *Erasure) Empty() bool {
+func (e *Plan) Empty() bool {
 	return len(e.Records)+len(e.Mentions)+len(e.Events)+len(e.Deliveries) == 0 && !e.Announcement
 }
 
-// PlanErasure finds all that names a user, and changes nothing. No index knows
+// Plan finds all that names a user, and changes nothing. No index knows
 // where a user was once named, so it reads every record, event and delivery.
-func (s *Stack) PlanErasure(ctx context.Context, typed string) (*Erasure, error) {
-	user, known, err := s.Known(ctx, typed)
-	if err = cmp.Or(err, s.checkForgettable(ctx, user, known)); err != nil {
-		return nil, err
-	}
+func (s Service) Plan(ctx context.Context, user string) (*Plan, error) {
 	told, err := s.Store.Access(ctx, user)
 	if err != nil {
 		return nil, err
 	}
-	e := &Erasure{
+	e := &Plan{
 		UserID: user, Announcement: told.UserID != "", began: s.Now(), version: told.Version,
 		Running: []billing.Key{}, Emails: []string{}, Records: []billing.Key{}, Mentions: []billing.Key{},
 		Sharing: []string{}, Events: []string{},
-		person: person{id: user, idKeys: slices.Concat(ownIDKeys, s.Settings.Rules.UserKeys)},
+		person: person{id: user, idKeys: slices.Concat(ownIDKeys, s.UserKeys)},
 		own:    map[billing.Key]bool{}, customers: map[billing.Key]bool{}, ownEvents: map[string]bool{},
 	}
 	if strings.Contains(user, "@") {
 		e.Emails = append(e.Emails, billing.Term(user))
 	}
-	for _, step := range []func(context.Context, *Erasure) error{s.planRecords, s.planEvents} {
+	for _, step := range []func(context.Context, *Plan) error{s.planRecords, s.planEvents} {
 		if err := step(ctx, e); err != nil {
 			return nil, err
 		}
@@ -84,33 +81,17 @@ func (s *Stack) PlanErasure(ctx context.Context, typed string) (*Erasure, error)
 	return e, err
 }
 
-// checkForgettable refuses an id that is not a user's. An address that only records
-// with no user have will do: such a payer has no other name.
-func (s *Stack) checkForgettable(ctx context.Context, user string, known bool) error {
-	if known {
-		return nil
-	}
-	matches, err := s.Find(ctx, user)
-	if users := UsersOf(matches); len(users) > 0 {
-		return fmt.Errorf("%q is not a user id: it leads to %s", user, strings.Join(users, ", "))
-	}
-	if len(matches) > 0 && matches[0].By != ByEmail {
-		return fmt.Errorf("%q is not a user id, and what it leads to has no user: link that first", user)
-	}
-	return cmp.Or(err, CheckUser(user))
-}
-
 // planRecords finds the user's records, and those of nobody that have their id,
 // their address or their customer.
-func (s *Stack) planRecords(ctx context.Context, e *Erasure) error {
+func (s Service) planRecords(ctx context.Context, e *Plan) error {
 	var held []billing.Resolved
 	mentions := map[billing.Key]bool{}
-	for r, err := range s.scan(ctx) {
+	for r, err := range s.Scan(ctx) {
 		if err != nil {
 			return err
 		}
 		switch named := len(e.person.removal(r.Record).Facts) > 0; {
-		case r.userID() == e.UserID:
+		case r.UserID() == e.UserID:
 			held = append(held, r.Resolved)
 			e.take(r)
 		case named && r.User().Forgotten: // by an event that came after an earlier erasure
@@ -119,7 +100,7 @@ func (s *Stack) planRecords(ctx context.Context, e *Erasure) error {
 			mentions[r.Key] = true
 		}
 	}
-	e.Access = s.Settings.Policy.Entitlements(e.UserID, held, s.Now()).Access
+	e.Access = s.Policy.Entitlements(e.UserID, held, s.Now()).Access
 
 	// Each round may find a customer or an address that leads further.
 	for done, first := 0, true; first || done < len(e.Records); first = false {
@@ -141,19 +122,19 @@ func (s *Stack) planRecords(ctx context.Context, e *Erasure) error {
 }
 
 // take adds a record to those that are erased whole.
-func (e *Erasure) take(r resolved) {
+func (e *Plan) take(r directory.Record) {
 	if e.own[r.Key] {
 		return
 	}
 	e.own[r.Key], e.Records = true, append(e.Records, r.Key)
-	for _, email := range emailsOf(r.Record) {
+	for _, email := range directory.Emails(r.Record) {
 		e.Emails = including(e.Emails, email)
 	}
-	sub, ok := r.view.(billing.Subscription)
+	sub, ok := r.View.(billing.Subscription)
 	if ok && sub.Status.Live() && sub.CancelAt == nil && r.Key.Provider != billing.Manual {
 		e.Running = append(e.Running, r.Key)
 	}
-	if r.userID() != "" && r.view != nil && r.view.Head().Grant.Active && r.Origin().Revision == 0 {
+	if r.UserID() != "" && r.View != nil && r.View.Head().Grant.Active && r.Origin().Revision == 0 {
 		e.knownToApp = true
 	}
 }
@@ -165,35 +146,26 @@ func including(list []string, item string) []string {
 	return append(list, item)
 }
 
-// read returns the records that exist among keys, resolved.
-func (s *Stack) read(ctx context.Context, keys ...billing.Key) ([]resolved, error) {
-	records, err := s.Store.Records(ctx, keys...)
-	if err != nil {
-		return nil, err
-	}
-	return s.resolveAll(ctx, records...)
-}
-
 // takeUnclaimed takes the records among keys, and those of the customers among
 // them, unless one is another user's. It returns those users.
-func (s *Stack) takeUnclaimed(ctx context.Context, e *Erasure, keys []billing.Key) (others []string, err error) {
+func (s Service) takeUnclaimed(ctx context.Context, e *Plan, keys []billing.Key) (others []string, err error) {
 	notCustomer := func(key billing.Key) bool { return key.Kind != billing.KindCustomer }
 	customers := slices.DeleteFunc(slices.Clone(keys), notCustomer)
-	owned, err := s.ofCustomers(ctx, customers...)
+	owned, err := s.OfCustomers(ctx, customers...)
 	if err != nil {
 		return nil, err
 	}
 	for _, key := range customers {
 		keys = append(keys, owned[key]...)
 	}
-	records, err := s.read(ctx, keys...)
+	records, err := s.Read(ctx, keys...)
 	for _, r := range records {
-		if user := r.userID(); user != "" && user != e.UserID {
+		if user := r.UserID(); user != "" && user != e.UserID {
 			others = including(others, user)
 		}
 	}
 	for _, r := range records {
-		erased := r.OwnUser().Forgotten && len(emailsOf(r.Record)) == 0
+		erased := r.OwnUser().Forgotten && len(directory.Emails(r.Record)) == 0
 		if len(others) == 0 && !erased {
 			e.take(r)
 		}
@@ -202,7 +174,7 @@ func (s *Stack) takeUnclaimed(ctx context.Context, e *Erasure, keys []billing.Ke
 }
 
 // planCustomers takes the customers that are the user's alone, with all their records.
-func (s *Stack) planCustomers(ctx context.Context, e *Erasure, keys []billing.Key) error {
+func (s Service) planCustomers(ctx context.Context, e *Plan, keys []billing.Key) error {
 	records, err := s.Store.Records(ctx, keys...)
 	if err != nil {
 		return err
@@ -226,7 +198,7 @@ func (s *Stack) planCustomers(ctx context.Context, e *Erasure, keys []billing.Ke
 }
 
 // planByEmail takes the records of nobody that have an address that is the user's alone.
-func (s *Stack) planByEmail(ctx context.Context, e *Erasure) error {
+func (s Service) planByEmail(ctx context.Context, e *Plan) error {
 	for _, email := range slices.Clone(e.Emails) {
 		listed, err := s.Store.Find(ctx, email)
 		if err != nil {
@@ -248,7 +220,7 @@ func (s *Stack) planByEmail(ctx context.Context, e *Erasure) error {
 
 // planFormerEmails finds the addresses that the user's records had before. Only
 // the events still have them, among others such as the seller's own.
-func (s *Stack) planFormerEmails(ctx context.Context, e *Erasure, keys []billing.Key) error {
+func (s Service) planFormerEmails(ctx context.Context, e *Plan, keys []billing.Key) error {
 	seen := map[string]bool{}
 	for _, key := range keys {
 		for listed, err := range s.Store.Events(ctx, store.Range{Subject: key.String()}) {
@@ -281,7 +253,7 @@ func (s *Stack) planFormerEmails(ctx context.Context, e *Erasure, keys []billing
 }
 
 // planEvents finds the events that are about the user's records, or name the user.
-func (s *Stack) planEvents(ctx context.Context, e *Erasure) error {
+func (s Service) planEvents(ctx context.Context, e *Plan) error {
 	// An event that no record came of may know the user only by a provider's id.
 	objects := map[string]map[string]billing.Kind{}
 	for _, key := range slices.AppendSeq(slices.Clone(e.Records), maps.Keys(e.customers)) {
@@ -294,7 +266,8 @@ func (s *Stack) planEvents(ctx context.Context, e *Erasure) error {
 	}
 
 	var turn sync.Mutex
-	err := onListing(ctx, s, "events read", 0, s.Store.Events(ctx, store.Range{}), func(event store.Event) error {
+	events := s.Store.Events(ctx, store.Range{})
+	err := parallel.Listing(ctx, s.Progress, "events read", 0, events, func(event store.Event) error {
 		if event.Erased && event.User != e.UserID {
 			return nil
 		}
@@ -322,10 +295,10 @@ func (s *Stack) planEvents(ctx context.Context, e *Erasure) error {
 
 // deliveriesOf lists the deliveries in a range that are about the user's records,
 // or name the user. It leaves out a last notice that is still on its way.
-func (s *Stack) deliveriesOf(ctx context.Context, e *Erasure, r store.Range) ([]string, error) {
-	ids := []string{}
+func (s Service) deliveriesOf(ctx context.Context, e *Plan, r store.Range) ([]string, error) {
+	ids, deliveries := []string{}, s.Store.Deliveries(ctx, r)
 	var turn sync.Mutex
-	err := onListing(ctx, s, "deliveries read", 0, s.Store.Deliveries(ctx, r), func(listed store.Delivery) error {
+	err := parallel.Listing(ctx, s.Progress, "deliveries read", 0, deliveries, func(listed store.Delivery) error {
 		d, err := s.Store.Delivery(ctx, listed.ID)
 		switch {
 		case errors.Is(err, store.ErrNotFound), d.Erase && (len(d.Body) == 0 || d.Status == store.DeliveryPending):

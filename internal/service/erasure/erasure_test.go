@@ -1,4 +1,4 @@
-package ops
+package erasure
 
 import (
 	"context"
@@ -10,6 +10,8 @@ import (
 	"testing"
 
 	"github.com/payhook-dev/payhook/internal/billing"
+	"github.com/payhook-dev/payhook/internal/service/action"
+	"github.com/payhook-dev/payhook/internal/service/directory"
 	"github.com/payhook-dev/payhook/internal/service/notify"
 	"github.com/payhook-dev/payhook/internal/store"
 	"github.com/payhook-dev/payhook/internal/store/embedded"
@@ -55,12 +57,16 @@ func contents(ctx context.Context, s store.Store) string {
 	return string(testkit.Must(json.Marshal(all)))
 }
 
-func forget(ctx context.Context, s *Stack, user string) error {
-	return s.Forget(ctx, testkit.Must(s.PlanErasure(ctx, user)), "")
+func forget(ctx context.Context, s Service, user string) error {
+	return s.Forget(ctx, testkit.Must(s.Plan(ctx, user)), "")
 }
 
-func stackOn(db store.Backend, clock *testkit.Clock) *Stack {
-	return &Stack{Store: store.Store{Backend: db}, Settings: testkit.Settings(), Now: clock.Now}
+func serviceOn(db store.Backend, clock *testkit.Clock) Service {
+	chosen := testkit.Settings()
+	return Service{
+		Directory: directory.Directory{Store: store.Store{Backend: db}, Policy: chosen.Policy, Now: clock.Now},
+		Log:       action.Log{Store: db, Retention: chosen.Retention, Now: clock.Now}, UserKeys: chosen.Rules.UserKeys,
+	}
 }
 
 func TestAnInterruptedErasureIsFinishedByTheNext(t *testing.T) {
@@ -69,7 +75,7 @@ func TestAnInterruptedErasureIsFinishedByTheNext(t *testing.T) {
 		t.Run(fmt.Sprint("after ", allowed, " writes"), func(t *testing.T) {
 			t.Parallel()
 			ctx, db, clock := t.Context(), failing{testkit.NewEmbedded(t), new(atomic.Int64)}, new(testkit.Clock)
-			s := stackOn(db, clock)
+			s := serviceOn(db, clock)
 			s.patience = -1
 			testkit.Ingest(t, db.DB, clock,
 				body.Customer(0, "leaver", body.M{"email": "old@example.com"}),
@@ -81,10 +87,10 @@ func TestAnInterruptedErasureIsFinishedByTheNext(t *testing.T) {
 			for n := range erasedPerWrite {
 				fields := body.M{"id": fmt.Sprint("in_", n), "metadata": body.M{"to": "street"}}
 				e := body.Invoice("paid", 0, "paid", fields)
-				invoices = append(invoices, testkit.Write(e, s.Settings, clock).Patches[0])
+				invoices = append(invoices, testkit.Write(e, testkit.Settings(), clock).Patches[0])
 			}
 			testkit.Must(db.DB.Commit(ctx, store.Write{Patches: invoices, Now: clock.Now}))
-			notifier := notify.Notifier{Store: store.Store{Backend: db.DB}, Policy: s.Settings.Policy, Now: clock.Now}
+			notifier := notify.Notifier{Store: store.Store{Backend: db.DB}, Policy: s.Policy, Now: clock.Now}
 			testkit.Must(notifier.Announce(ctx, "leaver"))
 
 			db.left.Store(int64(allowed))
@@ -117,7 +123,7 @@ func TestAnInterruptedErasureIsFinishedByTheNext(t *testing.T) {
 
 func TestAnErasureSparesThoseWhoShareACustomerOrAnAddress(t *testing.T) {
 	clock := new(testkit.Clock)
-	s := stackOn(testkit.NewEmbedded(t), clock)
+	s := serviceOn(testkit.NewEmbedded(t), clock)
 	shared := body.M{"customer_email": "family@example.com"}
 	testkit.Ingest(t, s.Store, clock,
 		body.Subscription("created", 0, "active"),
@@ -126,7 +132,7 @@ func TestAnErasureSparesThoseWhoShareACustomerOrAnAddress(t *testing.T) {
 		body.Stripe("payment_method.attached", 0, body.M{"customer": "cus_1"}),
 		body.Purchase("completed", 0, shared),
 		body.Purchase("completed", 0, shared, body.M{"payment_intent": "pi_2", "client_reference_id": "u2"}))
-	plan := testkit.Must(s.PlanErasure(t.Context(), "u1"))
+	plan := testkit.Must(s.Plan(t.Context(), "u1"))
 	testkit.Has(t, plan, body.M{
 		"records": []string{"payment/stripe/pi_1", "subscription/stripe/sub_1"}, "emails_shared_with": []string{"u2"},
 	})

@@ -1,4 +1,5 @@
-package ops
+// Package erasure takes a user's id, addresses, metadata and stored bodies out of a store.
+package erasure
 
 import (
 	"cmp"
@@ -9,6 +10,9 @@ import (
 	"time"
 
 	"github.com/payhook-dev/payhook/internal/billing"
+	"github.com/payhook-dev/payhook/internal/platform/parallel"
+	"github.com/payhook-dev/payhook/internal/service/action"
+	"github.com/payhook-dev/payhook/internal/service/directory"
 	"github.com/payhook-dev/payhook/internal/service/notify"
 	"github.com/payhook-dev/payhook/internal/store"
 )
@@ -18,7 +22,23 @@ const (
 	erasedPerWrite = 90
 	// A notifier that may be running is waited for this long, and looked for this often.
 	notifierPatience, notifierPoll = 1500 * time.Millisecond, 50 * time.Millisecond
+	// clockSkew is how far the notifier's clock may be behind this one.
+	clockSkew = 5 * time.Minute
 )
+
+// Service erases users.
+type Service struct {
+	directory.Directory
+	Log action.Log
+	// UserKeys is the metadata keys that hold a user's id.
+	UserKeys []string
+
+	// patience, unless zero, replaces notifierPatience.
+	patience time.Duration
+}
+
+// ErrErased means that a delivery has no body left to send.
+var ErrErased = errors.New("its body was erased, with the user that it named")
 
 // scrubber is a store whose own file keeps more than its items.
 type scrubber interface {
@@ -26,12 +46,12 @@ type scrubber interface {
 	Scrub(ctx context.Context, edit func(c *store.Change, now billing.Record) (keep bool)) error
 }
 
-// Forget erases what [Stack.PlanErasure] found.
+// Forget erases what [Service.Plan] found.
 //
 // The records lead to everything else, so they go last. After an interruption,
 // a new plan therefore finds all that is left.
-func (s *Stack) Forget(ctx context.Context, e *Erasure, note string) error {
-	if err := CheckNote(note); err != nil {
+func (s Service) Forget(ctx context.Context, e *Plan, note string) error {
+	if err := action.CheckNote(note); err != nil {
 		return err
 	}
 	if hasWord(note, e.UserID) || (person{emails: e.Emails}).hasEmail(note) {
@@ -60,9 +80,9 @@ func (s *Stack) Forget(ctx context.Context, e *Erasure, note string) error {
 }
 
 // eraseEvents erases the events that are about the user's records, or the others.
-func (s *Stack) eraseEvents(ctx context.Context, e *Erasure, own bool) error {
+func (s Service) eraseEvents(ctx context.Context, e *Plan, own bool) error {
 	keys := slices.DeleteFunc(slices.Clone(e.Events), func(key string) bool { return e.ownEvents[key] != own })
-	return onEach(ctx, s, "events erased", keys, func(key *string) error {
+	return parallel.Each(ctx, s.Progress, "events erased", keys, func(key *string) error {
 		event, err := s.Store.Event(ctx, *key)
 		if errors.Is(err, store.ErrNotFound) {
 			return nil // expired since
@@ -87,8 +107,9 @@ func (s *Stack) eraseEvents(ctx context.Context, e *Erasure, own bool) error {
 	})
 }
 
-func (s *Stack) eraseTerms(ctx context.Context, e *Erasure) error {
-	return onEach(ctx, s, "", append(slices.Clone(e.Emails), billing.Term(e.UserID)), func(term *string) error {
+func (s Service) eraseTerms(ctx context.Context, e *Plan) error {
+	terms := append(slices.Clone(e.Emails), billing.Term(e.UserID))
+	return parallel.Each(ctx, s.Progress, "", terms, func(term *string) error {
 		listed, err := s.Store.Find(ctx, *term)
 		for _, key := range listed {
 			if err == nil && e.own[key] {
@@ -100,9 +121,9 @@ func (s *Stack) eraseTerms(ctx context.Context, e *Erasure) error {
 }
 
 // eraseDeliveries reports whether the app had yet to get an announcement among them.
-func (s *Stack) eraseDeliveries(ctx context.Context, ids []string) (lostNotice bool, err error) {
+func (s Service) eraseDeliveries(ctx context.Context, ids []string) (lostNotice bool, err error) {
 	for i := 0; i < len(ids); {
-		s.progress("deliveries erased", i, len(ids))
+		s.Progress.Report("deliveries erased", i, len(ids))
 		d, err := s.Store.Delivery(ctx, ids[i])
 		if err == nil {
 			if d.LastError = ""; d.Status != store.DeliveryDelivered {
@@ -123,7 +144,7 @@ func (s *Stack) eraseDeliveries(ctx context.Context, ids []string) (lostNotice b
 }
 
 // erase returns the patch that erases the whole of r, or only takes the user out of it.
-func (e *Erasure) erase(r billing.Record, whole bool, now time.Time) billing.Record {
+func (e *Plan) erase(r billing.Record, whole bool, now time.Time) billing.Record {
 	if !whole {
 		return person{id: e.UserID, idKeys: e.person.idKeys}.removal(r)
 	}
@@ -135,7 +156,7 @@ func (e *Erasure) erase(r billing.Record, whole bool, now time.Time) billing.Rec
 
 // eraseRecords erases each record before those that it takes its user from. The
 // ones that bear on access go together, so that the app hears of it once.
-func (s *Stack) eraseRecords(ctx context.Context, e *Erasure, note string) error {
+func (s Service) eraseRecords(ctx context.Context, e *Plan, note string) error {
 	if e.Empty() {
 		return nil
 	}
@@ -166,13 +187,13 @@ func (s *Stack) eraseRecords(ctx context.Context, e *Erasure, note string) error
 	}
 	did := fmt.Sprintf("erased a user from %d record(s), %d event(s) and %d delivery(s)",
 		len(records), len(e.Events), len(e.Deliveries))
-	return s.act(ctx, Action{Type: EventForget, Note: note}, "", did, patches[last:]...)
+	return s.Log.Commit(ctx, action.Action{Type: action.EventForget, Note: note}, "", did, patches[last:]...)
 }
 
 // eraseAnnouncement tells the app that the user is free, and drops their id. A
 // running notifier does the same, and is given a moment: once it has, it is past
 // every earlier change, and will log no more deliveries that name the user.
-func (s *Stack) eraseAnnouncement(ctx context.Context, e *Erasure, lostNotice bool) error {
+func (s Service) eraseAnnouncement(ctx context.Context, e *Plan, lostNotice bool) error {
 	for patience := cmp.Or(s.patience, notifierPatience); ; patience -= notifierPoll {
 		told, err := s.Store.Access(ctx, e.UserID)
 		erased := told.Forgotten && told.UserID == ""
@@ -186,7 +207,7 @@ func (s *Stack) eraseAnnouncement(ctx context.Context, e *Erasure, lostNotice bo
 			time.Sleep(notifierPoll)
 			continue
 		case told.Revision == 0:
-			told.Key, told.Current = store.Digest(e.UserID), s.Settings.Policy.Union(nil)
+			told.Key, told.Current = store.Digest(e.UserID), s.Policy.Union(nil)
 			if e.knownToApp {
 				told.Current = e.Access
 			}
@@ -196,7 +217,7 @@ func (s *Stack) eraseAnnouncement(ctx context.Context, e *Erasure, lostNotice bo
 		if told.Current.Active || lostNotice {
 			// The feed takes the id to the app, and the next turn drops it.
 			told.UserID, told.Version, told.ChangedAt = e.UserID, told.Version+1, s.Now().UTC()
-			told.Previous, told.Current = told.Current, s.Settings.Policy.Union(nil)
+			told.Previous, told.Current = told.Current, s.Policy.Union(nil)
 		}
 		switch err := s.Store.PutAccess(ctx, told); {
 		case err == nil:
@@ -208,9 +229,8 @@ func (s *Stack) eraseAnnouncement(ctx context.Context, e *Erasure, lostNotice bo
 }
 
 // eraseLatecomers erases the deliveries that were logged while the command ran.
-func (s *Stack) eraseLatecomers(ctx context.Context, e *Erasure) error {
-	// The notifier's clock is not this one.
-	ids, err := s.deliveriesOf(ctx, e, store.Range{Since: e.began.Add(-stuckAfter)})
+func (s Service) eraseLatecomers(ctx context.Context, e *Plan) error {
+	ids, err := s.deliveriesOf(ctx, e, store.Range{Since: e.began.Add(-clockSkew)})
 	if err == nil {
 		_, err = s.eraseDeliveries(ctx, ids)
 	}
@@ -219,7 +239,7 @@ func (s *Stack) eraseLatecomers(ctx context.Context, e *Erasure) error {
 
 // eraseFeed takes the user out of the changes that no notifier has handled yet,
 // all but the last notice to the app.
-func (s *Stack) eraseFeed(ctx context.Context, e *Erasure) error {
+func (s Service) eraseFeed(ctx context.Context, e *Plan) error {
 	file, ok := s.Store.Backend.(scrubber)
 	if !ok {
 		return nil

@@ -1,17 +1,25 @@
-package ops
+// Package grant gives and ends access that was not paid for.
+package grant
 
 import (
 	"cmp"
 	"context"
 	"encoding/json"
 	"fmt"
-	"slices"
 	"strings"
 	"time"
 
 	"github.com/payhook-dev/payhook/internal/billing"
+	"github.com/payhook-dev/payhook/internal/service/action"
+	"github.com/payhook-dev/payhook/internal/service/ledger"
 	"github.com/payhook-dev/payhook/internal/store"
 )
+
+// Service makes and ends grants.
+type Service struct {
+	ledger.Ledger
+	Log action.Log
+}
 
 // Terms is what an operator grants.
 type Terms struct {
@@ -28,20 +36,19 @@ type Granted struct {
 	Until  *time.Time  `json:"until"`
 }
 
-// GrantResult is what [Stack.Grant] did.
-type GrantResult struct {
+// Result is what [Service.Grant] did.
+type Result struct {
 	Granted
 	// Replaced is the grant of the same plan that was still running, if any.
 	Replaced *Granted `json:"replaced,omitempty"`
 	// Access is all that the user has afterwards.
-	Access   billing.Access `json:"access"`
-	Warnings []string       `json:"warnings,omitempty"`
+	Access billing.Access `json:"access"`
 }
 
-// RevokeResult is what [Stack.Revoke] did.
-type RevokeResult struct {
-	Page[Granted]
-	UserID string `json:"user_id"`
+// Revoked is what [Service.Revoke] did.
+type Revoked struct {
+	Items  []Granted `json:"items"`
+	UserID string    `json:"user_id"`
 	// Access is all that the user has afterwards.
 	Access billing.Access `json:"access"`
 }
@@ -54,7 +61,7 @@ func grantKey(user, plan string) billing.Key {
 }
 
 // running returns r as a grant, unless it is none or has ended.
-func (s *Stack) running(r billing.Record) *Granted {
+func (s Service) running(r billing.Record) *Granted {
 	state := billing.SlotSnapshot.In(r).Value
 	over := state.CancelAt != 0 && state.CancelAt <= billing.TimeOf(s.Now())
 	if r.Key.Provider != billing.Manual || state.Status != billing.Active || over || r.OwnUser().ID == "" {
@@ -73,23 +80,20 @@ func grantOf(r billing.Record) Granted {
 }
 
 // grantPatch outranks the stored snapshot, even one from a clock that ran ahead.
-func (s *Stack) grantPatch(r billing.Record, user string, state billing.Snapshot) billing.Record {
+func (s Service) grantPatch(r billing.Record, user string, state billing.Snapshot) billing.Record {
 	now := billing.TimeOf(s.Now())
 	rank := billing.Rank{At: max(now, billing.SlotSnapshot.In(r).At+1)}
 	return billing.SlotSnapshot.Put(r.Link(user, now), rank, state)
 }
 
 // Grant gives a user a plan without payment. The ids are stored as they are.
-func (s *Stack) Grant(ctx context.Context, t Terms) (result GrantResult, err error) {
-	if err := cmp.Or(CheckUser(t.User), CheckNote(t.Note), s.checkTerms(t)); err != nil {
+func (s Service) Grant(ctx context.Context, t Terms) (result Result, err error) {
+	if err := cmp.Or(action.CheckUser(t.User), action.CheckNote(t.Note), s.checkTerms(t)); err != nil {
 		return result, err
 	}
 	key := grantKey(t.User, t.Plan)
-	set, _, err := s.ledger().Announced(ctx, t.User, key)
+	set, _, err := s.Announced(ctx, t.User, key)
 	if err != nil {
-		return result, err
-	}
-	if result.Warnings, err = s.doubts(ctx, t, len(set.Of(t.User)) > 0); err != nil {
 		return result, err
 	}
 
@@ -107,23 +111,24 @@ func (s *Stack) Grant(ctx context.Context, t Terms) (result GrantResult, err err
 	patch := s.grantPatch(set[key], t.User, state)
 	set[key], _ = set[key].Apply(patch)
 	result.Granted = grantOf(set[key])
-	result.Access = s.Settings.Policy.Entitlements(t.User, set.Of(t.User), s.Now()).Access
-	a := Action{
-		Type: EventGrant, UserID: t.User, Record: key, Plans: []string{t.Plan}, Until: t.Until.UTC(), Note: t.Note,
+	result.Access = s.Policy.Entitlements(t.User, set.Of(t.User), s.Now()).Access
+	a := action.Action{
+		Type: action.EventGrant, UserID: t.User, Record: key,
+		Plans: []string{t.Plan}, Until: t.Until.UTC(), Note: t.Note,
 	}
-	return result, s.act(ctx, a, t.User, did, patch)
+	return result, s.Log.Commit(ctx, a, t.User, did, patch)
 }
 
 // checkTerms refuses a grant that would give nothing, or is surely a slip.
-func (s *Stack) checkTerms(t Terms) error {
-	policy := s.Settings.Policy
+func (s Service) checkTerms(t Terms) error {
+	policy := s.Policy
 	switch meant := policy.Plans.Meant(t.Plan); {
 	case !t.Until.IsZero() && !t.Until.After(s.Now()):
 		return fmt.Errorf("the grant would end at %s, which has passed: to end one, use `payhook revoke`",
 			t.Until.UTC().Format(time.RFC3339))
 	case policy.Plans.Known(t.Plan):
 		return nil
-	case len(t.Plan) > billing.MaxIDBytes || CheckUser(t.Plan) != nil:
+	case len(t.Plan) > billing.MaxIDBytes || action.CheckUser(t.Plan) != nil:
 		return fmt.Errorf("a plan is one line of at most %d bytes of UTF-8", billing.MaxIDBytes)
 	case strings.EqualFold(t.Plan, policy.FreePlan):
 		return fmt.Errorf("%q is the plan of users with no access: to end a grant, use `payhook revoke`", t.Plan)
@@ -138,37 +143,20 @@ func (s *Stack) checkTerms(t Terms) error {
 	return nil
 }
 
-// doubts returns what may be a slip, but may be meant.
-func (s *Stack) doubts(ctx context.Context, t Terms, known bool) (warnings []string, err error) {
-	if plans := s.Settings.Policy.Plans; len(plans.Names()) > 0 && !plans.Known(t.Plan) {
-		warnings = append(warnings, fmt.Sprintf("%q is not in PAYHOOK_PLANS, so it ranks below %s; to undo: %s",
-			t.Plan, strings.Join(plans.Names(), ", "), s.command("revoke", t.User, t.Plan)))
-	}
-	if known {
-		return warnings, nil
-	}
-	matches, err := s.Find(ctx, t.User)
-	if users := UsersOf(matches); len(users) > 0 && !slices.Contains(users, t.User) {
-		warnings = append(warnings, fmt.Sprintf("%q was taken as a user id, but it leads to the user %q; to undo: %s",
-			t.User, users[0], s.command("revoke", t.User, t.Plan)))
-	}
-	return warnings, err
-}
-
 // Revoke ends a user's grant of a plan or, with no plan, all their grants.
-func (s *Stack) Revoke(ctx context.Context, user, plan, note string) (RevokeResult, error) {
-	result := RevokeResult{Page: Page[Granted]{Items: []Granted{}}, UserID: user}
+func (s Service) Revoke(ctx context.Context, user, plan, note string) (Revoked, error) {
+	result := Revoked{Items: []Granted{}, UserID: user}
 	// The owner index may not yet have a grant of a moment ago.
 	var keys []billing.Key
-	for _, name := range append(s.Settings.Policy.Plans.Names(), plan) {
+	for _, name := range append(s.Policy.Plans.Names(), plan) {
 		keys = append(keys, grantKey(user, name))
 	}
-	set, _, err := s.ledger().Announced(ctx, user, keys...)
-	if err = cmp.Or(err, CheckNote(note)); err != nil {
+	set, _, err := s.Announced(ctx, user, keys...)
+	if err = cmp.Or(err, action.CheckNote(note)); err != nil {
 		return result, err
 	}
 
-	a := Action{Type: EventRevoke, UserID: user, Note: note}
+	a := action.Action{Type: action.EventRevoke, UserID: user, Note: note}
 	var patches []billing.Record
 	var others []string
 	for _, r := range set.Of(user) {
@@ -185,11 +173,11 @@ func (s *Stack) Revoke(ctx context.Context, user, plan, note string) (RevokeResu
 			a.Record, a.Plans = r.Key, append(a.Plans, g.Plan)
 		}
 	}
-	result.Access = s.Settings.Policy.Entitlements(user, set.Of(user), s.Now()).Access
+	result.Access = s.Policy.Entitlements(user, set.Of(user), s.Now()).Access
 	switch {
 	case len(patches) > 0:
 		did := fmt.Sprintf("revoked the grant of %s to %s", strings.Join(a.Plans, " and "), user)
-		err = s.act(ctx, a, user, did, patches...)
+		err = s.Log.Commit(ctx, a, user, did, patches...)
 	case len(others) > 0:
 		err = fmt.Errorf("%s has no grant of %q, but has one of: %s", user, plan, strings.Join(others, ", "))
 	}
