@@ -12,6 +12,18 @@ Metadata:
       ignore_checks: [W1100] # says that merges need the SAM CLI
 
 Parameters:
+  # A stack that never set these two follows their defaults, so a default may only ever gain.
+  Providers:
+    Type: String
+    Default: stripe,whop,payments,paddle,lemonsqueezy,polar
+    AllowedPattern: '^(\b(stripe|whop|payments|paddle|lemonsqueezy|polar)\b(, ?\b)?)+$'
+    ConstraintDescription: must list providers, as in stripe,paddle. Quote a value that has spaces
+    Description: The providers that are on. Taking one out deletes its secrets
+  Monitoring:
+    Type: String
+    Default: full
+    AllowedValues: [full, essential]
+    Description: Every alarm and a dashboard, or only the alarms for lost webhooks and notifications
   Plans:
     Type: String
     Default: ""
@@ -75,8 +87,18 @@ Parameters:
   SyncSchedule:
     Type: String
     Default: ""
-    AllowedPattern: '^(rate\([0-9]+ (minute|hour|day)s?\)|cron\(.+\))?$'
-    ConstraintDescription: must be like rate(15 minutes). Quote a value that has spaces, as samconfig.toml shows
+    # A rate, or a cron's minute, hour, day, month, weekday and year. Either the day or the weekday is "?".
+    AllowedPattern: "^(rate[(](1 (minute|hour|day)|([2-9]|[1-9][0-9]+) (minutes|hours|days))[)]|cron[(](?i:\
+      ([*]|[0-5]?[0-9])([-,][0-5]?[0-9]|/[0-9]+)* \
+      ([*]|[01]?[0-9]|2[0-3])([-,]([01]?[0-9]|2[0-3])|/[0-9]+)* \
+      (([*]|LW?|(0?[1-9]|[12][0-9]|3[01])W?)([-,](L|0?[1-9]|[12][0-9]|3[01])|/[0-9]+)* \
+      ([-,*]|/[0-9]+|\\b(0?[1-9]|1[0-2]|JAN|FEB|MAR|APR|MAY|JUN|JUL|AUG|SEP|OCT|NOV|DEC))+ [?]|\
+      [?] ([-,*]|/[0-9]+|\\b(0?[1-9]|1[0-2]|JAN|FEB|MAR|APR|MAY|JUN|JUL|AUG|SEP|OCT|NOV|DEC))+ \
+      ([-,*L]|/[0-9]+|#[1-5]|\\b([1-7]|SUN|MON|TUE|WED|THU|FRI|SAT))+) \
+      ([-,*]|/[0-9]+|\\b(19[7-9]|2[01][0-9])[0-9])+)[)])?$"
+    ConstraintDescription: >-
+      must be like rate(1 hour), rate(15 minutes) or cron(0 3 * * ? *), which has six fields and "?" for one of its two
+      days. Quote a value that has spaces, as samconfig.toml shows
     Description: How often to read Stripe's events for those that never arrived, if at all, as in rate(15 minutes)
   AlarmEmail:
     Type: String
@@ -114,6 +136,15 @@ Parameters:
 Conditions:
   HasAlarmEmail: !Not [!Equals [!Ref AlarmEmail, ""]]
   HasSync: !Not [!Equals [!Ref SyncSchedule, ""]]
+  FullMonitoring: !Equals [!Ref Monitoring, full]
+  # A condition cannot ask what a list holds. So a provider is on if cutting its name out changes Providers.
+  HasStripe: !Not [!Equals [!Ref Providers, !Join ["", !Split [stripe, !Ref Providers]]]]
+  HasWhop: !Not [!Equals [!Ref Providers, !Join ["", !Split [whop, !Ref Providers]]]]
+  HasPayments: !Not [!Equals [!Ref Providers, !Join ["", !Split [payments, !Ref Providers]]]]
+  HasPaddle: !Not [!Equals [!Ref Providers, !Join ["", !Split [paddle, !Ref Providers]]]]
+  HasLemonsqueezy: !Not [!Equals [!Ref Providers, !Join ["", !Split [lemonsqueezy, !Ref Providers]]]]
+  HasPolar: !Not [!Equals [!Ref Providers, !Join ["", !Split [polar, !Ref Providers]]]]
+  SyncsStripe: !And [!Condition HasSync, !Condition HasStripe]
 
 Globals:
   Function:
@@ -241,34 +272,41 @@ Resources:
   # ---------------------------------------------------------------- Secrets
   # None has a SecretString: an update could overwrite the real value with it,
   # and a placeholder is a key that everybody knows.
+  # An empty secret costs as much as a full one, so a provider's exist only while it is on.
 
   StripeSecret:
     Type: AWS::SecretsManager::Secret
+    Condition: HasStripe
     Properties: {Description: "Stripe's signing secret. Set it with `payhook secret set stripe`."}
 
   WhopSecret:
     Type: AWS::SecretsManager::Secret
+    Condition: HasWhop
     Properties: {Description: "Whop's signing secret. Set it with `payhook secret set whop`."}
 
   PaddleSecret:
     Type: AWS::SecretsManager::Secret
+    Condition: HasPaddle
     Properties: {Description: "Paddle's signing secret. Set it with `payhook secret set paddle`."}
 
   LemonsqueezySecret:
     Type: AWS::SecretsManager::Secret
+    Condition: HasLemonsqueezy
     Properties: {Description: "Lemon Squeezy's signing secret. Set it with `payhook secret set lemonsqueezy`."}
 
   PolarSecret:
     Type: AWS::SecretsManager::Secret
+    Condition: HasPolar
     Properties: {Description: "Polar's signing secret. Set it with `payhook secret set polar`."}
 
   PaymentsSecret:
     Type: AWS::SecretsManager::Secret
+    Condition: HasPayments
     Properties: {Description: "The generic sender's secret. Set it with `payhook secret set payments`."}
 
   StripeApiSecret:
     Type: AWS::SecretsManager::Secret
-    Condition: HasSync
+    Condition: SyncsStripe
     Properties: {Description: "A read-only key for Stripe's API. Set it with `payhook secret set stripe-api`."}
 
   # Changing a GenerateSecretString makes a new value, so these must stay as they are.
@@ -302,7 +340,7 @@ Resources:
           "stack":"${AWS::StackName}"}
       # Each route has its own allowance, so a flood on one starves no other.
       DefaultRouteSettings: {ThrottlingRateLimit: 20, ThrottlingBurstLimit: 20}
-      # Removing or renaming one of these fails the update of a deployed stack.
+      # Removing or renaming one of these fails the update of a deployed stack, so a provider that is off keeps its own.
       RouteSettings:
         POST /webhooks/stripe: &webhook-rate
           ThrottlingRateLimit: !Ref WebhookRateLimit
@@ -348,15 +386,17 @@ Resources:
                 Resource: !GetAtt StateTable.Arn
               - {Effect: Allow, Action: "dynamodb:PutItem", Resource: !GetAtt EventsTable.Arn}
               - {Effect: Allow, Action: ["dynamodb:PutItem", "dynamodb:UpdateItem"], Resource: !GetAtt LookupTable.Arn}
-              - Effect: Allow
-                Action: "secretsmanager:GetSecretValue"
-                Resource:
-                  - !Ref StripeSecret
-                  - !Ref WhopSecret
-                  - !Ref PaymentsSecret
-                  - !Ref PaddleSecret
-                  - !Ref LemonsqueezySecret
-                  - !Ref PolarSecret
+              # One statement for each, because IAM refuses a statement whose list of resources is empty.
+              - !If
+                - HasStripe
+                - <<: &read-secret {Effect: Allow, Action: "secretsmanager:GetSecretValue"}
+                  Resource: !Ref StripeSecret
+                - &none !Ref AWS::NoValue
+              - !If [HasWhop, {<<: *read-secret, Resource: !Ref WhopSecret}, *none]
+              - !If [HasPayments, {<<: *read-secret, Resource: !Ref PaymentsSecret}, *none]
+              - !If [HasPaddle, {<<: *read-secret, Resource: !Ref PaddleSecret}, *none]
+              - !If [HasLemonsqueezy, {<<: *read-secret, Resource: !Ref LemonsqueezySecret}, *none]
+              - !If [HasPolar, {<<: *read-secret, Resource: !Ref PolarSecret}, *none]
 
   WebhookFunction:
     Type: AWS::Serverless::Function
@@ -368,12 +408,12 @@ Resources:
       LoggingConfig: {LogGroup: !Ref WebhookLogs}
       Environment:
         Variables:
-          PAYHOOK_STRIPE_SECRET_ID: !Ref StripeSecret
-          PAYHOOK_WHOP_SECRET_ID: !Ref WhopSecret
-          PAYHOOK_PAYMENTS_SECRET_ID: !Ref PaymentsSecret
-          PAYHOOK_PADDLE_SECRET_ID: !Ref PaddleSecret
-          PAYHOOK_LEMONSQUEEZY_SECRET_ID: !Ref LemonsqueezySecret
-          PAYHOOK_POLAR_SECRET_ID: !Ref PolarSecret
+          PAYHOOK_STRIPE_SECRET_ID: !If [HasStripe, !Ref StripeSecret, *none]
+          PAYHOOK_WHOP_SECRET_ID: !If [HasWhop, !Ref WhopSecret, *none]
+          PAYHOOK_PAYMENTS_SECRET_ID: !If [HasPayments, !Ref PaymentsSecret, *none]
+          PAYHOOK_PADDLE_SECRET_ID: !If [HasPaddle, !Ref PaddleSecret, *none]
+          PAYHOOK_LEMONSQUEEZY_SECRET_ID: !If [HasLemonsqueezy, !Ref LemonsqueezySecret, *none]
+          PAYHOOK_POLAR_SECRET_ID: !If [HasPolar, !Ref PolarSecret, *none]
           PAYHOOK_USER_KEYS: !Ref UserKeys
           PAYHOOK_MODE: !Ref Mode
           PAYHOOK_TOLERANCE: !Ref Tolerance
@@ -415,7 +455,7 @@ Resources:
                 Resource: !Sub ${StateTable.Arn}/index/by_owner
                 Condition: {BoolIfExists: {"dynamodb:FullTableScan": "false"}}
               - {Effect: Allow, Action: "dynamodb:GetItem", Resource: !GetAtt AccessTable.Arn}
-              - {Effect: Allow, Action: "secretsmanager:GetSecretValue", Resource: !Ref ApiTokenSecret}
+              - {<<: *read-secret, Resource: !Ref ApiTokenSecret}
 
   ApiFunction:
     Type: AWS::Serverless::Function
@@ -616,7 +656,7 @@ Resources:
               - Effect: Allow
                 Action: ["sqs:DeleteMessage", "sqs:GetQueueAttributes", "sqs:ReceiveMessage", "sqs:SendMessage"]
                 Resource: !GetAtt DeliveryQueue.Arn
-              - {Effect: Allow, Action: "secretsmanager:GetSecretValue", Resource: !Ref NotifySecret}
+              - {<<: *read-secret, Resource: !Ref NotifySecret}
 
   DeliverFunction:
     Type: AWS::Serverless::Function
@@ -670,7 +710,7 @@ Resources:
               - Effect: Allow
                 Action: ["dynamodb:PutItem", "dynamodb:Query", "dynamodb:UpdateItem"]
                 Resource: !GetAtt LookupTable.Arn
-              - {Effect: Allow, Action: "secretsmanager:GetSecretValue", Resource: !Ref StripeApiSecret}
+              - !If [SyncsStripe, {<<: *read-secret, Resource: !Ref StripeApiSecret}, *none]
 
   SyncFunction:
     Type: AWS::Serverless::Function
@@ -686,7 +726,7 @@ Resources:
       LoggingConfig: {LogGroup: !Ref SyncLogs}
       Environment:
         Variables:
-          PAYHOOK_STRIPE_API_SECRET_ID: !Ref StripeApiSecret
+          PAYHOOK_STRIPE_API_SECRET_ID: !If [SyncsStripe, !Ref StripeApiSecret, *none]
           PAYHOOK_USER_KEYS: !Ref UserKeys
           PAYHOOK_MODE: !Ref Mode
           PAYHOOK_FORWARD: !Ref Forward
@@ -706,7 +746,8 @@ Resources:
       Protocol: email
       Endpoint: !Ref AlarmEmail
 
-  # The first two alarms name the parts that the others share.
+  # An alarm costs $0.10 a month for each metric that it reads. Those with no condition are the essential ones.
+  # The first two name the parts that the others share.
   FailedEventAlarm:
     Type: AWS::CloudWatch::Alarm
     Properties:
@@ -726,6 +767,7 @@ Resources:
 
   FailureRateAlarm:
     Type: AWS::CloudWatch::Alarm
+    Condition: FullMonitoring
     Properties:
       <<: *alarm
       AlarmDescription: Over 5% of webhooks got a 503 or could not be read. See docs/runbook.md.
@@ -741,6 +783,7 @@ Resources:
 
   SlowWebhooksAlarm:
     Type: AWS::CloudWatch::Alarm
+    Condition: FullMonitoring
     Properties:
       <<: *own-count
       AlarmDescription: Webhooks take over 2 seconds on average. See docs/runbook.md.
@@ -759,6 +802,7 @@ Resources:
 
   ReadFailuresAlarm:
     Type: AWS::CloudWatch::Alarm
+    Condition: FullMonitoring
     Properties:
       <<: *own-count
       AlarmDescription: The read API is answering 503. See docs/runbook.md.
@@ -769,15 +813,16 @@ Resources:
     Type: AWS::CloudWatch::Alarm
     Properties:
       <<: *own-count
-      AlarmDescription: API Gateway gave five or more 5xx answers. See docs/runbook.md.
+      AlarmDescription: API Gateway gave 5xx answers. See docs/runbook.md.
       Namespace: AWS/ApiGateway
       MetricName: 5xx
       Dimensions: [{Name: ApiId, Value: !Ref HttpApi}]
-      Threshold: 4
+      Threshold: !If [FullMonitoring, 4, 0] # without the others, it alone tells of a webhook that failed
 
   # API Gateway's own metric counts a 429 together with every 401 and 404.
   RateLimitedFilter:
     Type: AWS::Logs::MetricFilter
+    Condition: FullMonitoring
     Properties:
       LogGroupName: !Ref AccessLogs
       FilterPattern: '{ $.status = "429" }'
@@ -789,17 +834,19 @@ Resources:
 
   RateLimitedAlarm:
     Type: AWS::CloudWatch::Alarm
+    Condition: FullMonitoring
     Properties:
       <<: *own-count
       AlarmDescription: API Gateway answered 429. See docs/runbook.md.
       MetricName: RateLimited
 
-  # A new function goes in both of these. An alarm takes at most 10 metrics.
+  # A function that every stack has goes in here, and in FunctionThrottlesAlarm. An alarm takes at most 10 metrics.
   FunctionErrorsAlarm:
     Type: AWS::CloudWatch::Alarm
+    Condition: FullMonitoring
     Properties:
       <<: *alarm
-      AlarmDescription: A function crashed, timed out or could not start. See docs/runbook.md.
+      AlarmDescription: The webhook, API or sweep function crashed, timed out or could not start. See docs/runbook.md.
       Metrics:
         - {Id: result, Expression: "SUM(METRICS())"}
         - <<: *term
@@ -815,6 +862,19 @@ Resources:
             <<: *sum
             Metric: {<<: *errors, Dimensions: &api [{Name: FunctionName, Value: !Ref ApiFunction}]}
         - <<: *term
+          Id: sweep
+          MetricStat:
+            <<: *sum
+            Metric: {<<: *errors, Dimensions: &sweep [{Name: FunctionName, Value: !Ref SweepFunction}]}
+
+  NotifierErrorsAlarm:
+    Type: AWS::CloudWatch::Alarm
+    Properties:
+      <<: *alarm
+      AlarmDescription: The notify or deliver function crashed, timed out or could not start. See docs/runbook.md.
+      Metrics:
+        - {Id: result, Expression: "SUM(METRICS())"}
+        - <<: *term
           Id: notify
           MetricStat:
             <<: *sum
@@ -824,14 +884,10 @@ Resources:
           MetricStat:
             <<: *sum
             Metric: {<<: *errors, Dimensions: &deliver [{Name: FunctionName, Value: !Ref DeliverFunction}]}
-        - <<: *term
-          Id: sweep
-          MetricStat:
-            <<: *sum
-            Metric: {<<: *errors, Dimensions: &sweep [{Name: FunctionName, Value: !Ref SweepFunction}]}
 
   FunctionThrottlesAlarm:
     Type: AWS::CloudWatch::Alarm
+    Condition: FullMonitoring
     Properties:
       <<: *alarm
       AlarmDescription: Lambda had no concurrency left for a function. See docs/runbook.md.
@@ -858,7 +914,7 @@ Resources:
       EvaluationPeriods: 2
       TreatMissingData: breaching
 
-  # The function may not exist, so it is not in the two alarms that the others share.
+  # The function may not exist, so it is not in the alarms that the others share.
   SyncFailedAlarm:
     Type: AWS::CloudWatch::Alarm
     Condition: HasSync
@@ -886,15 +942,22 @@ Resources:
       Statistic: Maximum
       Threshold: 300000
 
+  ChangeSetAsideAlarm:
+    Type: AWS::CloudWatch::Alarm
+    Properties:
+      <<: *own-count
+      AlarmDescription: A change that no retry can help was set aside unannounced. See docs/runbook.md.
+      MetricName: ChangesSetAside
+
   # A new stream goes in here twice.
   StreamFailureAlarm:
     Type: AWS::CloudWatch::Alarm
+    Condition: FullMonitoring
     Properties:
       <<: *alarm
-      AlarmDescription: Changes were set aside unannounced. See docs/runbook.md.
+      AlarmDescription: Changes were set aside unannounced, after a long outage. See docs/runbook.md.
       Metrics:
         - {Id: result, Expression: "SUM(METRICS())"}
-        - {<<: *term, Id: refused, MetricStat: {<<: *sum, Metric: {<<: *own, MetricName: ChangesSetAside}}}
         - <<: *term
           Id: state
           MetricStat:
@@ -922,6 +985,7 @@ Resources:
 
   DeliveryBehindAlarm:
     Type: AWS::CloudWatch::Alarm
+    Condition: FullMonitoring
     Properties:
       <<: *own-count
       AlarmDescription: A delivery was attempted over 5 minutes late. See docs/runbook.md.
@@ -959,6 +1023,7 @@ Resources:
 
   DeadLetterAlarm:
     Type: AWS::CloudWatch::Alarm
+    Condition: FullMonitoring
     Properties:
       <<: *own-count
       AlarmDescription: A delivery is in the dead-letter queue. See docs/runbook.md.
@@ -969,6 +1034,7 @@ Resources:
 
   Dashboard:
     Type: AWS::CloudWatch::Dashboard
+    Condition: FullMonitoring
     Properties:
       DashboardName: !Sub ${AWS::StackName}-${AWS::Region}
       DashboardBody: !Sub |
@@ -1003,16 +1069,22 @@ Resources:
 
 Outputs:
   StripeWebhookUrl:
+    Condition: HasStripe
     Value: !Sub https://${HttpApi}.execute-api.${AWS::Region}.${AWS::URLSuffix}/webhooks/stripe
   WhopWebhookUrl:
+    Condition: HasWhop
     Value: !Sub https://${HttpApi}.execute-api.${AWS::Region}.${AWS::URLSuffix}/webhooks/whop
   PaymentsWebhookUrl:
+    Condition: HasPayments
     Value: !Sub https://${HttpApi}.execute-api.${AWS::Region}.${AWS::URLSuffix}/webhooks/payments
   PaddleWebhookUrl:
+    Condition: HasPaddle
     Value: !Sub https://${HttpApi}.execute-api.${AWS::Region}.${AWS::URLSuffix}/webhooks/paddle
   LemonsqueezyWebhookUrl:
+    Condition: HasLemonsqueezy
     Value: !Sub https://${HttpApi}.execute-api.${AWS::Region}.${AWS::URLSuffix}/webhooks/lemonsqueezy
   PolarWebhookUrl:
+    Condition: HasPolar
     Value: !Sub https://${HttpApi}.execute-api.${AWS::Region}.${AWS::URLSuffix}/webhooks/polar
   ApiUrl:
     Description: Base URL of the read API
@@ -1029,12 +1101,12 @@ Outputs:
   AccessTable: {Value: !Ref AccessTable}
   LookupTable: {Value: !Ref LookupTable}
   DeliveryQueueUrl: {Value: !Ref DeliveryQueue}
-  StripeSecretArn: {Value: !Ref StripeSecret}
-  WhopSecretArn: {Value: !Ref WhopSecret}
-  PaymentsSecretArn: {Value: !Ref PaymentsSecret}
-  PaddleSecretArn: {Value: !Ref PaddleSecret}
-  LemonsqueezySecretArn: {Value: !Ref LemonsqueezySecret}
-  PolarSecretArn: {Value: !Ref PolarSecret}
-  StripeApiSecretArn: {Condition: HasSync, Value: !Ref StripeApiSecret}
+  StripeSecretArn: {Condition: HasStripe, Value: !Ref StripeSecret}
+  WhopSecretArn: {Condition: HasWhop, Value: !Ref WhopSecret}
+  PaymentsSecretArn: {Condition: HasPayments, Value: !Ref PaymentsSecret}
+  PaddleSecretArn: {Condition: HasPaddle, Value: !Ref PaddleSecret}
+  LemonsqueezySecretArn: {Condition: HasLemonsqueezy, Value: !Ref LemonsqueezySecret}
+  PolarSecretArn: {Condition: HasPolar, Value: !Ref PolarSecret}
+  StripeApiSecretArn: {Condition: SyncsStripe, Value: !Ref StripeApiSecret}
   ApiTokenSecretArn: {Value: !Ref ApiTokenSecret}
   NotifySecretArn: {Value: !Ref NotifySecret}

@@ -1,7 +1,6 @@
 package stack
 
 import (
-	"fmt"
 	"slices"
 	"strings"
 	"testing"
@@ -23,13 +22,7 @@ func watched(alarm resource) (metrics []any) {
 }
 
 func TestWhatNoFunctionLogsRaisesAnAlarm(t *testing.T) {
-	var have []string
-	for _, alarm := range alarms {
-		for _, metric := range watched(alarm) {
-			dimension := list(dig(metric, "Dimensions"))[0]
-			have = append(have, fmt.Sprint(dig(metric, "MetricName"), " ", dig(dimension, "Value")))
-		}
-	}
+	have := template.watched()
 	want := []string{"5xx !Ref HttpApi", "RateLimited !Ref AWS::StackName"}
 	for id := range functions {
 		want = append(want, "Errors !Ref "+id, "Throttles !Ref "+id)

@@ -44,7 +44,8 @@ func (s *stack) checkSync(t *testing.T) {
 
 func TestSyncExistsOnlyOnASchedule(t *testing.T) {
 	testkit.Has(t, template.Parameters["SyncSchedule"], m{"Default": ""})
-	testkit.Has(t, template.Outputs[deployed.SecretOutput(stripe.APIKey.Name)], m{"Condition": "HasSync"})
+	testkit.Has(t, template.Outputs[deployed.SecretOutput(stripe.APIKey.Name)], m{"Condition": "SyncsStripe"})
+	off := given(nil)
 	for id, r := range template.Resources {
 		properties := fmt.Sprint(r.Properties)
 		readsKey := strings.Contains(properties, "StripeApiSecret")
@@ -52,7 +53,7 @@ func TestSyncExistsOnlyOnASchedule(t *testing.T) {
 			t.Errorf("whether %s names the API key is %v", id, readsKey)
 		}
 		if strings.HasPrefix(id, "Sync") || id == "StripeApiSecret" || strings.Contains(properties, "SyncFunction") {
-			testkit.Has(t, r, m{"Condition": "HasSync"})
+			testkit.Has(t, off.Resources[id].Type, "")
 		}
 	}
 }

@@ -3,10 +3,8 @@
 package stack
 
 import (
-	"encoding/json"
 	"fmt"
 	"maps"
-	"os"
 	"slices"
 	"strings"
 	"testing"
@@ -20,61 +18,6 @@ import (
 	"github.com/payhook-dev/payhook/internal/testkit"
 )
 
-type m = map[string]any
-
-type resource struct {
-	Type, DeletionPolicy, UpdateReplacePolicy string
-	Condition                                 string
-	Properties                                m
-}
-
-// template has each intrinsic as a string, such as "!Ref Bus".
-var template = func() (t struct {
-	Parameters, Outputs map[string]m
-	Globals             m
-	Resources           map[string]resource
-}) {
-	var root yaml.Node
-	var flatten func(*yaml.Node)
-	flatten = func(n *yaml.Node) {
-		if strings.HasPrefix(n.Tag, "!") && !strings.HasPrefix(n.Tag, "!!") && n.Kind == yaml.ScalarNode {
-			n.Value, n.Tag = n.Tag+" "+n.Value, "!!str"
-		}
-		for _, child := range n.Content {
-			flatten(child)
-		}
-	}
-	var generic any
-	testkit.Must(0, yaml.Unmarshal(testkit.Must(os.ReadFile(testkit.Root("template.yaml"))), &root))
-	flatten(&root)
-	testkit.Must(0, root.Decode(&generic))
-	testkit.Must(0, json.Unmarshal(testkit.Must(json.Marshal(generic)), &t))
-	return t
-}()
-
-func dig(value any, path ...string) any {
-	for _, key := range path {
-		object, _ := value.(m)
-		value = object[key]
-	}
-	return value
-}
-
-func list(value any) []any {
-	if values, ok := value.([]any); ok || value == nil {
-		return values
-	}
-	return []any{value}
-}
-
-func ofType(kind string) map[string]resource {
-	found := maps.Clone(template.Resources)
-	maps.DeleteFunc(found, func(_ string, r resource) bool { return r.Type != kind })
-	return found
-}
-
-var functions, alarms = ofType("AWS::Serverless::Function"), ofType("AWS::CloudWatch::Alarm")
-
 // streams returns the event sources that read a table's stream.
 func streams() map[string]resource {
 	found := ofType("AWS::Lambda::EventSourceMapping")
@@ -87,13 +30,13 @@ func streams() map[string]resource {
 // SAM writes each resource's id into its Metadata, and each function's code into
 // its Properties. Through an alias, the last write would be everybody's.
 func TestNothingThatSAMWritesToIsShared(t *testing.T) {
-	var parsed struct {
+	var raw struct {
 		Resources map[string]yaml.Node `yaml:"Resources"`
 	}
-	testkit.OK(t, yaml.Unmarshal([]byte(readFile("template.yaml")), &parsed))
-	testkit.Has(t, len(parsed.Resources), len(template.Resources))
+	testkit.OK(t, yaml.Unmarshal([]byte(readFile("template.yaml")), &raw))
+	testkit.Has(t, len(raw.Resources), len(template.Resources))
 	isAlias := func(n *yaml.Node) bool { return n.Kind == yaml.AliasNode }
-	for id, node := range parsed.Resources {
+	for id, node := range raw.Resources {
 		_, isFunction := functions[id]
 		if isAlias(&node) || isFunction && slices.ContainsFunc(node.Content, isAlias) {
 			t.Errorf("%s must have its own Metadata and Properties", id)
@@ -158,9 +101,7 @@ func TestOutputsAndRoutes(t *testing.T) {
 }
 
 func TestARedeployCannotOverwriteASecret(t *testing.T) {
-	secrets := ofType("AWS::SecretsManager::Secret")
-	testkit.Has(t, len(secrets), len(providers.All)+3)
-	for _, secret := range secrets {
+	for _, secret := range ofType(secretType) {
 		testkit.Has(t, secret.Properties["SecretString"], nil)
 	}
 }
