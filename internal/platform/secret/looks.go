@@ -62,6 +62,9 @@ type Doubt struct {
 
 // Doubt returns the gravest doubt about any of the members.
 func (s Spec) Doubt(members []string) (gravest Doubt) {
+	if s.Document {
+		return Doubt{} // its Check leaves none
+	}
 	for _, member := range members {
 		pasted, err := Parse(Spec{Name: s.Name, Prefix: s.Prefix}, strings.ReplaceAll(member, ",", "-"))
 		switch kind, _, _ := strings.Cut(member, "_"); {

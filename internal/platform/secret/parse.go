@@ -48,6 +48,9 @@ func (p parser) parse(value string) ([]string, error) {
 }
 
 func (p parser) members(value string) (members []string, err error) {
+	if p.Document {
+		return p.documents(value)
+	}
 	if members, isJSON, err := p.array(value); isJSON {
 		return members, err
 	}

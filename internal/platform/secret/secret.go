@@ -24,6 +24,8 @@ type Spec struct {
 	// Chosen means that a person makes the value up, so a comma may be part of it.
 	// Check, by refusing the whole or a piece, often tells such a value from a list.
 	Chosen bool
+	// Document means that a value is a JSON object, such as a key file.
+	Document bool
 	// Check says why a value cannot be right, without quoting it. It may be nil.
 	Check func(member string) error
 }
