@@ -65,10 +65,13 @@ linters:
           list-mode: lax
           files: ["**/internal/operator/**", "**/cmd/**", "!$test"]
           deny: [{pkg: github.com/payhook-dev/payhook/internal/testkit, desc: "is for tests alone"}]
-        ops:
+        jobs:
           list-mode: lax
-          files: ["**/internal/operator/ops/**", "!$test"]
-          deny: [{pkg: github.com/payhook-dev/payhook/internal/operator/local, desc: "ops serves any stack"}]
+          files: ["**/internal/operator/{explain,health,history,linkfile,lookup,replay,vault}/**", "!$test"]
+          deny:
+            - {pkg: github.com/payhook-dev/payhook/internal/operator/stack, desc: "a job takes only the parts that it uses"}
+            - {pkg: github.com/payhook-dev/payhook/internal/operator/local, desc: "a job serves any stack"}
+            - {pkg: github.com/payhook-dev/payhook/internal/operator/deployed, desc: "a job serves any stack"}
   exclusions:
     presets: [std-error-handling]
 formatters:

@@ -8,9 +8,13 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/payhook-dev/payhook/internal/operator/ops"
+	"github.com/payhook-dev/payhook/internal/billing"
+	"github.com/payhook-dev/payhook/internal/operator/lookup"
+	"github.com/payhook-dev/payhook/internal/operator/stack"
+	"github.com/payhook-dev/payhook/internal/platform/parallel"
 	"github.com/payhook-dev/payhook/internal/platform/text"
 	"github.com/payhook-dev/payhook/internal/service/action"
+	"github.com/payhook-dev/payhook/internal/service/notify"
 )
 
 func (a *app) announce() *cobra.Command {
@@ -27,12 +31,12 @@ func (a *app) announce() *cobra.Command {
 			}
 			return nil
 		},
-		RunE: a.on(func(ctx context.Context, stack *ops.Stack, args []string) error {
+		RunE: a.on(func(ctx context.Context, stack *stack.Stack, args []string) error {
 			users, err := a.usersToAnnounce(ctx, stack, args)
 			if err != nil {
 				return err
 			}
-			sent, err := stack.Announce(ctx, users...)
+			sent, err := announce(ctx, stack, users...)
 			return errors.Join(err, a.listAnnounced(stack, sent))
 		}),
 	}
@@ -40,12 +44,12 @@ func (a *app) announce() *cobra.Command {
 	return c
 }
 
-func (a *app) usersToAnnounce(ctx context.Context, stack *ops.Stack, args []string) (users []string, err error) {
+func (a *app) usersToAnnounce(ctx context.Context, stack *stack.Stack, args []string) (users []string, err error) {
 	if len(args) == 0 {
-		return stack.Everyone(ctx)
+		return lookup.Everyone(ctx, stack.Directory())
 	}
 	for _, typed := range args {
-		user, known, err := stack.Known(ctx, typed)
+		user, known, err := lookup.Known(ctx, stack.Directory(), typed)
 		if err == nil && !known {
 			err = action.CheckUser(user)
 			fmt.Fprintf(a.Err, "Warning: payhook has no record of %s, who is announced as free.\n", text.Line(user))
@@ -60,7 +64,7 @@ func (a *app) usersToAnnounce(ctx context.Context, stack *ops.Stack, args []stri
 	return users, nil
 }
 
-func (a *app) listAnnounced(stack *ops.Stack, sent []ops.Announced) error {
+func (a *app) listAnnounced(stack *stack.Stack, sent []announced) error {
 	if a.json {
 		list := jsonList{app: a}
 		for _, item := range sent {
@@ -71,7 +75,7 @@ func (a *app) listAnnounced(stack *ops.Stack, sent []ops.Announced) error {
 		return list.end(nil)
 	}
 	if a.meter.clear(); len(sent) > 0 && len(sent) <= fullReportRows {
-		a.table("USER,ACTIVE,PLAN,UNTIL,VERSION", rows(sent, func(u ops.Announced) row {
+		a.table("USER,ACTIVE,PLAN,UNTIL,VERSION", rows(sent, func(u announced) row {
 			return row{u.UserID, u.Active, u.Plan, u.ValidUntil, u.Version}
 		})...)
 		a.say("")
@@ -80,4 +84,29 @@ func (a *app) listAnnounced(stack *ops.Stack, sent []ops.Announced) error {
 		a.say("payhook dev sends the notifications while it runs.")
 	}
 	return nil
+}
+
+// announced is a user's access as it was just sent to the app.
+type announced struct {
+	UserID string `json:"user_id"`
+	billing.Access
+	Version int64 `json:"version"`
+}
+
+// announce sends the users' present access to the app, each under a new version.
+// After an error, it returns those that were sent.
+func announce(ctx context.Context, s *stack.Stack, users ...string) ([]announced, error) {
+	notifier := notify.Notifier{Store: s.Store, Policy: s.Settings.Policy, Now: s.Now}
+	sent := make([]announced, len(users))
+	for i, user := range users {
+		sent[i].UserID = user
+	}
+	err := parallel.Each(ctx, s.Progress, "users announced", sent, func(a *announced) error {
+		item, err := notifier.Announce(ctx, a.UserID)
+		if err == nil {
+			a.Access, a.Version = item.Current, item.Version
+		}
+		return err
+	})
+	return slices.DeleteFunc(sent, func(a announced) bool { return a.Version == 0 }), err
 }

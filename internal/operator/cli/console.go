@@ -11,7 +11,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/payhook-dev/payhook/internal/operator/console"
-	"github.com/payhook-dev/payhook/internal/operator/ops"
+	"github.com/payhook-dev/payhook/internal/operator/stack"
 	"github.com/payhook-dev/payhook/internal/platform/settings"
 )
 
@@ -22,7 +22,7 @@ func (a *app) console() *cobra.Command {
 		Short:   "Serve read-only pages that find a user and explain their access, on loopback",
 		Example: "  payhook console --stack payhook-prod",
 		Args:    cobra.NoArgs,
-		RunE: a.on(func(ctx context.Context, stack *ops.Stack, _ []string) error {
+		RunE: a.on(func(ctx context.Context, stack *stack.Stack, _ []string) error {
 			if host, _, err := net.SplitHostPort(addr); err != nil || !settings.Loopback(host) {
 				return fmt.Errorf("--addr %q is not a loopback address and port: the console has no login", addr)
 			}

@@ -9,7 +9,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/payhook-dev/payhook/internal/operator/ops"
+	"github.com/payhook-dev/payhook/internal/operator/history"
+	"github.com/payhook-dev/payhook/internal/operator/stack"
 	"github.com/payhook-dev/payhook/internal/service/erasure"
 	"github.com/payhook-dev/payhook/internal/store"
 )
@@ -20,8 +21,8 @@ func (a *app) deliveries() *cobra.Command {
 }
 
 func statusFlag(c *cobra.Command, status *string) {
-	c.Flags().StringVar(status, "status", "", "only this status: "+strings.Join(ops.DeliveryStatuses, ", "))
-	complete(c, "status", ops.DeliveryStatuses)
+	c.Flags().StringVar(status, "status", "", "only this status: "+strings.Join(history.DeliveryStatuses, ", "))
+	complete(c, "status", history.DeliveryStatuses)
 }
 
 func (a *app) deliveriesList() *cobra.Command {
@@ -33,8 +34,8 @@ func (a *app) deliveriesList() *cobra.Command {
 		Short:   "List deliveries, newest first",
 		Example: "  payhook deliveries list --status abandoned --since 7d",
 		Args:    cobra.NoArgs,
-		RunE: a.on(func(ctx context.Context, stack *ops.Stack, _ []string) error {
-			page, err := stack.Deliveries(ctx, r, status, int(limit))
+		RunE: a.on(func(ctx context.Context, stack *stack.Stack, _ []string) error {
+			page, err := stack.History().Deliveries(ctx, r, status, int(limit))
 			if err != nil {
 				return err
 			}
@@ -63,8 +64,8 @@ func (a *app) deliveriesShow() *cobra.Command {
 		Use:     "show ID",
 		Short:   "Show a delivery's attempts and the exact body that the app is sent",
 		Example: "  payhook deliveries show ntf_123\n  payhook deliveries show ntf_123 --body > notification.json",
-		RunE: a.on(func(ctx context.Context, stack *ops.Stack, args []string) error {
-			d, err := stack.Delivery(ctx, args[0])
+		RunE: a.on(func(ctx context.Context, stack *stack.Stack, args []string) error {
+			d, err := stack.History().Delivery(ctx, args[0])
 			if err != nil {
 				return err
 			}
@@ -109,25 +110,28 @@ func (a *app) deliveriesRetry() *cobra.Command {
 		Use:     "retry [ID]...",
 		Short:   "Send deliveries again, under the same ids",
 		Example: "  payhook deliveries retry ntf_123\n  payhook deliveries retry --status abandoned --since 24h",
-		RunE: a.on(func(ctx context.Context, stack *ops.Stack, ids []string) (err error) {
+		RunE: a.on(func(ctx context.Context, stack *stack.Stack, ids []string) (err error) {
 			if (len(ids) == 0) == (status == "") {
 				return misuse("give either delivery ids or --status")
 			}
 			if status != "" {
-				page, err := stack.Deliveries(ctx, r, status, 0)
+				page, err := stack.History().Deliveries(ctx, r, status, 0)
 				if err != nil {
 					return err
 				}
 				for _, d := range slices.Backward(page.Items) {
-					if !ops.Withdrawn(d) && (!d.Erase || d.Status != store.DeliveryDelivered) {
+					if !history.Withdrawn(d) && (!d.Erase || d.Status != store.DeliveryDelivered) {
 						ids = append(ids, d.ID)
 					}
 				}
 			}
-			queued := ops.Page[store.Delivery]{Items: []store.Delivery{}}
+			if len(ids) > 0 && stack.Settings.NotifyURL == "" {
+				return errors.New("the stack has no PAYHOOK_NOTIFY_URL to deliver to")
+			}
+			queued := history.Page[store.Delivery]{Items: []store.Delivery{}}
 			for i, id := range ids {
 				a.meter.show("deliveries queued", i, len(ids))
-				d, failure := stack.Retry(ctx, id)
+				d, failure := stack.History().Retry(ctx, id)
 				if err = errors.Join(err, failure); failure == nil {
 					queued.Items = append(queued.Items, d)
 				} else if !concernsOne(failure) {

@@ -6,7 +6,9 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/payhook-dev/payhook/internal/operator/ops"
+	"github.com/payhook-dev/payhook/internal/operator/health"
+	"github.com/payhook-dev/payhook/internal/operator/history"
+	"github.com/payhook-dev/payhook/internal/operator/stack"
 )
 
 // findingsPerCheck is how many findings of a kind are shown to people.
@@ -20,8 +22,8 @@ func (a *app) doctor() *cobra.Command {
 			"records, failed events and stuck deliveries. It fails on a problem, not on a note.",
 		Example: "  payhook doctor --stack payhook-prod",
 		Args:    cobra.NoArgs,
-		RunE: a.on(func(ctx context.Context, stack *ops.Stack, _ []string) error {
-			findings, err := stack.Doctor(ctx)
+		RunE: a.on(func(ctx context.Context, stack *stack.Stack, _ []string) error {
+			findings, err := stack.Doctor().Examine(ctx)
 			if err != nil {
 				return err
 			}
@@ -31,7 +33,7 @@ func (a *app) doctor() *cobra.Command {
 					problems++
 				}
 			}
-			err = a.emit(ops.Page[ops.Finding]{Items: findings}, func() {
+			err = a.emit(history.Page[health.Finding]{Items: findings}, func() {
 				if a.listFindings(findings); problems == 0 {
 					a.say("No problem found.")
 				}
@@ -44,7 +46,7 @@ func (a *app) doctor() *cobra.Command {
 	}
 }
 
-func (a *app) listFindings(findings []ops.Finding) {
+func (a *app) listFindings(findings []health.Finding) {
 	seen, hidden := map[string]int{}, 0
 	for _, f := range findings {
 		label := "note"

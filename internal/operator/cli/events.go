@@ -7,7 +7,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/payhook-dev/payhook/internal/operator/ops"
+	"github.com/payhook-dev/payhook/internal/operator/history"
+	"github.com/payhook-dev/payhook/internal/operator/stack"
 	"github.com/payhook-dev/payhook/internal/platform/text"
 	"github.com/payhook-dev/payhook/internal/store"
 )
@@ -17,15 +18,15 @@ func (a *app) events() *cobra.Command {
 }
 
 func (a *app) eventsList() *cobra.Command {
-	var filter ops.EventFilter
+	var filter history.EventFilter
 	var limit uint
 	c := &cobra.Command{
 		Use:   "list",
 		Short: "List events, newest first",
 		Example: "  payhook events list --outcome failed\n" +
 			"  payhook events list --provider stripe --type 'invoice.*' --since 24h",
-		RunE: a.on(func(ctx context.Context, stack *ops.Stack, _ []string) error {
-			page, err := stack.Events(ctx, filter, int(limit))
+		RunE: a.on(func(ctx context.Context, stack *stack.Stack, _ []string) error {
+			page, err := stack.History().Events(ctx, filter, int(limit))
 			if err != nil {
 				return err
 			}
@@ -52,8 +53,8 @@ func (a *app) eventsShow() *cobra.Command {
 		Use:     "show [PROVIDER/]EVENT_ID",
 		Short:   "Show an event's outcome and its exact body",
 		Example: "  payhook events show evt_123\n  payhook events show stripe/evt_123 --body > event.json",
-		RunE: a.on(func(ctx context.Context, stack *ops.Stack, args []string) error {
-			e, err := stack.Event(ctx, args[0])
+		RunE: a.on(func(ctx context.Context, stack *stack.Stack, args []string) error {
+			e, err := stack.History().Event(ctx, args[0])
 			if err != nil {
 				return err
 			}
@@ -75,7 +76,7 @@ func (a *app) eventsShow() *cobra.Command {
 						row{"Event", e.Key()},
 						row{"Type", e.Type},
 						row{"Outcome", e.Outcome},
-						row{"Why", ops.Explain(e)},
+						row{"Why", history.Explain(e)},
 						row{"Record", e.Record},
 						row{"Received", e.ReceivedAt},
 						row{"Processed", e.ProcessedAt},
@@ -96,8 +97,8 @@ func (a *app) eventsDismiss() *cobra.Command {
 		Use:     "dismiss [PROVIDER/]EVENT_ID",
 		Short:   "Mark a failed event that can never be read as ignored",
 		Example: "  payhook events dismiss evt_123",
-		RunE: a.on(func(ctx context.Context, stack *ops.Stack, args []string) error {
-			e, err := stack.Dismiss(ctx, args[0])
+		RunE: a.on(func(ctx context.Context, stack *stack.Stack, args []string) error {
+			e, err := stack.History().Dismiss(ctx, args[0])
 			if err != nil {
 				return err
 			}

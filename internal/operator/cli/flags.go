@@ -7,7 +7,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/payhook-dev/payhook/internal/operator/ops"
+	"github.com/payhook-dev/payhook/internal/operator/history"
 	"github.com/payhook-dev/payhook/internal/platform/text"
 	"github.com/payhook-dev/payhook/internal/service/directory"
 	"github.com/payhook-dev/payhook/internal/store"
@@ -58,13 +58,13 @@ func (a *app) rangeFlags(c *cobra.Command, r *store.Range) {
 	c.Flags().Var(moment{&r.Until, a.Now}, "until", "only before this time or age")
 }
 
-func (a *app) filterFlags(c *cobra.Command, f *ops.EventFilter) {
+func (a *app) filterFlags(c *cobra.Command, f *history.EventFilter) {
 	a.rangeFlags(c, &f.Range)
 	c.Flags().Var(word{&f.Provider}, "provider", "only this provider: "+strings.Join(directory.Sources(), ", "))
 	c.Flags().Var(word{&f.Type}, "type", "only this event type; * is a wildcard")
-	c.Flags().Var(word{&f.Outcome}, "outcome", "only this outcome: "+strings.Join(ops.Outcomes, ", "))
+	c.Flags().Var(word{&f.Outcome}, "outcome", "only this outcome: "+strings.Join(history.Outcomes, ", "))
 	complete(c, "provider", directory.Sources())
-	complete(c, "outcome", ops.Outcomes)
+	complete(c, "outcome", history.Outcomes)
 }
 
 func pageFlags(c *cobra.Command, r *store.Range, limit *uint) {

@@ -1,13 +1,16 @@
 package cli
 
 import (
+	"cmp"
 	"context"
 	"errors"
 
 	"github.com/spf13/cobra"
 
 	"github.com/payhook-dev/payhook/internal/billing"
-	"github.com/payhook-dev/payhook/internal/operator/ops"
+	"github.com/payhook-dev/payhook/internal/operator/explain"
+	"github.com/payhook-dev/payhook/internal/operator/lookup"
+	"github.com/payhook-dev/payhook/internal/operator/stack"
 	"github.com/payhook-dev/payhook/internal/service/erasure"
 )
 
@@ -22,8 +25,12 @@ func (a *app) forget() *cobra.Command {
 			"Without --yes, it only says what it would erase. It is safe to run again. It cannot reach\n" +
 			"logs, backups, or events that the provider sends later.",
 		Example: "  payhook forget alice\n  payhook forget alice --yes --note 'request 4711'",
-		RunE: a.on(func(ctx context.Context, stack *ops.Stack, args []string) error {
-			plan, err := stack.PlanErasure(ctx, args[0])
+		RunE: a.on(func(ctx context.Context, stack *stack.Stack, args []string) error {
+			user, known, err := lookup.Known(ctx, stack.Directory(), args[0])
+			if err = cmp.Or(err, lookup.CheckForgettable(ctx, stack.Directory(), user, known)); err != nil {
+				return err
+			}
+			plan, err := stack.Erasures().Plan(ctx, user)
 			if err != nil {
 				return err
 			}
@@ -56,7 +63,7 @@ func (a *app) sayErasure(e *erasure.Plan) {
 		a.say("Nothing that names %s is left to erase.", e.UserID)
 		return
 	}
-	a.say("Forgetting %s, who has %s, erases:", e.UserID, ops.Describe(e.Access))
+	a.say("Forgetting %s, who has %s, erases:", e.UserID, explain.Describe(e.Access))
 	if len(e.Emails) > 0 {
 		a.say("  the address(es) %s", e.Emails)
 	}

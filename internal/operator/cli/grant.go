@@ -4,11 +4,15 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
+	"strings"
 	"time"
 
 	"github.com/spf13/cobra"
 
-	"github.com/payhook-dev/payhook/internal/operator/ops"
+	"github.com/payhook-dev/payhook/internal/operator/explain"
+	"github.com/payhook-dev/payhook/internal/operator/lookup"
+	"github.com/payhook-dev/payhook/internal/operator/stack"
 	"github.com/payhook-dev/payhook/internal/platform/text"
 	"github.com/payhook-dev/payhook/internal/service/grant"
 )
@@ -27,9 +31,9 @@ func (a *app) grant() *cobra.Command {
 			terms.Until, err = a.grantEnd(c)
 			return err
 		},
-		RunE: a.on(func(ctx context.Context, stack *ops.Stack, args []string) (err error) {
+		RunE: a.on(func(ctx context.Context, stack *stack.Stack, args []string) (err error) {
 			var known bool
-			if terms.User, known, err = stack.Known(ctx, args[0]); err != nil {
+			if terms.User, known, err = lookup.Known(ctx, stack.Directory(), args[0]); err != nil {
 				return err
 			}
 			terms.Plan = text.ID(args[1])
@@ -37,7 +41,7 @@ func (a *app) grant() *cobra.Command {
 				grant.Result
 				Warnings []string `json:"warnings,omitempty"`
 			}
-			if granted.Warnings, err = stack.Doubts(ctx, terms, known); err != nil {
+			if granted.Warnings, err = doubts(ctx, stack, terms, known); err != nil {
 				return err
 			}
 			if granted.Result, err = stack.Grants().Grant(ctx, terms); err != nil {
@@ -51,7 +55,7 @@ func (a *app) grant() *cobra.Command {
 				if granted.Replaced != nil {
 					a.say("That replaces their grant %s.", lasting(*granted.Replaced))
 				}
-				a.say("They now have %s.", ops.Describe(granted.Access))
+				a.say("They now have %s.", explain.Describe(granted.Access))
 			})
 		}),
 	}
@@ -99,8 +103,8 @@ func (a *app) revoke() *cobra.Command {
 		Use:     "revoke USER_ID [PLAN]",
 		Short:   "End a user's grants; never what they paid for",
 		Example: "  payhook revoke alice\n  payhook revoke bob team --note 'trial is over'",
-		RunE: a.on(func(ctx context.Context, stack *ops.Stack, args []string) error {
-			user, _, err := stack.Known(ctx, args[0])
+		RunE: a.on(func(ctx context.Context, stack *stack.Stack, args []string) error {
+			user, _, err := lookup.Known(ctx, stack.Directory(), args[0])
 			if err != nil {
 				return err
 			}
@@ -115,10 +119,27 @@ func (a *app) revoke() *cobra.Command {
 				if len(revoked.Items) == 0 {
 					a.say("%s has no grant to revoke. What was paid for can only be ended at the provider.", user)
 				}
-				a.say("They now have %s.", ops.Describe(revoked.Access))
+				a.say("They now have %s.", explain.Describe(revoked.Access))
 			})
 		}),
 	}
 	noteFlag(c, &note)
 	return c
+}
+
+// doubts returns what may be a slip, but may be meant.
+func doubts(ctx context.Context, s *stack.Stack, t grant.Terms, known bool) (warnings []string, err error) {
+	if plans := s.Settings.Policy.Plans; len(plans.Names()) > 0 && !plans.Known(t.Plan) {
+		warnings = append(warnings, fmt.Sprintf("%q is not in PAYHOOK_PLANS, so it ranks below %s; to undo: %s",
+			t.Plan, strings.Join(plans.Names(), ", "), s.Flags.Line("revoke", t.User, t.Plan)))
+	}
+	if known {
+		return warnings, nil
+	}
+	matches, err := lookup.Find(ctx, s.Directory(), t.User)
+	if users := lookup.UsersOf(matches); len(users) > 0 && !slices.Contains(users, t.User) {
+		warnings = append(warnings, fmt.Sprintf("%q was taken as a user id, but it leads to the user %q; to undo: %s",
+			t.User, users[0], s.Flags.Line("revoke", t.User, t.Plan)))
+	}
+	return warnings, err
 }

@@ -7,7 +7,7 @@ import (
 	"fmt"
 
 	"github.com/payhook-dev/payhook/internal/operator/eventfile"
-	"github.com/payhook-dev/payhook/internal/operator/ops"
+	"github.com/payhook-dev/payhook/internal/operator/replay"
 	"github.com/payhook-dev/payhook/internal/platform/text"
 	"github.com/payhook-dev/payhook/internal/provider"
 	"github.com/payhook-dev/payhook/internal/provider/providers"
@@ -16,7 +16,7 @@ import (
 )
 
 // importFiles fails only if the store does. A bad file or line is a result.
-func (r *replay) importFiles(ctx context.Context) error {
+func (r *replaying) importFiles(ctx context.Context) error {
 	p, _ := providers.Named(cmp.Or(r.filter.Provider, stripe.Provider.Name))
 	r.importer = r.replayer.Importer()
 	for _, path := range r.files {
@@ -37,7 +37,7 @@ func (r *replay) importFiles(ctx context.Context) error {
 	return nil
 }
 
-func (r *replay) importFile(ctx context.Context, p provider.Provider, path string) error {
+func (r *replaying) importFile(ctx context.Context, p provider.Provider, path string) error {
 	content, err := r.read(path)
 	if err != nil {
 		r.skip(path, store.Failed, err)
@@ -66,7 +66,7 @@ func (r *replay) importFile(ctx context.Context, p provider.Provider, path strin
 }
 
 // importStripe imports an object, after those that are expanded inside it.
-func (r *replay) importStripe(ctx context.Context, source string, object eventfile.Object) error {
+func (r *replaying) importStripe(ctx context.Context, source string, object eventfile.Object) error {
 	body, err := eventfile.StripeEvent(object.JSON, r.asOf, r.Now())
 	switch {
 	case errors.Is(err, eventfile.ErrOtherObject) && object.Salvaged:
@@ -85,7 +85,7 @@ func (r *replay) importStripe(ctx context.Context, source string, object eventfi
 	return nil
 }
 
-func (r *replay) importEvent(ctx context.Context, p provider.Provider, source string, body []byte) error {
+func (r *replaying) importEvent(ctx context.Context, p provider.Provider, source string, body []byte) error {
 	if len(body) > eventfile.MaxObjectBytes {
 		r.skip(source, store.Failed, eventfile.ErrTooLarge)
 		return nil
@@ -97,11 +97,11 @@ func (r *replay) importEvent(ctx context.Context, p provider.Provider, source st
 }
 
 // skip reports something that is not stored.
-func (r *replay) skip(source string, outcome store.Outcome, cause error) {
-	r.add(ops.Replayed{Source: source, Outcome: outcome, Detail: cause.Error()}, nil, 0)
+func (r *replaying) skip(source string, outcome store.Outcome, cause error) {
+	r.add(replay.Replayed{Source: source, Outcome: outcome, Detail: cause.Error()}, nil, 0)
 }
 
-func (r *replay) sayEffect() {
+func (r *replaying) sayEffect() {
 	if r.effect == nil {
 		return
 	}

@@ -6,8 +6,10 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/payhook-dev/payhook/internal/operator/ops"
+	"github.com/payhook-dev/payhook/internal/operator/history"
+	"github.com/payhook-dev/payhook/internal/operator/lookup"
 	"github.com/payhook-dev/payhook/internal/operator/sheet"
+	"github.com/payhook-dev/payhook/internal/operator/stack"
 	"github.com/payhook-dev/payhook/internal/platform/text"
 	"github.com/payhook-dev/payhook/internal/service/link"
 )
@@ -60,7 +62,7 @@ func (l *linking) check(c *cobra.Command, args []string) error {
 	return nil
 }
 
-func (l *linking) run(ctx context.Context, stack *ops.Stack, args []string) error {
+func (l *linking) run(ctx context.Context, stack *stack.Stack, args []string) error {
 	switch {
 	case l.file != "":
 		return l.linkFile(ctx, stack)
@@ -83,12 +85,12 @@ func moved(l link.Linked) bool {
 	return l.PreviousUserID != nil && l.UserID != nil && *l.PreviousUserID != *l.UserID
 }
 
-func (l *linking) listUnlinked(ctx context.Context, stack *ops.Stack) error {
-	unlinked, err := stack.Unlinked(ctx)
+func (l *linking) listUnlinked(ctx context.Context, stack *stack.Stack) error {
+	unlinked, err := lookup.Unlinked(ctx, stack.Directory())
 	if err != nil {
 		return err
 	}
-	details := func(r ops.Shown) row {
+	details := func(r lookup.Shown) row {
 		return row{r.Status(), r.Grants(), r.View.Head().CustomerID, r.Email, r.View.Head().UpdatedAt}
 	}
 	if l.csv {
@@ -99,12 +101,12 @@ func (l *linking) listUnlinked(ctx context.Context, stack *ops.Stack) error {
 		}
 		return l.printCSV(file)
 	}
-	return l.emit(ops.Page[ops.Shown]{Items: unlinked}, func() {
+	return l.emit(history.Page[lookup.Shown]{Items: unlinked}, func() {
 		if len(unlinked) == 0 {
 			l.say("Every record has a user.")
 			return
 		}
-		l.table("RECORD,STATUS,WOULD GRANT,CUSTOMER,EMAIL,UPDATED", rows(unlinked, func(r ops.Shown) row {
+		l.table("RECORD,STATUS,WOULD GRANT,CUSTOMER,EMAIL,UPDATED", rows(unlinked, func(r lookup.Shown) row {
 			return append(row{r.Key}, details(r)...)
 		})...)
 	})
@@ -116,7 +118,7 @@ func (a *app) unlink() *cobra.Command {
 		Use:     "unlink RECORD",
 		Short:   "Take a link back, so that the events decide whose a record is",
 		Example: "  payhook unlink sub_123",
-		RunE: a.on(func(ctx context.Context, stack *ops.Stack, args []string) error {
+		RunE: a.on(func(ctx context.Context, stack *stack.Stack, args []string) error {
 			linked, err := stack.Links().Unlink(ctx, args[0], note)
 			if err != nil {
 				return err

@@ -9,10 +9,11 @@ import (
 
 	"golang.org/x/text/encoding/htmlindex"
 
-	"github.com/payhook-dev/payhook/internal/operator/ops"
+	"github.com/payhook-dev/payhook/internal/operator/linkfile"
+	"github.com/payhook-dev/payhook/internal/operator/stack"
 )
 
-func (l *linking) linkFile(ctx context.Context, stack *ops.Stack) error {
+func (l *linking) linkFile(ctx context.Context, stack *stack.Stack) error {
 	content, err := l.read(l.file)
 	if err == nil && l.encoding != "" {
 		content, err = fromCodePage(content, l.encoding)
@@ -20,7 +21,7 @@ func (l *linking) linkFile(ctx context.Context, stack *ops.Stack) error {
 	if err != nil {
 		return fmt.Errorf("%s: %w", l.file, err)
 	}
-	results, err := stack.LinkFile(ctx, content, l.note, l.dryRun)
+	results, err := linkfile.Apply(ctx, stack.Links(), content, stack.Settings.Rules.UserKeys, l.note, l.dryRun)
 	if len(results) == 0 {
 		return fmt.Errorf("%s: %w", l.file, err)
 	}
@@ -28,15 +29,15 @@ func (l *linking) linkFile(ctx context.Context, stack *ops.Stack) error {
 		err = fmt.Errorf("not every row was reached, so run the command again: %w", err)
 	}
 
-	results = slices.DeleteFunc(results, func(r ops.LinkedRow) bool { return r.Outcome == "" })
+	results = slices.DeleteFunc(results, func(r linkfile.LinkedRow) bool { return r.Outcome == "" })
 	counts := map[string]int{}
 	for _, r := range results {
 		counts[r.Outcome]++
 	}
 	summary := map[string]any{"dry_run": l.dryRun, "counts": counts, "items": results}
 	err = errors.Join(err, l.emit(summary, func() { l.listRows(results, counts) }))
-	if failed := counts[ops.RowFailed]; failed > 0 {
-		err = errors.Join(err, fmt.Errorf("%d of %d row(s) failed", failed, len(results)-counts[ops.RowSkipped]))
+	if failed := counts[linkfile.RowFailed]; failed > 0 {
+		err = errors.Join(err, fmt.Errorf("%d of %d row(s) failed", failed, len(results)-counts[linkfile.RowSkipped]))
 	}
 	return err
 }
@@ -54,7 +55,7 @@ func fromCodePage(content []byte, name string) ([]byte, error) {
 }
 
 // listRows lists every row of a dry run or a short file, and otherwise those that need a look.
-func (l *linking) listRows(results []ops.LinkedRow, counts map[string]int) {
+func (l *linking) listRows(results []linkfile.LinkedRow, counts map[string]int) {
 	var listed []row
 	for _, r := range results {
 		if moved(r.Linked) {
@@ -68,7 +69,8 @@ func (l *linking) listRows(results []ops.LinkedRow, counts map[string]int) {
 		l.table("LINE,RECORD,USER,OUTCOME,DETAIL", listed...)
 		l.say("")
 	}
-	l.say("%s linked, %s unchanged, %s failed.", counts[ops.RowLinked], counts[ops.RowUnchanged], counts[ops.RowFailed])
+	l.say("%s linked, %s unchanged, %s failed.",
+		counts[linkfile.RowLinked], counts[linkfile.RowUnchanged], counts[linkfile.RowFailed])
 	if l.dryRun {
 		l.say("This was a dry run: nothing was written.")
 	}

@@ -13,32 +13,35 @@ import (
 
 	"github.com/payhook-dev/payhook/internal/billing"
 	"github.com/payhook-dev/payhook/internal/operator/eventfile"
-	"github.com/payhook-dev/payhook/internal/operator/ops"
+	"github.com/payhook-dev/payhook/internal/operator/history"
+	"github.com/payhook-dev/payhook/internal/operator/lookup"
+	"github.com/payhook-dev/payhook/internal/operator/replay"
+	"github.com/payhook-dev/payhook/internal/operator/stack"
 	"github.com/payhook-dev/payhook/internal/store"
 )
 
-// replay is one run of the command.
-type replay struct {
+// replaying is one run of the command.
+type replaying struct {
 	*app
-	filter      ops.EventFilter
+	filter      history.EventFilter
 	files       []string
 	all, dryRun bool
 	asOf        time.Time
 
-	replayer ops.Replayer
+	replayer replay.Replayer
 	report   replayReport
 	// results is what became of the files' objects, which the import reads again at its end.
-	results  []ops.Replayed
-	importer *ops.Importer
+	results  []replay.Replayed
+	importer *replay.Importer
 	// effect is nil unless files were imported.
-	effect *ops.Effect
+	effect *replay.Effect
 	// pages is the Stripe lists that were met, and pagePaths the file of each.
 	pages     eventfile.Pages
 	pagePaths []string
 }
 
 func (a *app) replay() *cobra.Command {
-	r := &replay{app: a, report: newReplayReport(a)}
+	r := &replaying{app: a, report: newReplayReport(a)}
 	c := &cobra.Command{
 		Use:   "replay [EVENT_ID|FILE]...",
 		Short: "Apply stored events again, or import events and subscriptions from files",
@@ -82,7 +85,7 @@ func isFile(arg string) bool {
 	return absent == nil || arg == "-" || strings.Contains(extension, "json") || extension == ".csv"
 }
 
-func (r *replay) check(ids []string) error {
+func (r *replaying) check(ids []string) error {
 	named := len(ids)+len(r.files) > 0
 	switch {
 	case r.filter.Check() != nil:
@@ -93,16 +96,16 @@ func (r *replay) check(ids []string) error {
 		return errors.New("--as-of dates the objects in files, and no file was given")
 	case r.asOf.After(r.Now()):
 		return errors.New("--as-of is in the future, where it would outrank real events")
-	case named && (r.all || r.filter != ops.EventFilter{Provider: r.filter.Provider}):
+	case named && (r.all || r.filter != history.EventFilter{Provider: r.filter.Provider}):
 		return errors.New("give ids and files, or a filter, but not both")
-	case !named && !r.all && r.filter == ops.EventFilter{}:
+	case !named && !r.all && r.filter == history.EventFilter{}:
 		return errors.New("say what to replay: ids, files, a filter such as --outcome failed, or --all")
 	}
 	return nil
 }
 
-func (r *replay) run(ctx context.Context, stack *ops.Stack, ids []string) error {
-	r.replayer = stack.Replayer(r.dryRun)
+func (r *replaying) run(ctx context.Context, stack *stack.Stack, ids []string) error {
+	r.replayer = replay.New(stack.Directory(), stack.Settings, r.dryRun)
 	summary := map[string]any{"dry_run": r.dryRun}
 	err := r.replayStored(ctx, stack, ids)
 	if err == nil && len(r.files) > 0 {
@@ -116,7 +119,7 @@ func (r *replay) run(ctx context.Context, stack *ops.Stack, ids []string) error 
 	}
 	indexed := 0
 	if err == nil && r.all && !r.dryRun {
-		indexed, err = stack.Reindex(ctx)
+		indexed, err = lookup.Reindex(ctx, stack.Directory())
 		summary["indexed"] = indexed
 	}
 	return errors.Join(err, r.report.end(summary, func() {
@@ -130,11 +133,11 @@ func (r *replay) run(ctx context.Context, stack *ops.Stack, ids []string) error 
 }
 
 // replayStored replays the events that are named or, if nothing is, those that match the filter.
-func (r *replay) replayStored(ctx context.Context, stack *ops.Stack, ids []string) error {
+func (r *replaying) replayStored(ctx context.Context, stack *stack.Stack, ids []string) error {
 	one := func(id string) error {
 		result, err := r.replayer.Stored(ctx, id)
 		if errors.Is(err, store.ErrNotFound) {
-			result = ops.Replayed{Event: id, Outcome: store.Failed, Detail: err.Error()}
+			result = replay.Replayed{Event: id, Outcome: store.Failed, Detail: err.Error()}
 		} else if err != nil {
 			return err
 		}
@@ -149,7 +152,7 @@ func (r *replay) replayStored(ctx context.Context, stack *ops.Stack, ids []strin
 	if len(ids)+len(r.files) > 0 {
 		return nil
 	}
-	for id, err := range stack.Select(ctx, r.filter) {
+	for id, err := range stack.History().Select(ctx, r.filter) {
 		if err == nil {
 			err = one(id)
 		}
@@ -160,7 +163,7 @@ func (r *replay) replayStored(ctx context.Context, stack *ops.Stack, ids []strin
 	return nil
 }
 
-func (r *replay) add(result ops.Replayed, err error, total int) {
+func (r *replaying) add(result replay.Replayed, err error, total int) {
 	if err == nil {
 		r.results = append(r.results, result)
 		r.meter.show("events replayed", len(r.results), total)

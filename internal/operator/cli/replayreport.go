@@ -7,7 +7,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/payhook-dev/payhook/internal/operator/ops"
+	"github.com/payhook-dev/payhook/internal/operator/replay"
 	"github.com/payhook-dev/payhook/internal/store"
 )
 
@@ -33,7 +33,7 @@ func newReplayReport(a *app) replayReport {
 	return replayReport{jsonList: jsonList{app: a}, counts: map[store.Outcome]int{}, alike: map[string]int{}}
 }
 
-func (r *replayReport) add(result ops.Replayed) error {
+func (r *replayReport) add(result replay.Replayed) error {
 	r.total++
 	if r.counts[result.Outcome]++; r.json {
 		return r.jsonList.add(result)

@@ -9,7 +9,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/payhook-dev/payhook/internal/operator/deployed"
-	"github.com/payhook-dev/payhook/internal/operator/ops"
+	"github.com/payhook-dev/payhook/internal/operator/history"
 )
 
 func (a *app) resend() *cobra.Command {
@@ -56,7 +56,7 @@ func (a *app) resendAll(ctx context.Context, dryRun bool) error {
 	if kept > 0 && !dryRun {
 		err = errors.Join(err, fmt.Errorf("%d batch(es) stay in the failure bucket", kept))
 	}
-	return errors.Join(err, a.emit(ops.Page[deployed.Batch]{Items: done}, func() {
+	return errors.Join(err, a.emit(history.Page[deployed.Batch]{Items: done}, func() {
 		if len(done) == 0 {
 			a.say("Nothing is set aside.")
 			return

@@ -66,7 +66,7 @@ func Run(ctx context.Context, env Env, args []string) int {
 	c, err := root.ExecuteContextC(ctx)
 	a.meter.clear()
 	if err != nil {
-		fmt.Fprintln(env.Err, "payhook:", text.Block(explain(c, err)))
+		fmt.Fprintln(env.Err, "payhook:", text.Block(withUsage(c, err)))
 		return 1
 	}
 	return 0

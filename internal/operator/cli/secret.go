@@ -13,8 +13,9 @@ import (
 	"github.com/spf13/cobra"
 	"golang.org/x/term"
 
-	"github.com/payhook-dev/payhook/internal/operator/ops"
+	"github.com/payhook-dev/payhook/internal/operator/stack"
 	"github.com/payhook-dev/payhook/internal/operator/textfile"
+	"github.com/payhook-dev/payhook/internal/operator/vault"
 	"github.com/payhook-dev/payhook/internal/platform/secret"
 	"github.com/payhook-dev/payhook/internal/provider/providers"
 	"github.com/payhook-dev/payhook/internal/provider/stripe"
@@ -23,7 +24,7 @@ import (
 // secretVerb is one of the ways to change a secret.
 type secretVerb struct {
 	name, short, prompt, example string
-	change                       func(*ops.Stack, context.Context, secret.Spec, string) (int, error)
+	change                       func(vault.Secrets, context.Context, secret.Spec, string) (int, error)
 	// next is what the operator should know afterwards.
 	next string
 }
@@ -31,20 +32,20 @@ type secretVerb struct {
 func (a *app) secret() *cobra.Command {
 	parent := group("secret", "Set, rotate and retire secrets",
 		a.secretCommand(secretVerb{
-			name: "set", short: "Replace a secret", prompt: "Value", change: (*ops.Stack).SetSecret,
+			name: "set", short: "Replace a secret", prompt: "Value", change: vault.Secrets.Set,
 			example: "  payhook secret set stripe --stack payhook-prod\n  payhook secret set api-token --generate",
 			next:    "A deployed function takes a new value within 10 seconds, and may honour the old for 5 minutes.",
 		}),
 		a.secretCommand(secretVerb{
 			name: "rotate", short: "Add a new value to a secret, and keep the old", prompt: "New value",
-			change:  (*ops.Stack).RotateSecret,
+			change:  vault.Secrets.Rotate,
 			example: "  payhook secret rotate stripe < new-secret.txt",
 			next: "Wait 10 seconds (5 minutes for notify), switch the other side over, " +
 				"then run `payhook secret retire`.",
 		}),
 		a.secretCommand(secretVerb{
 			name: "retire", short: "Remove the given value from a secret, or with none, all but the newest",
-			prompt: "Value to retire (empty for all but the newest)", change: (*ops.Stack).RetireSecret,
+			prompt: "Value to retire (empty for all but the newest)", change: vault.Secrets.Retire,
 			example: "  payhook secret retire stripe",
 			next:    "A deployed function may honour a retired value for 5 more minutes.",
 		}))
@@ -73,7 +74,7 @@ func (a *app) secretCommand(verb secretVerb) *cobra.Command {
 			return nil
 		},
 		RunE: func(c *cobra.Command, args []string) error {
-			return a.do(c, args, true, func(ctx context.Context, stack *ops.Stack, args []string) error {
+			return a.do(c, args, true, func(ctx context.Context, stack *stack.Stack, args []string) error {
 				spec := specs[slices.Index(names, args[0])]
 				return a.changeSecret(ctx, stack, verb, spec, generate)
 			})
@@ -86,7 +87,7 @@ func (a *app) secretCommand(verb secretVerb) *cobra.Command {
 }
 
 func (a *app) changeSecret(
-	ctx context.Context, stack *ops.Stack, verb secretVerb, spec secret.Spec, generate bool,
+	ctx context.Context, stack *stack.Stack, verb secretVerb, spec secret.Spec, generate bool,
 ) (err error) {
 	name := spec.Name
 	var value, generated string
@@ -99,7 +100,7 @@ func (a *app) changeSecret(
 	if err != nil {
 		return err
 	}
-	count, err := verb.change(stack, ctx, spec, value)
+	count, err := verb.change(stack.Secrets(), ctx, spec, value)
 	if err != nil {
 		return err
 	}

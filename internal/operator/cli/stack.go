@@ -12,7 +12,7 @@ import (
 
 	"github.com/payhook-dev/payhook/internal/operator/deployed"
 	"github.com/payhook-dev/payhook/internal/operator/local"
-	"github.com/payhook-dev/payhook/internal/operator/ops"
+	"github.com/payhook-dev/payhook/internal/operator/stack"
 	"github.com/payhook-dev/payhook/internal/platform/text"
 	"github.com/payhook-dev/payhook/internal/provider/providers"
 	"github.com/payhook-dev/payhook/internal/store"
@@ -30,7 +30,7 @@ func (a *app) stackFlags(c *cobra.Command) {
 	flags.BoolVar(&a.json, "json", false, "print JSON")
 }
 
-type work func(ctx context.Context, stack *ops.Stack, args []string) error
+type work func(ctx context.Context, stack *stack.Stack, args []string) error
 
 // on makes a command's RunE from work on the stack that the flags name.
 func (a *app) on(w work) func(*cobra.Command, []string) error {
@@ -57,7 +57,7 @@ func (a *app) do(c *cobra.Command, args []string, create bool, w work) error {
 	return w(c.Context(), stack, args)
 }
 
-func (a *app) open(ctx context.Context, create bool) (*ops.Stack, error) {
+func (a *app) open(ctx context.Context, create bool) (*stack.Stack, error) {
 	switch {
 	case a.stack != "" && cmp.Or(a.dynamodb, a.tables) != "":
 		return nil, errors.New("--dynamodb and --tables are for the local stack: drop them, or --stack")
@@ -73,7 +73,7 @@ func (a *app) open(ctx context.Context, create bool) (*ops.Stack, error) {
 	}
 	config.DynamoDB = cmp.Or(a.dynamodb, config.DynamoDB)
 	config.Tables = cmp.Or(a.tables, config.Tables, local.DefaultTables)
-	stack := &ops.Stack{
+	stack := &stack.Stack{
 		Name: a.dir, Now: a.Now, FromEnvironment: config.FromEnvironment,
 		Vault: local.Vault{Dir: a.dir, NoDefault: config.FromEnvironment},
 	}

@@ -11,7 +11,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/payhook-dev/payhook/internal/operator/dryrun"
-	"github.com/payhook-dev/payhook/internal/operator/ops"
+	"github.com/payhook-dev/payhook/internal/operator/stack"
 	"github.com/payhook-dev/payhook/internal/platform/secret"
 	"github.com/payhook-dev/payhook/internal/platform/text"
 	"github.com/payhook-dev/payhook/internal/provider/stripe"
@@ -53,7 +53,7 @@ func (a *app) sync() *cobra.Command {
 	return group("sync", "Bring in existing customers, and repair what missed webhooks left wrong", c)
 }
 
-func (s *stripeSync) run(ctx context.Context, stack *ops.Stack, _ []string) error {
+func (s *stripeSync) run(ctx context.Context, stack *stack.Stack, _ []string) error {
 	key, err := s.key(ctx, stack)
 	if err != nil {
 		return err
@@ -97,7 +97,7 @@ func (s *stripeSync) run(ctx context.Context, stack *ops.Stack, _ []string) erro
 }
 
 // key returns the newest API key, from the environment or else from the stack.
-func (s *stripeSync) key(ctx context.Context, stack *ops.Stack) (string, error) {
+func (s *stripeSync) key(ctx context.Context, stack *stack.Stack) (string, error) {
 	variable := stripe.APIKey.Variable()
 	value, _ := s.LookupEnv(variable)
 	members, err := secret.Parse(stripe.APIKey, value)

@@ -16,8 +16,8 @@ type usageError struct{ error }
 
 func misuse(message string) error { return usageError{errors.New(message)} }
 
-// explain returns an error as it is shown for the command that made it.
-func explain(c *cobra.Command, err error) string {
+// withUsage returns an error as it is shown for the command that made it.
+func withUsage(c *cobra.Command, err error) string {
 	if _, misused := errors.AsType[usageError](err); misused {
 		return fmt.Sprintf("%v\n\nUsage: %s\nSee %s --help for examples.", err, c.UseLine(), c.CommandPath())
 	}

@@ -8,7 +8,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/payhook-dev/payhook/internal/billing"
-	"github.com/payhook-dev/payhook/internal/operator/ops"
+	"github.com/payhook-dev/payhook/internal/operator/explain"
+	"github.com/payhook-dev/payhook/internal/operator/stack"
 	"github.com/payhook-dev/payhook/internal/store"
 )
 
@@ -21,8 +22,8 @@ func (a *app) user() *cobra.Command {
 			"An email address or a provider's id will do too: see payhook find.",
 		Example: "  payhook user alice\n  payhook user cus_123\n  payhook user 'auth0|123' --stack payhook-prod",
 		Args:    cobra.ExactArgs(1),
-		RunE: a.on(func(ctx context.Context, stack *ops.Stack, args []string) error {
-			story, err := stack.UserBy(ctx, args[0], int(limit))
+		RunE: a.on(func(ctx context.Context, stack *stack.Stack, args []string) error {
+			story, err := stack.Explainer().UserBy(ctx, args[0], int(limit))
 			if err != nil {
 				return err
 			}
@@ -33,11 +34,11 @@ func (a *app) user() *cobra.Command {
 	return c
 }
 
-func (a *app) tell(story ops.Story) {
+func (a *app) tell(story explain.Story) {
 	found := story.Search
 	if found != nil && len(found.Users) != 1 {
 		a.say("%s: %s", found.Text, story.Reason)
-		a.section("USER,ACTIVE,WHY", rows(found.Users, func(u ops.Account) row {
+		a.section("USER,ACTIVE,WHY", rows(found.Users, func(u explain.Account) row {
 			return row{u.UserID, u.Active, u.Reason}
 		}))
 		a.tellUnlinked(*found)
@@ -47,7 +48,7 @@ func (a *app) tell(story ops.Story) {
 		a.say("%s is not a user id. It leads to this user:\n", found.Text)
 	}
 	a.tellAccess(story)
-	a.section("RECORD,THEIRS BY", rows(story.Records, func(t ops.Tie) row { return row{t.Record, t.Source} }))
+	a.section("RECORD,THEIRS BY", rows(story.Records, func(t explain.Tie) row { return row{t.Record, t.Source} }))
 	a.section("TIME,EVENT,TYPE,OUTCOME,WHAT", rows(story.Timeline(), momentRow))
 	if story.Earlier > 0 {
 		a.say("\n%s earlier events are not shown: add --limit 0", story.Earlier)
@@ -60,7 +61,7 @@ func (a *app) tell(story ops.Story) {
 	}
 }
 
-func (a *app) tellAccess(story ops.Story) {
+func (a *app) tellAccess(story explain.Story) {
 	e, told := story.Entitlements, "nothing"
 	if story.Announced != nil {
 		told = story.Announced.Summary
@@ -91,7 +92,7 @@ func (a *app) tellAccess(story ops.Story) {
 	}
 }
 
-func (a *app) tellUnlinked(found ops.Search) {
+func (a *app) tellUnlinked(found explain.Search) {
 	for _, u := range found.Unlinked {
 		a.say("\n%s: %s", u.Record, u.Reason)
 		a.tellRemedies(u.Remedies)
@@ -101,7 +102,7 @@ func (a *app) tellUnlinked(found ops.Search) {
 	}
 }
 
-func (a *app) tellRemedies(remedies []ops.Remedy) {
+func (a *app) tellRemedies(remedies []explain.Remedy) {
 	for _, r := range remedies {
 		if a.say("  %s", r.Text); r.Command != "" {
 			a.say("    %s", r.Command)
@@ -117,7 +118,7 @@ func (a *app) section(header string, content []row) {
 	}
 }
 
-func momentRow(m ops.Moment) row {
+func momentRow(m explain.Moment) row {
 	switch {
 	case m.Told != nil:
 		what := "To the app: " + m.Told.Summary

@@ -6,8 +6,9 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/payhook-dev/payhook/internal/operator/ops"
+	"github.com/payhook-dev/payhook/internal/operator/lookup"
 	"github.com/payhook-dev/payhook/internal/operator/sheet"
+	"github.com/payhook-dev/payhook/internal/operator/stack"
 )
 
 // rowsPerTable is how many users are held to be aligned together.
@@ -35,12 +36,12 @@ func (a *app) users() *cobra.Command {
 	return c
 }
 
-func (l *userList) wants(u ops.UserAccess) bool {
+func (l *userList) wants(u lookup.UserAccess) bool {
 	hasPlan := slices.Contains(u.Plans, l.plan) || u.Plan != nil && *u.Plan == l.plan
 	return (u.Active || !l.active) && (hasPlan || l.plan == "")
 }
 
-func (l *userList) run(ctx context.Context, stack *ops.Stack, _ []string) error {
+func (l *userList) run(ctx context.Context, stack *stack.Stack, _ []string) error {
 	if l.csv && l.json {
 		return misuse("give --csv or --json, but not both")
 	}
@@ -52,7 +53,7 @@ func (l *userList) run(ctx context.Context, stack *ops.Stack, _ []string) error 
 		l.table("USER,ACTIVE,PLAN,ALL PLANS,UNTIL,PROVIDERS,EMAIL", table...)
 		table = nil
 	}
-	for u, err := range stack.Users(ctx) {
+	for u, err := range lookup.Users(ctx, stack.Directory()) {
 		switch cells := (row{u.UserID, u.Active, u.Plan, u.Plans, u.ValidUntil, u.Providers, u.Email}); {
 		case err != nil:
 		case !l.wants(u):

@@ -5,7 +5,9 @@ import (
 	"sync"
 	"time"
 
-	"github.com/payhook-dev/payhook/internal/operator/ops"
+	"github.com/payhook-dev/payhook/internal/operator/explain"
+	"github.com/payhook-dev/payhook/internal/operator/history"
+	"github.com/payhook-dev/payhook/internal/operator/stack"
 	"github.com/payhook-dev/payhook/internal/store"
 )
 
@@ -22,7 +24,7 @@ const (
 
 // figures is the part of the overview that costs more as the stack grows.
 type figures struct {
-	ops.Census
+	explain.Census
 	Chart chart
 	// At is when the count began. It is zero if none has finished.
 	At time.Time
@@ -44,15 +46,15 @@ type cache struct {
 	done chan struct{}
 }
 
-func newCache(stack *ops.Stack) *cache {
+func newCache(stack *stack.Stack) *cache {
 	return &cache{now: stack.Now, patience: patience, count: func(ctx context.Context) (f figures, err error) {
 		first := stack.Now().UTC().Truncate(time.Hour).Add(-(chartHours - 1) * time.Hour)
-		stats, err := stack.Stats(ctx, ops.EventFilter{Range: store.Range{Since: first}})
+		stats, err := stack.Doctor().Stats(ctx, history.EventFilter{Range: store.Range{Since: first}})
 		if err != nil {
 			return f, err
 		}
 		f.Chart = newChart(stats, first)
-		f.Census, err = stack.Census(ctx)
+		f.Census, err = stack.Explainer().Census(ctx)
 		return f, err
 	}}
 }

@@ -8,7 +8,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/payhook-dev/payhook/internal/operator/ops"
+	"github.com/payhook-dev/payhook/internal/operator/explain"
 	"github.com/payhook-dev/payhook/internal/testkit"
 )
 
@@ -17,7 +17,7 @@ func TestALargeStackIsCountedSeldom(t *testing.T) {
 	var failure error
 	c := &cache{now: clock.Now, patience: time.Hour, count: func(context.Context) (figures, error) {
 		counts++
-		return figures{Census: ops.Census{Records: records, Active: counts}}, failure
+		return figures{Census: explain.Census{Records: records, Active: counts}}, failure
 	}}
 	shows := func(again bool, count int) figures {
 		t.Helper()
@@ -52,7 +52,7 @@ func TestASlowCountDoesNotHoldThePage(t *testing.T) {
 	c := &cache{now: new(testkit.Clock).Now, count: func(ctx context.Context) (figures, error) {
 		started <- struct{}{}
 		<-finish
-		return figures{Census: ops.Census{Records: smallStack}}, ctx.Err()
+		return figures{Census: explain.Census{Records: smallStack}}, ctx.Err()
 	}}
 	for range 2 {
 		request, end := context.WithCancel(t.Context())

@@ -3,7 +3,7 @@ package console
 import (
 	"time"
 
-	"github.com/payhook-dev/payhook/internal/operator/ops"
+	"github.com/payhook-dev/payhook/internal/operator/health"
 )
 
 // The chart's shape, in the units of its SVG viewBox.
@@ -15,19 +15,19 @@ const (
 
 // chart is the events of each hour.
 type chart struct {
-	Total   ops.Tally
+	Total   health.Tally
 	First   time.Time
 	Busiest int
 	Bars    []bar
 }
 
 type bar struct {
-	ops.Tally
+	health.Tally
 	X, Top, Height, FailedTop, FailedHeight int
 }
 
-func newChart(stats ops.Stats, first time.Time) chart {
-	c, byHour := chart{Total: stats.Total, First: first}, map[int64]ops.Tally{}
+func newChart(stats health.Stats, first time.Time) chart {
+	c, byHour := chart{Total: stats.Total, First: first}, map[int64]health.Tally{}
 	for _, tally := range stats.ByHour {
 		byHour[tally.Hour.Unix()], c.Busiest = tally, max(c.Busiest, tally.Count)
 	}

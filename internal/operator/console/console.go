@@ -8,7 +8,7 @@ import (
 	"net/http"
 	"strings"
 
-	"github.com/payhook-dev/payhook/internal/operator/ops"
+	"github.com/payhook-dev/payhook/internal/operator/stack"
 	"github.com/payhook-dev/payhook/internal/platform/settings"
 )
 
@@ -23,12 +23,12 @@ const contentPolicy = "default-src 'none'; style-src 'self'; img-src data:; form
 var files embed.FS
 
 type console struct {
-	stack   *ops.Stack
+	stack   *stack.Stack
 	figures *cache
 }
 
 // Handler returns the console for a stack.
-func Handler(stack *ops.Stack) http.Handler {
+func Handler(stack *stack.Stack) http.Handler {
 	c := console{stack, newCache(stack)}
 	mux := http.NewServeMux()
 	mux.Handle("GET "+Root+"{$}", c.page("overview", c.overview))

@@ -6,7 +6,8 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
-	"github.com/payhook-dev/payhook/internal/operator/ops"
+	"github.com/payhook-dev/payhook/internal/operator/health"
+	"github.com/payhook-dev/payhook/internal/operator/history"
 	"github.com/payhook-dev/payhook/internal/store"
 )
 
@@ -15,10 +16,10 @@ const listed = 5
 
 type overview struct {
 	Figures        figures
-	Failed, Recent ops.Page[ops.Explained]
-	Undelivered    ops.Page[store.Delivery]
+	Failed, Recent eventPage
+	Undelivered    history.Page[store.Delivery]
 	// Refusals need action, and Notes are the refusals that do not.
-	Refusals, Notes []ops.Refusal
+	Refusals, Notes []health.Refusal
 }
 
 // Calm reports whether it is known that nothing needs action.
@@ -40,20 +41,20 @@ func (c console) overview(r *http.Request) (any, error) {
 		return nil
 	})
 	group.Go(func() (err error) {
-		o.Failed, err = c.explainedEvents(ctx, ops.EventFilter{Outcome: string(store.Failed)}, listed)
+		o.Failed, err = c.explainedEvents(ctx, history.EventFilter{Outcome: string(store.Failed)}, listed)
 		return err
 	})
 	group.Go(func() (err error) {
-		o.Recent, err = c.explainedEvents(ctx, ops.EventFilter{}, listed)
+		o.Recent, err = c.explainedEvents(ctx, history.EventFilter{}, listed)
 		return err
 	})
 	group.Go(func() (err error) {
-		o.Undelivered, err = c.stack.Stuck(ctx, listed)
+		o.Undelivered, err = c.stack.History().Stuck(ctx, listed)
 		return err
 	})
 	group.Go(func() error {
-		all, err := c.stack.RecentRefusals(ctx)
-		o.Refusals = slices.DeleteFunc(slices.Clone(all), func(r ops.Refusal) bool { return !r.Problem })
+		all, err := c.stack.Doctor().RecentRefusals(ctx)
+		o.Refusals = slices.DeleteFunc(slices.Clone(all), func(r health.Refusal) bool { return !r.Problem })
 		o.Notes = all[len(o.Refusals):]
 		return err
 	})

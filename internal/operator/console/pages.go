@@ -8,7 +8,8 @@ import (
 	"net/url"
 	"strings"
 
-	"github.com/payhook-dev/payhook/internal/operator/ops"
+	"github.com/payhook-dev/payhook/internal/operator/explain"
+	"github.com/payhook-dev/payhook/internal/operator/history"
 	"github.com/payhook-dev/payhook/internal/provider/providers"
 	"github.com/payhook-dev/payhook/internal/service/notify"
 	"github.com/payhook-dev/payhook/internal/store"
@@ -22,7 +23,7 @@ func (c console) search(r *http.Request) (any, error) {
 	if strings.TrimSpace(typed) == "" {
 		return nil, nil
 	}
-	found, err := c.stack.Search(r.Context(), typed)
+	found, err := c.stack.Explainer().Search(r.Context(), typed)
 	switch {
 	case err != nil:
 		return nil, err
@@ -34,7 +35,7 @@ func (c console) search(r *http.Request) (any, error) {
 		return found, nil
 	}
 	// A user whose events all failed, or were ignored, has no record to be found by.
-	story, err := c.stack.User(r.Context(), typed, 1)
+	story, err := c.stack.Explainer().User(r.Context(), typed, 1)
 	if story.Known() {
 		return redirect("user?" + url.Values{"id": {story.Entitlements.UserID}}.Encode()), err
 	}
@@ -49,7 +50,7 @@ func (c console) user(r *http.Request) (any, error) {
 	if strings.TrimSpace(id) == "" {
 		return redirect("search"), nil
 	}
-	story, err := c.stack.User(r.Context(), id, limit)
+	story, err := c.stack.Explainer().User(r.Context(), id, limit)
 	if err == nil && !story.Known() {
 		return redirect("search?" + url.Values{"q": {id}}.Encode()), nil
 	}
@@ -57,7 +58,7 @@ func (c console) user(r *http.Request) (any, error) {
 }
 
 func (c console) events(r *http.Request) (any, error) {
-	f := ops.EventFilter{
+	f := history.EventFilter{
 		Range:    store.Range{After: r.FormValue("after")},
 		Provider: r.FormValue("provider"),
 		Type:     strings.TrimSpace(r.FormValue("type")),
@@ -66,21 +67,23 @@ func (c console) events(r *http.Request) (any, error) {
 	return c.explainedEvents(r.Context(), f, pageSize)
 }
 
-func (c console) explainedEvents(ctx context.Context, f ops.EventFilter, limit int) (ops.Page[ops.Explained], error) {
-	page, err := c.stack.Events(ctx, f, limit)
+type eventPage = history.Page[explain.Explained]
+
+func (c console) explainedEvents(ctx context.Context, f history.EventFilter, limit int) (eventPage, error) {
+	page, err := c.stack.History().Events(ctx, f, limit)
 	if err != nil {
-		return ops.Page[ops.Explained]{}, err
+		return eventPage{}, err
 	}
-	explained, err := c.stack.ExplainEvents(ctx, page.Items...)
-	return ops.Page[ops.Explained]{Items: explained, Next: page.Next}, err
+	explained, err := c.stack.Explainer().ExplainEvents(ctx, page.Items...)
+	return eventPage{Items: explained, Next: page.Next}, err
 }
 
 func (c console) event(r *http.Request) (any, error) {
-	e, err := c.stack.Event(r.Context(), r.FormValue("id"))
+	e, err := c.stack.History().Event(r.Context(), r.FormValue("id"))
 	if err != nil {
 		return nil, err
 	}
-	explained, err := c.stack.ExplainEvents(r.Context(), e)
+	explained, err := c.stack.Explainer().ExplainEvents(r.Context(), e)
 	if err != nil {
 		return nil, err
 	}
@@ -94,7 +97,7 @@ func (c console) deliveries(r *http.Request) (any, error) {
 	if status == "undelivered" {
 		wanted.Unresolved, status = true, ""
 	}
-	return c.stack.Deliveries(r.Context(), wanted, status, pageSize)
+	return c.stack.History().Deliveries(r.Context(), wanted, status, pageSize)
 }
 
 func (c console) delivery(r *http.Request) (any, error) {

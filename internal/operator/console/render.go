@@ -8,7 +8,8 @@ import (
 	"net/http"
 	"time"
 
-	"github.com/payhook-dev/payhook/internal/operator/ops"
+	"github.com/payhook-dev/payhook/internal/operator/history"
+	"github.com/payhook-dev/payhook/internal/operator/stack"
 	"github.com/payhook-dev/payhook/internal/platform/text"
 	"github.com/payhook-dev/payhook/internal/provider/providers"
 	"github.com/payhook-dev/payhook/internal/service/action"
@@ -23,8 +24,8 @@ var templates = template.Must(template.New("").Funcs(template.FuncMap{
 	"when":      func(t time.Time) string { return t.UTC().Format("2 Jan 2006, 15:04:05") },
 	"count":     count,
 	"providers": providers.Names,
-	"outcomes":  func() []string { return ops.Outcomes },
-	"statuses":  func() []string { return ops.DeliveryStatuses },
+	"outcomes":  func() []string { return history.Outcomes },
+	"statuses":  func() []string { return history.DeliveryStatuses },
 }).ParseFS(files, "pages/*.html"))
 
 func count(n int, one, several string) string {
@@ -42,7 +43,7 @@ type redirect string
 
 // view is what a template gets.
 type view struct {
-	Stack   *ops.Stack
+	Stack   *stack.Stack
 	Page    string
 	Data    any
 	Problem string

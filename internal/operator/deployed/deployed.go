@@ -16,7 +16,7 @@ import (
 
 	"github.com/payhook-dev/payhook/internal/aws/queue"
 	"github.com/payhook-dev/payhook/internal/aws/secrets"
-	"github.com/payhook-dev/payhook/internal/operator/ops"
+	"github.com/payhook-dev/payhook/internal/operator/stack"
 	"github.com/payhook-dev/payhook/internal/platform/secret"
 	"github.com/payhook-dev/payhook/internal/provider/providers"
 	"github.com/payhook-dev/payhook/internal/store"
@@ -86,7 +86,7 @@ func (d description) require(name string, outputs ...string) error {
 
 // Open returns the named stack, with the settings that it was deployed with.
 // An empty profile or region means the SDK's usual choice.
-func Open(ctx context.Context, name, profile, region string, now func() time.Time) (*ops.Stack, error) {
+func Open(ctx context.Context, name, profile, region string, now func() time.Time) (*stack.Stack, error) {
 	d, err := describe(ctx, name, profile, region)
 	if err != nil {
 		return nil, err
@@ -105,7 +105,7 @@ func Open(ctx context.Context, name, profile, region string, now func() time.Tim
 	}
 
 	tables := dynamo.TablesBy(func(table string) string { return d.outputs[table+"Table"] })
-	return &ops.Stack{
+	return &stack.Stack{
 		Name: name, Deployed: true, Settings: s, Now: now,
 		Store: store.Store{Backend: &dynamo.DB{Client: dynamodb.NewFromConfig(d.config), Tables: tables}},
 		Queue: queue.Sender(sqs.NewFromConfig(d.config), d.outputs["DeliveryQueueUrl"]),

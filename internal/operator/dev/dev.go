@@ -14,7 +14,7 @@ import (
 
 	"github.com/payhook-dev/payhook/internal/operator/console"
 	"github.com/payhook-dev/payhook/internal/operator/local"
-	"github.com/payhook-dev/payhook/internal/operator/ops"
+	"github.com/payhook-dev/payhook/internal/operator/stack"
 	"github.com/payhook-dev/payhook/internal/operator/standin"
 	"github.com/payhook-dev/payhook/internal/platform/telemetry"
 	"github.com/payhook-dev/payhook/internal/platform/web"
@@ -81,11 +81,12 @@ func Start(ctx context.Context, o Options) (*Server, error) {
 	}
 	records := ledger.Ledger{Store: db.store, Policy: chosen.Policy, Now: o.Now}
 	reads := &api.API{Ledger: records, Secrets: secrets, Log: log}
-	stack := &ops.Stack{Name: o.Dir, Store: db.store, Settings: chosen, FromEnvironment: secrets.NoDefault, Now: o.Now}
+	shown := &stack.Stack{Name: o.Dir, Store: db.store, Settings: chosen, Now: o.Now}
+	shown.FromEnvironment = secrets.NoDefault
 	if o.Dir != local.DefaultDir {
-		stack.Flags = []string{"--data", o.Dir}
+		shown.Flags = []string{"--data", o.Dir}
 	}
-	pages := console.Handler(stack)
+	pages := console.Handler(shown)
 	s := &Server{URL: "http://" + config.Addr, Secrets: secrets, log: log, http: &http.Server{
 		ReadTimeout: time.Minute, Handler: route(receiver.Handle, reads.Handle, pages),
 	}}

@@ -1,0 +1,182 @@
+package explain
+
+import (
+	"cmp"
+	"slices"
+	"time"
+
+	"github.com/payhook-dev/payhook/internal/billing"
+	"github.com/payhook-dev/payhook/internal/operator/lookup"
+	"github.com/payhook-dev/payhook/internal/provider/stripe"
+	"github.com/payhook-dev/payhook/internal/service/directory"
+)
+
+// Standing is whether a subscription or a payment gives access, and why.
+type Standing struct {
+	Record billing.Key `json:"record"`
+	Active bool        `json:"active"`
+	Plan   string      `json:"plan,omitempty"`
+	Status string      `json:"status"`
+	// Reason is one or two whole sentences.
+	Reason string `json:"reason"`
+	// Withheld means that money was taken and kept, and gives no access.
+	Withheld bool     `json:"withheld,omitempty"`
+	Remedies []Remedy `json:"remedies,omitempty"`
+
+	at billing.Time
+}
+
+// reasoner explains the records of one user, or of nobody.
+type reasoner struct {
+	ex   Explainer
+	now  time.Time
+	user string
+	// bills is the latest attempt to charge for each subscription.
+	bills map[billing.Key]bill
+}
+
+// bill is an invoice or a payment of a subscription's, once it is paid or has failed.
+type bill struct {
+	at     billing.Time
+	paid   bool
+	amount string
+	// declined is the provider's reason for a failure.
+	declined string
+}
+
+func (ex Explainer) reasoner(user string) reasoner {
+	return reasoner{ex: ex, now: ex.Now(), user: user, bills: map[billing.Key]bill{}}
+}
+
+// standings explains the records that bear on access: those that give some
+// first, then those that were paid for and give none, then the newest.
+func (ex Explainer) standings(user string, held []billing.Resolved) []Standing {
+	why, all := ex.reasoner(user), []Standing{}
+	for _, r := range held {
+		why.noteBill(ex.Policy.View(r, why.now))
+	}
+	for _, r := range held {
+		if standing, bears := why.explain(r); bears {
+			all = append(all, standing)
+		}
+	}
+	slices.SortStableFunc(all, func(a, b Standing) int { return cmp.Compare(b.at, a.at) })
+	lookup.UrgentFirst(all, func(st Standing) bool { return st.Withheld })
+	lookup.UrgentFirst(all, func(st Standing) bool { return st.Active })
+	return all
+}
+
+// noteBill keeps an invoice or a payment if it is its subscription's latest.
+func (why reasoner) noteBill(view billing.View) {
+	var b bill
+	var subscription *string
+	switch v := view.(type) {
+	case billing.Invoice:
+		if b.paid = v.Status == billing.Paid; v.Status == billing.Open || v.Status == billing.Void {
+			return
+		}
+		subscription, b.amount = v.SubscriptionID, money(v.AmountDue, orZero(v.Currency))
+	case billing.Payment:
+		if b.paid = v.Collected; !b.paid && v.Status != billing.Failed {
+			return
+		}
+		subscription, b.amount = v.SubscriptionID, money(v.Amount, orZero(v.Currency))
+		b.declined = orZero(v.FailureReason)
+	}
+	if subscription == nil {
+		return
+	}
+	key := billing.Key{Kind: billing.KindSubscription, Provider: view.Head().Provider, ID: *subscription}
+	b.at = timeOf(view.Head().UpdatedAt)
+	if last, known := why.bills[key]; !known || b.at > last.at || b.at == last.at && (b.paid || b.declined != "") {
+		b.paid = b.paid || b.at == last.at && last.paid
+		why.bills[key] = b
+	}
+}
+
+// explain returns a record's standing, or false if it could never give access.
+func (why reasoner) explain(r billing.Resolved) (Standing, bool) {
+	var st Standing
+	switch v := why.ex.Policy.View(r, why.now).(type) {
+	case billing.Subscription:
+		st = why.subscription(r.Record, v)
+		st.Active, st.Plan, st.Status, st.at = v.Active, orZero(v.Plan), spoken(v.Status), timeOf(v.UpdatedAt)
+	case billing.Payment:
+		if v.SubscriptionID != nil && v.Plan == nil {
+			return st, false // the subscription gives the access
+		}
+		st = why.payment(r.Record, v)
+		st.Active, st.Plan, st.Status, st.at = v.Grants(), orZero(v.Plan), spoken(v.Status), timeOf(v.UpdatedAt)
+	default:
+		paid := billing.SlotPaid.In(r.Record)
+		if !paid.Held || paid.At == billing.SlotOneTime.In(r.Record).At {
+			return st, false
+		}
+		st = Standing{Status: "unknown", Withheld: true, at: paid.At, Remedies: why.fetch(r.Key)}
+		st.Reason = "A subscription was paid" + why.on(paid.At) + ", but no event about the subscription " +
+			"itself has arrived, so it gives no access."
+	}
+	st.Record = r.Key
+	return st, true
+}
+
+func (why reasoner) on(at billing.Time) string { return clause(" on ", day(at, why.now)) }
+
+// excluded explains the denials that come from the settings, which any record may meet.
+func (why reasoner) excluded(subject string, h billing.Header, ids []string) (Standing, bool) {
+	var st Standing
+	switch h.Grant.Denial {
+	case billing.DeniedAccount:
+		st.Reason = "it belongs to another merchant's account, " + orZero(h.Account)
+	case billing.DeniedMode:
+		mode := map[bool]string{true: "live", false: "test"}[orZero(h.Livemode)]
+		st.Reason = "it was made in " + mode + " mode, and PAYHOOK_MODE is " + string(why.ex.Policy.Mode)
+	case billing.DeniedUnmapped:
+		st.Reason = "its plan is not in PAYHOOK_PLANS, and PAYHOOK_UNMAPPED_ACCESS is false"
+		if h.Grant.Plan == "" {
+			st.Reason = "no event has named its plan yet, and PAYHOOK_UNMAPPED_ACCESS is false"
+		}
+		st.Withheld, st.Remedies = true, append(mapping(ids, "should give a plan"), why.grant())
+	default:
+		return st, false
+	}
+	st.Reason = subject + " gives no access: " + st.Reason + "."
+	return st, true
+}
+
+// mapping says how to give the first of ids a plan.
+func mapping(ids []string, condition string) []Remedy {
+	if len(ids) == 0 {
+		return nil
+	}
+	return []Remedy{{Text: "If " + ids[0] + " " + condition + ", add " + ids[0] + "=PLAN to PAYHOOK_PLANS " +
+		"(the stack's Plans parameter). That covers every buyer, and needs no replay."}}
+}
+
+func (why reasoner) grant() Remedy {
+	command := why.ex.Commands.About("grant", []string{cmp.Or(why.user, "USER_ID"), "PLAN"})
+	return Remedy{"Give this user the plan yourself.", command}
+}
+
+// fetch says how to get the events that a record lacks.
+func (why reasoner) fetch(key billing.Key) []Remedy {
+	if key.Provider == stripe.Provider.Name {
+		return []Remedy{{"Fetch what is missing from the provider.", why.ex.Commands.Line("sync", key.Provider)}}
+	}
+	return []Remedy{{Text: "Send the subscription's latest event again from the provider's dashboard, and check " +
+		"that the endpoint there receives subscription events."}}
+}
+
+// headline says why a user has the access that they have.
+func headline(e billing.Entitlements, standings []Standing) string {
+	if len(standings) == 0 {
+		return "No subscription, purchase or grant of this user's is stored."
+	}
+	decides := func(st Standing) bool { return st.Active && st.Plan == orZero(e.Plan) }
+	return standings[max(0, slices.IndexFunc(standings, decides))].Reason
+}
+
+// Standing explains one record by itself, or returns false if it could never give access.
+func (ex Explainer) Standing(r directory.Record) (Standing, bool) {
+	return ex.reasoner(r.UserID()).explain(r.Resolved)
+}
