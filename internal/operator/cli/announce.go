@@ -17,7 +17,7 @@ import (
 	"github.com/payhook-dev/payhook/internal/service/notify"
 )
 
-func (a *app) announce() *cobra.Command {
+func announceCommand(sh *shell) *cobra.Command {
 	var all bool
 	c := &cobra.Command{
 		Use:   "announce [USER_ID]...",
@@ -31,20 +31,20 @@ func (a *app) announce() *cobra.Command {
 			}
 			return nil
 		},
-		RunE: a.on(func(ctx context.Context, stack *stack.Stack, args []string) error {
-			users, err := a.usersToAnnounce(ctx, stack, args)
+		RunE: onStack(sh, func(ctx context.Context, stack *stack.Stack, args []string) error {
+			users, err := usersToAnnounce(ctx, sh, stack, args)
 			if err != nil {
 				return err
 			}
 			sent, err := announce(ctx, stack, users...)
-			return errors.Join(err, a.listAnnounced(stack, sent))
+			return errors.Join(err, listAnnounced(sh, stack, sent))
 		}),
 	}
 	c.Flags().BoolVar(&all, "all", false, "announce every user")
 	return c
 }
 
-func (a *app) usersToAnnounce(ctx context.Context, stack *stack.Stack, args []string) (users []string, err error) {
+func usersToAnnounce(ctx context.Context, sh *shell, stack *stack.Stack, args []string) (users []string, err error) {
 	if len(args) == 0 {
 		return lookup.Everyone(ctx, stack.Directory())
 	}
@@ -52,7 +52,7 @@ func (a *app) usersToAnnounce(ctx context.Context, stack *stack.Stack, args []st
 		user, known, err := lookup.Known(ctx, stack.Directory(), typed)
 		if err == nil && !known {
 			err = action.CheckUser(user)
-			fmt.Fprintf(a.Err, "Warning: payhook has no record of %s, who is announced as free.\n", text.Line(user))
+			fmt.Fprintf(sh.Err, "Warning: payhook has no record of %s, who is announced as free.\n", text.Line(user))
 		}
 		if err != nil {
 			return nil, err
@@ -64,9 +64,9 @@ func (a *app) usersToAnnounce(ctx context.Context, stack *stack.Stack, args []st
 	return users, nil
 }
 
-func (a *app) listAnnounced(stack *stack.Stack, sent []announced) error {
-	if a.json {
-		list := jsonList{app: a}
+func listAnnounced(sh *shell, stack *stack.Stack, sent []announced) error {
+	if sh.json {
+		list := jsonList{shell: sh}
 		for _, item := range sent {
 			if err := list.add(item); err != nil {
 				return err
@@ -74,14 +74,14 @@ func (a *app) listAnnounced(stack *stack.Stack, sent []announced) error {
 		}
 		return list.end(nil)
 	}
-	if a.meter.clear(); len(sent) > 0 && len(sent) <= fullReportRows {
-		a.table("USER,ACTIVE,PLAN,UNTIL,VERSION", rows(sent, func(u announced) row {
+	if sh.meter.clear(); len(sent) > 0 && len(sent) <= fullReportRows {
+		sh.table("USER,ACTIVE,PLAN,UNTIL,VERSION", rows(sent, func(u announced) row {
 			return row{u.UserID, u.Active, u.Plan, u.ValidUntil, u.Version}
 		})...)
-		a.say("")
+		sh.say("")
 	}
-	if a.say("%s user(s) announced.", len(sent)); !stack.Deployed && len(sent) > 0 {
-		a.say("payhook dev sends the notifications while it runs.")
+	if sh.say("%s user(s) announced.", len(sent)); !stack.Deployed && len(sent) > 0 {
+		sh.say("payhook dev sends the notifications while it runs.")
 	}
 	return nil
 }

@@ -15,14 +15,14 @@ import (
 	"github.com/payhook-dev/payhook/internal/platform/settings"
 )
 
-func (a *app) console() *cobra.Command {
+func consoleCommand(sh *shell) *cobra.Command {
 	var addr string
 	c := &cobra.Command{
 		Use:     "console",
 		Short:   "Serve read-only pages that find a user and explain their access, on loopback",
 		Example: "  payhook console --stack payhook-prod",
 		Args:    cobra.NoArgs,
-		RunE: a.on(func(ctx context.Context, stack *stack.Stack, _ []string) error {
+		RunE: onStack(sh, func(ctx context.Context, stack *stack.Stack, _ []string) error {
 			if host, _, err := net.SplitHostPort(addr); err != nil || !settings.Loopback(host) {
 				return fmt.Errorf("--addr %q is not a loopback address and port: the console has no login", addr)
 			}
@@ -34,7 +34,8 @@ func (a *app) console() *cobra.Command {
 			server := &http.Server{Handler: console.Handler(stack), ReadTimeout: time.Minute}
 			defer context.AfterFunc(ctx, func() { _ = server.Close() })()
 			url := "http://" + listener.Addr().String() + console.Root
-			if err := a.emit(map[string]string{"url": url}, func() { a.say("The console is at %s", url) }); err != nil {
+			err = sh.emit(map[string]string{"url": url}, func() { sh.say("The console is at %s", url) })
+			if err != nil {
 				return errors.Join(err, listener.Close())
 			}
 			if err := server.Serve(listener); !errors.Is(err, http.ErrServerClosed) {

@@ -15,9 +15,9 @@ import (
 	"github.com/payhook-dev/payhook/internal/store"
 )
 
-func (a *app) deliveries() *cobra.Command {
+func deliveriesCommand(sh *shell) *cobra.Command {
 	return group("deliveries", "List and inspect notifications sent to the app's URL, and send them again",
-		a.deliveriesList(), a.deliveriesShow(), a.deliveriesRetry())
+		deliveriesListCommand(sh), deliveriesShowCommand(sh), deliveriesRetryCommand(sh))
 }
 
 func statusFlag(c *cobra.Command, status *string) {
@@ -25,7 +25,7 @@ func statusFlag(c *cobra.Command, status *string) {
 	complete(c, "status", history.DeliveryStatuses)
 }
 
-func (a *app) deliveriesList() *cobra.Command {
+func deliveriesListCommand(sh *shell) *cobra.Command {
 	var r store.Range
 	var status string
 	var limit uint
@@ -34,54 +34,54 @@ func (a *app) deliveriesList() *cobra.Command {
 		Short:   "List deliveries, newest first",
 		Example: "  payhook deliveries list --status abandoned --since 7d",
 		Args:    cobra.NoArgs,
-		RunE: a.on(func(ctx context.Context, stack *stack.Stack, _ []string) error {
+		RunE: onStack(sh, func(ctx context.Context, stack *stack.Stack, _ []string) error {
 			page, err := stack.History().Deliveries(ctx, r, status, int(limit))
 			if err != nil {
 				return err
 			}
-			return a.emit(page, func() {
+			return sh.emit(page, func() {
 				if len(page.Items) == 0 {
-					a.say("No delivery matches.")
+					sh.say("No delivery matches.")
 					return
 				}
 				const header = "CREATED,ID,TYPE,RECORD,STATUS,ATTEMPTS,NEXT,LAST ERROR"
-				a.table(header, rows(page.Items, func(d store.Delivery) row {
+				sh.table(header, rows(page.Items, func(d store.Delivery) row {
 					return row{d.CreatedAt, d.ID, d.Type, d.Record, d.Status, d.Attempts, d.NextAttemptAt, d.LastError}
 				})...)
-				a.sayNext(page.Next)
+				sayNext(sh, page.Next)
 			})
 		}),
 	}
-	a.rangeFlags(c, &r)
+	rangeFlags(sh, c, &r)
 	statusFlag(c, &status)
 	pageFlags(c, &r, &limit)
 	return c
 }
 
-func (a *app) deliveriesShow() *cobra.Command {
+func deliveriesShowCommand(sh *shell) *cobra.Command {
 	var bodyOnly bool
 	c := &cobra.Command{
 		Use:     "show ID",
 		Short:   "Show a delivery's attempts and the exact body that the app is sent",
 		Example: "  payhook deliveries show ntf_123\n  payhook deliveries show ntf_123 --body > notification.json",
-		RunE: a.on(func(ctx context.Context, stack *stack.Stack, args []string) error {
+		RunE: onStack(sh, func(ctx context.Context, stack *stack.Stack, args []string) error {
 			d, err := stack.History().Delivery(ctx, args[0])
 			if err != nil {
 				return err
 			}
-			if _, onScreen := terminal(a.Out); bodyOnly && len(d.Body) == 0 {
+			if _, onScreen := terminal(sh.Out); bodyOnly && len(d.Body) == 0 {
 				return erasure.ErrErased
 			} else if bodyOnly && !onScreen {
-				_, err := a.Out.Write(d.Body)
+				_, err := sh.Out.Write(d.Body)
 				return err
 			}
 			shown := struct {
 				store.Delivery
 				Text string `json:"body,omitempty"`
 			}{d, string(d.Body)}
-			return a.emit(shown, func() {
+			return sh.emit(shown, func() {
 				if !bodyOnly {
-					a.table("",
+					sh.table("",
 						row{"Delivery", d.ID},
 						row{"Type", d.Type},
 						row{"User", d.User},
@@ -93,9 +93,9 @@ func (a *app) deliveriesShow() *cobra.Command {
 						row{"Last attempt", d.LastAttemptAt},
 						row{"Next attempt", d.NextAttemptAt},
 					)
-					a.say("")
+					sh.say("")
 				}
-				a.say("%s", cmp.Or(shown.Text, "Its body was erased, with the user that it named."))
+				sh.say("%s", cmp.Or(shown.Text, "Its body was erased, with the user that it named."))
 			})
 		}),
 	}
@@ -103,14 +103,14 @@ func (a *app) deliveriesShow() *cobra.Command {
 	return c
 }
 
-func (a *app) deliveriesRetry() *cobra.Command {
+func deliveriesRetryCommand(sh *shell) *cobra.Command {
 	var r store.Range
 	var status string
 	c := &cobra.Command{
 		Use:     "retry [ID]...",
 		Short:   "Send deliveries again, under the same ids",
 		Example: "  payhook deliveries retry ntf_123\n  payhook deliveries retry --status abandoned --since 24h",
-		RunE: a.on(func(ctx context.Context, stack *stack.Stack, ids []string) (err error) {
+		RunE: onStack(sh, func(ctx context.Context, stack *stack.Stack, ids []string) (err error) {
 			if (len(ids) == 0) == (status == "") {
 				return misuse("give either delivery ids or --status")
 			}
@@ -130,7 +130,7 @@ func (a *app) deliveriesRetry() *cobra.Command {
 			}
 			queued := history.Page[store.Delivery]{Items: []store.Delivery{}}
 			for i, id := range ids {
-				a.meter.show("deliveries queued", i, len(ids))
+				sh.meter.show("deliveries queued", i, len(ids))
 				d, failure := stack.History().Retry(ctx, id)
 				if err = errors.Join(err, failure); failure == nil {
 					queued.Items = append(queued.Items, d)
@@ -138,14 +138,14 @@ func (a *app) deliveriesRetry() *cobra.Command {
 					break
 				}
 			}
-			return errors.Join(err, a.emit(queued, func() {
-				if a.say("%s queued to be sent again.", len(queued.Items)); !stack.Deployed && len(queued.Items) > 0 {
-					a.say("payhook dev sends them while it runs.")
+			return errors.Join(err, sh.emit(queued, func() {
+				if sh.say("%s queued to be sent again.", len(queued.Items)); !stack.Deployed && len(queued.Items) > 0 {
+					sh.say("payhook dev sends them while it runs.")
 				}
 			}))
 		}),
 	}
-	a.rangeFlags(c, &r)
+	rangeFlags(sh, c, &r)
 	statusFlag(c, &status)
 	return c
 }

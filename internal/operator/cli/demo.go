@@ -25,17 +25,17 @@ import (
 
 const demoUser, demoPlan = "user_42", "team"
 
-func (a *app) demo() *cobra.Command {
+func demoCommand(sh *shell) *cobra.Command {
 	return &cobra.Command{
 		Use:     "demo",
 		Short:   "Deliver a subscription's events shuffled, repeated and forged, and show the result",
 		Example: "  payhook demo",
 		Args:    cobra.NoArgs,
-		RunE:    func(c *cobra.Command, _ []string) error { return a.runDemo(c.Context()) },
+		RunE:    func(c *cobra.Command, _ []string) error { return runDemo(c.Context(), sh) },
 	}
 }
 
-func (a *app) runDemo(ctx context.Context) error {
+func runDemo(ctx context.Context, sh *shell) error {
 	dir, err := os.MkdirTemp("", "payhook-demo-")
 	if err != nil {
 		return err
@@ -47,7 +47,7 @@ func (a *app) runDemo(ctx context.Context) error {
 		Addr:          "127.0.0.1:0",
 		Notifications: notifications,
 		Log:           io.Discard,
-		Now:           a.Now,
+		Now:           sh.Now,
 		LookupEnv: func(name string) (string, bool) {
 			value, set := map[string]string{"PAYHOOK_PLANS": "price_pro=pro,price_team=team"}[name]
 			return value, set
@@ -58,26 +58,26 @@ func (a *app) runDemo(ctx context.Context) error {
 	}
 	defer server.Close()
 
-	if err := a.deliverDemoEvents(ctx, server.URL); err != nil {
+	if err := deliverDemoEvents(ctx, sh, server.URL); err != nil {
 		return err
 	}
-	if err := a.showDemoAccess(ctx, server.URL); err != nil {
+	if err := showDemoAccess(ctx, sh, server.URL); err != nil {
 		return err
 	}
-	if err := a.showDemoNotification(ctx, notifications); err != nil {
+	if err := showDemoNotification(ctx, sh, notifications); err != nil {
 		return err
 	}
-	a.say("\n%s is active on plan %s. Run it again: the order changes, and the access does not.", demoUser, demoPlan)
+	sh.say("\n%s is active on plan %s. Run it again: the order changes, and the access does not.", demoUser, demoPlan)
 	return nil
 }
 
-func (a *app) deliverDemoEvents(ctx context.Context, url string) error {
+func deliverDemoEvents(ctx context.Context, sh *shell, url string) error {
 	type delivery struct {
 		label, secret string
 		body          []byte
 	}
 	event := func(label, name string, ago time.Duration) delivery {
-		body, _ := sample.Body("stripe", name, sample.Fill{User: demoUser, ID: "demo", At: a.Now().Add(-ago)})
+		body, _ := sample.Body("stripe", name, sample.Fill{User: demoUser, ID: "demo", At: sh.Now().Add(-ago)})
 		return delivery{label, sample.Secret("stripe"), body}
 	}
 	subscribes := event("1. subscribes to pro", "subscription-created", time.Hour)
@@ -89,10 +89,10 @@ func (a *app) deliverDemoEvents(ctx context.Context, url string) error {
 	deliveries := []delivery{subscribes, subscribes, checksOut, pays, upgrades, upgrades, forged}
 	rand.Shuffle(len(deliveries), func(i, j int) { deliveries[i], deliveries[j] = deliveries[j], deliveries[i] })
 
-	a.say("One customer's four Stripe events arrive shuffled, two of them twice, with a forgery:\n")
+	sh.say("One customer's four Stripe events arrive shuffled, two of them twice, with a forgery:\n")
 	var answers []row
 	for _, d := range deliveries {
-		header := sample.Sign(stripe.Provider.Scheme, d.body, d.secret, a.Now())
+		header := sample.Sign(stripe.Provider.Scheme, d.body, d.secret, sh.Now())
 		status, body, err := sample.Call(ctx, http.MethodPost, url+"/webhooks/stripe", header, d.body)
 		if err != nil {
 			return err
@@ -106,7 +106,7 @@ func (a *app) deliverDemoEvents(ctx context.Context, url string) error {
 		}
 		answers = append(answers, row{d.label, status, cmp.Or(answer.Error, string(answer.Reason), "processed")})
 	}
-	a.table("EVENT,STATUS,ANSWER", answers...)
+	sh.table("EVENT,STATUS,ANSWER", answers...)
 	return nil
 }
 
@@ -118,7 +118,7 @@ type demoAccess struct {
 
 func (d demoAccess) final() bool { return d.Active && slices.Equal(d.Plans, []string{demoPlan}) }
 
-func (a *app) showDemoAccess(ctx context.Context, url string) error {
+func showDemoAccess(ctx context.Context, sh *shell, url string) error {
 	const path = "/users/" + demoUser + "/entitlements"
 	header := http.Header{"Authorization": {"Bearer " + sample.Secret(secret.APIToken.Name)}}
 	_, body, err := sample.Call(ctx, http.MethodGet, url+path, header, nil)
@@ -126,7 +126,7 @@ func (a *app) showDemoAccess(ctx context.Context, url string) error {
 		return err
 	}
 	var access demoAccess
-	if err := errors.Join(json.Unmarshal(body, &access), a.showJSON("GET "+path, body)); err != nil {
+	if err := errors.Join(json.Unmarshal(body, &access), showJSON(sh, "GET "+path, body)); err != nil {
 		return err
 	}
 	if !access.final() {
@@ -135,7 +135,7 @@ func (a *app) showDemoAccess(ctx context.Context, url string) error {
 	return nil
 }
 
-func (a *app) showDemoNotification(ctx context.Context, notifications demoInbox) error {
+func showDemoNotification(ctx context.Context, sh *shell, notifications demoInbox) error {
 	ctx, cancel := context.WithTimeout(ctx, time.Minute)
 	defer cancel()
 	for {
@@ -151,18 +151,18 @@ func (a *app) showDemoNotification(ctx context.Context, notifications demoInbox)
 				return err
 			}
 			if n.Type == "entitlements.changed" && n.Data.final() {
-				return a.showJSON("Your app is told the same, and keeps the highest version:", body)
+				return showJSON(sh, "Your app is told the same, and keeps the highest version:", body)
 			}
 		}
 	}
 }
 
-func (a *app) showJSON(title string, body []byte) error {
+func showJSON(sh *shell, title string, body []byte) error {
 	var indented bytes.Buffer
 	if err := json.Indent(&indented, bytes.TrimSpace(body), "", "  "); err != nil {
 		return err
 	}
-	_, err := fmt.Fprintf(a.Out, "\n%s\n%s\n", title, &indented)
+	_, err := fmt.Fprintf(sh.Out, "\n%s\n%s\n", title, &indented)
 	return err
 }
 

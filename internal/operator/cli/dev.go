@@ -16,8 +16,8 @@ import (
 	"github.com/payhook-dev/payhook/internal/provider/providers"
 )
 
-func (a *app) dev() *cobra.Command {
-	o := dev.Options{LookupEnv: a.LookupEnv, Log: a.Err, Now: a.Now}
+func devCommand(sh *shell) *cobra.Command {
+	o := dev.Options{LookupEnv: sh.LookupEnv, Log: sh.Err, Now: sh.Now}
 	c := &cobra.Command{
 		Use:   "dev",
 		Short: "Serve every route locally, and print each notification",
@@ -27,7 +27,7 @@ func (a *app) dev() *cobra.Command {
 		Example: "  payhook dev\n  PAYHOOK_PLANS=price_a=pro STRIPE_WEBHOOK_SECRET=whsec_123 payhook dev\n" +
 			"  payhook dev --dynamodb http://127.0.0.1:8000",
 		RunE: func(c *cobra.Command, _ []string) error {
-			o.Dir, o.Notifications = a.dir, a.Out
+			o.Dir, o.Notifications = flag(c, "data"), sh.Out
 			server, err := dev.Start(c.Context(), o)
 			if err != nil {
 				return err
@@ -36,7 +36,7 @@ func (a *app) dev() *cobra.Command {
 			if err := server.Secrets.SaveDoubts(); err != nil {
 				return err
 			}
-			if _, err := io.WriteString(a.Out, banner(c, server)); err != nil {
+			if _, err := io.WriteString(sh.Out, banner(c, server)); err != nil {
 				return err
 			}
 			<-c.Context().Done()

@@ -14,7 +14,7 @@ import (
 // findingsPerCheck is how many findings of a kind are shown to people.
 const findingsPerCheck = 10
 
-func (a *app) doctor() *cobra.Command {
+func doctorCommand(sh *shell) *cobra.Command {
 	return &cobra.Command{
 		Use:   "doctor",
 		Short: "Look for anything wrong, and say how to repair it",
@@ -22,7 +22,7 @@ func (a *app) doctor() *cobra.Command {
 			"records, failed events and stuck deliveries. It fails on a problem, not on a note.",
 		Example: "  payhook doctor --stack payhook-prod",
 		Args:    cobra.NoArgs,
-		RunE: a.on(func(ctx context.Context, stack *stack.Stack, _ []string) error {
+		RunE: onStack(sh, func(ctx context.Context, stack *stack.Stack, _ []string) error {
 			findings, err := stack.Doctor().Examine(ctx)
 			if err != nil {
 				return err
@@ -33,9 +33,9 @@ func (a *app) doctor() *cobra.Command {
 					problems++
 				}
 			}
-			err = a.emit(history.Page[health.Finding]{Items: findings}, func() {
-				if a.listFindings(findings); problems == 0 {
-					a.say("No problem found.")
+			err = sh.emit(history.Page[health.Finding]{Items: findings}, func() {
+				if listFindings(sh, findings); problems == 0 {
+					sh.say("No problem found.")
 				}
 			})
 			if problems > 0 {
@@ -46,7 +46,7 @@ func (a *app) doctor() *cobra.Command {
 	}
 }
 
-func (a *app) listFindings(findings []health.Finding) {
+func listFindings(sh *shell, findings []health.Finding) {
 	seen, hidden := map[string]int{}, 0
 	for _, f := range findings {
 		label := "note"
@@ -57,9 +57,9 @@ func (a *app) listFindings(findings []health.Finding) {
 			hidden++
 			continue
 		}
-		a.say("%s  %s %s: %s\n  Remedy: %s\n", label, f.Check, f.Subject, f.Message, f.Remedy)
+		sh.say("%s  %s %s: %s\n  Remedy: %s\n", label, f.Check, f.Subject, f.Message, f.Remedy)
 	}
 	if hidden > 0 {
-		a.say("%s more of the same kinds are not shown: --json lists all.", hidden)
+		sh.say("%s more of the same kinds are not shown: --json lists all.", hidden)
 	}
 }

@@ -13,11 +13,12 @@ import (
 	"github.com/payhook-dev/payhook/internal/store"
 )
 
-func (a *app) events() *cobra.Command {
-	return group("events", "List, inspect and dismiss stored events", a.eventsList(), a.eventsShow(), a.eventsDismiss())
+func eventsCommand(sh *shell) *cobra.Command {
+	return group("events", "List, inspect and dismiss stored events",
+		eventsListCommand(sh), eventsShowCommand(sh), eventsDismissCommand(sh))
 }
 
-func (a *app) eventsList() *cobra.Command {
+func eventsListCommand(sh *shell) *cobra.Command {
 	var filter history.EventFilter
 	var limit uint
 	c := &cobra.Command{
@@ -25,41 +26,41 @@ func (a *app) eventsList() *cobra.Command {
 		Short: "List events, newest first",
 		Example: "  payhook events list --outcome failed\n" +
 			"  payhook events list --provider stripe --type 'invoice.*' --since 24h",
-		RunE: a.on(func(ctx context.Context, stack *stack.Stack, _ []string) error {
+		RunE: onStack(sh, func(ctx context.Context, stack *stack.Stack, _ []string) error {
 			page, err := stack.History().Events(ctx, filter, int(limit))
 			if err != nil {
 				return err
 			}
-			return a.emit(page, func() {
+			return sh.emit(page, func() {
 				if len(page.Items) == 0 {
-					a.say("No event matches.")
+					sh.say("No event matches.")
 					return
 				}
-				a.table("RECEIVED,PROVIDER,EVENT,TYPE,OUTCOME,RECORD", rows(page.Items, func(e store.Event) row {
+				sh.table("RECEIVED,PROVIDER,EVENT,TYPE,OUTCOME,RECORD", rows(page.Items, func(e store.Event) row {
 					return row{e.ReceivedAt, e.Provider, e.ID, e.Type, e.Outcome, e.Record}
 				})...)
-				a.sayNext(page.Next)
+				sayNext(sh, page.Next)
 			})
 		}),
 	}
-	a.filterFlags(c, &filter)
+	filterFlags(sh, c, &filter)
 	pageFlags(c, &filter.Range, &limit)
 	return c
 }
 
-func (a *app) eventsShow() *cobra.Command {
+func eventsShowCommand(sh *shell) *cobra.Command {
 	var bodyOnly bool
 	c := &cobra.Command{
 		Use:     "show [PROVIDER/]EVENT_ID",
 		Short:   "Show an event's outcome and its exact body",
 		Example: "  payhook events show evt_123\n  payhook events show stripe/evt_123 --body > event.json",
-		RunE: a.on(func(ctx context.Context, stack *stack.Stack, args []string) error {
+		RunE: onStack(sh, func(ctx context.Context, stack *stack.Stack, args []string) error {
 			e, err := stack.History().Event(ctx, args[0])
 			if err != nil {
 				return err
 			}
-			if _, onScreen := terminal(a.Out); bodyOnly && !onScreen {
-				_, err := a.Out.Write(e.Body)
+			if _, onScreen := terminal(sh.Out); bodyOnly && !onScreen {
+				_, err := sh.Out.Write(e.Body)
 				return err
 			}
 			shown := struct {
@@ -70,9 +71,9 @@ func (a *app) eventsShow() *cobra.Command {
 			if utf8.Valid(e.Body) {
 				shown.Text, shown.Base64 = string(e.Body), nil
 			}
-			return a.emit(shown, func() {
+			return sh.emit(shown, func() {
 				if !bodyOnly {
-					a.table("",
+					sh.table("",
 						row{"Event", e.Key()},
 						row{"Type", e.Type},
 						row{"Outcome", e.Outcome},
@@ -82,9 +83,9 @@ func (a *app) eventsShow() *cobra.Command {
 						row{"Processed", e.ProcessedAt},
 						row{"Duration", fmt.Sprint(e.DurationMS, " ms")},
 					)
-					a.say("")
+					sh.say("")
 				}
-				fmt.Fprintln(a.Out, text.Block(string(e.Body)))
+				fmt.Fprintln(sh.Out, text.Block(string(e.Body)))
 			})
 		}),
 	}
@@ -92,17 +93,17 @@ func (a *app) eventsShow() *cobra.Command {
 	return c
 }
 
-func (a *app) eventsDismiss() *cobra.Command {
+func eventsDismissCommand(sh *shell) *cobra.Command {
 	return &cobra.Command{
 		Use:     "dismiss [PROVIDER/]EVENT_ID",
 		Short:   "Mark a failed event that can never be read as ignored",
 		Example: "  payhook events dismiss evt_123",
-		RunE: a.on(func(ctx context.Context, stack *stack.Stack, args []string) error {
+		RunE: onStack(sh, func(ctx context.Context, stack *stack.Stack, args []string) error {
 			e, err := stack.History().Dismiss(ctx, args[0])
 			if err != nil {
 				return err
 			}
-			return a.emit(e, func() { a.say("%s is now ignored.", e.Key()) })
+			return sh.emit(e, func() { sh.say("%s is now ignored.", e.Key()) })
 		}),
 	}
 }

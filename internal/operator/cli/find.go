@@ -11,7 +11,7 @@ import (
 	"github.com/payhook-dev/payhook/internal/operator/stack"
 )
 
-func (a *app) find() *cobra.Command {
+func findCommand(sh *shell) *cobra.Command {
 	return &cobra.Command{
 		Use:   "find TEXT",
 		Short: "Find a user by email address, or by any provider's id",
@@ -19,23 +19,23 @@ func (a *app) find() *cobra.Command {
 			"payment, invoice, Checkout session, charge, refund, dispute or event. The whole\n" +
 			"address or id is needed.",
 		Example: "  payhook find alice@example.com\n  payhook find ch_123 --stack payhook-prod",
-		RunE: a.on(func(ctx context.Context, stack *stack.Stack, args []string) error {
+		RunE: onStack(sh, func(ctx context.Context, stack *stack.Stack, args []string) error {
 			matches, err := lookup.Find(ctx, stack.Directory(), args[0])
 			if err != nil {
 				return err
 			}
-			return a.emit(history.Page[lookup.Match]{Items: matches}, func() { a.listMatches(matches) })
+			return sh.emit(history.Page[lookup.Match]{Items: matches}, func() { listMatches(sh, matches) })
 		}),
 	}
 }
 
-func (a *app) listMatches(matches []lookup.Match) {
+func listMatches(sh *shell, matches []lookup.Match) {
 	if len(matches) == 0 {
-		a.say("Nothing matches. Try the id of the payment or the customer from the provider's dashboard.\n" +
+		sh.say("Nothing matches. Try the id of the payment or the customer from the provider's dashboard.\n" +
 			"If that finds nothing either, no event came: run payhook doctor.")
 		return
 	}
-	a.table("USER,RECORD,STATUS,GRANTS,EMAIL,MATCHED BY", rows(matches, func(m lookup.Match) row {
+	sh.table("USER,RECORD,STATUS,GRANTS,EMAIL,MATCHED BY", rows(matches, func(m lookup.Match) row {
 		var user, grants any = m.UserID, nil
 		if m.Forgotten {
 			user = "(forgotten)"
@@ -46,8 +46,8 @@ func (a *app) listMatches(matches []lookup.Match) {
 		return row{user, m.Key, m.Status(), grants, m.Email, strings.TrimSpace(m.By + " " + m.Event)}
 	})...)
 	if len(lookup.UsersOf(matches)) > 0 {
-		a.say("\npayhook user USER_ID shows a user's access, and why.")
+		sh.say("\npayhook user USER_ID shows a user's access, and why.")
 	} else if !matches[0].Forgotten && matches[0].Key.ID != "" {
-		a.say("\nNone of these has a user: payhook link RECORD USER_ID gives it one.")
+		sh.say("\nNone of these has a user: payhook link RECORD USER_ID gives it one.")
 	}
 }

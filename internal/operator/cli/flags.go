@@ -53,13 +53,13 @@ func (w word) Set(typed string) error {
 	return nil
 }
 
-func (a *app) rangeFlags(c *cobra.Command, r *store.Range) {
-	c.Flags().Var(moment{&r.Since, a.Now}, "since", "only from this time or age on, such as 2026-01-31 or 24h")
-	c.Flags().Var(moment{&r.Until, a.Now}, "until", "only before this time or age")
+func rangeFlags(sh *shell, c *cobra.Command, r *store.Range) {
+	c.Flags().Var(moment{&r.Since, sh.Now}, "since", "only from this time or age on, such as 2026-01-31 or 24h")
+	c.Flags().Var(moment{&r.Until, sh.Now}, "until", "only before this time or age")
 }
 
-func (a *app) filterFlags(c *cobra.Command, f *history.EventFilter) {
-	a.rangeFlags(c, &f.Range)
+func filterFlags(sh *shell, c *cobra.Command, f *history.EventFilter) {
+	rangeFlags(sh, c, &f.Range)
 	c.Flags().Var(word{&f.Provider}, "provider", "only this provider: "+strings.Join(directory.Sources(), ", "))
 	c.Flags().Var(word{&f.Type}, "type", "only this event type; * is a wildcard")
 	c.Flags().Var(word{&f.Outcome}, "outcome", "only this outcome: "+strings.Join(history.Outcomes, ", "))
@@ -72,8 +72,8 @@ func pageFlags(c *cobra.Command, r *store.Range, limit *uint) {
 	c.Flags().Var(word{&r.After}, "after", "go on from the `cursor` that the last page gave")
 }
 
-func (a *app) sayNext(cursor string) {
+func sayNext(sh *shell, cursor string) {
 	if cursor != "" {
-		a.say("\nThere are more: add --after %s", cursor)
+		sh.say("\nThere are more: add --after %s", cursor)
 	}
 }

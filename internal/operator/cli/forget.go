@@ -14,7 +14,7 @@ import (
 	"github.com/payhook-dev/payhook/internal/service/erasure"
 )
 
-func (a *app) forget() *cobra.Command {
+func forgetCommand(sh *shell) *cobra.Command {
 	var yes bool
 	var note string
 	c := &cobra.Command{
@@ -25,7 +25,7 @@ func (a *app) forget() *cobra.Command {
 			"Without --yes, it only says what it would erase. It is safe to run again. It cannot reach\n" +
 			"logs, backups, or events that the provider sends later.",
 		Example: "  payhook forget alice\n  payhook forget alice --yes --note 'request 4711'",
-		RunE: a.on(func(ctx context.Context, stack *stack.Stack, args []string) error {
+		RunE: onStack(sh, func(ctx context.Context, stack *stack.Stack, args []string) error {
 			user, known, err := lookup.Known(ctx, stack.Directory(), args[0])
 			if err = cmp.Or(err, lookup.CheckForgettable(ctx, stack.Directory(), user, known)); err != nil {
 				return err
@@ -34,8 +34,8 @@ func (a *app) forget() *cobra.Command {
 			if err != nil {
 				return err
 			}
-			if a.meter.clear(); !a.json {
-				a.sayErasure(plan)
+			if sh.meter.clear(); !sh.json {
+				sayErasure(sh, plan)
 			}
 			if yes {
 				err = stack.Erasures().Forget(ctx, plan, note)
@@ -46,9 +46,9 @@ func (a *app) forget() *cobra.Command {
 				*erasure.Plan
 				Erased bool `json:"erased"`
 			}{plan, yes && err == nil}
-			return errors.Join(err, a.emit(result, func() {
+			return errors.Join(err, sh.emit(result, func() {
 				if result.Erased && !plan.Empty() {
-					a.say("\nErased. Logs, backups and events that the provider sends later are out of reach.")
+					sh.say("\nErased. Logs, backups and events that the provider sends later are out of reach.")
 				}
 			}))
 		}),
@@ -58,31 +58,31 @@ func (a *app) forget() *cobra.Command {
 	return c
 }
 
-func (a *app) sayErasure(e *erasure.Plan) {
+func sayErasure(sh *shell, e *erasure.Plan) {
 	if e.Empty() {
-		a.say("Nothing that names %s is left to erase.", e.UserID)
+		sh.say("Nothing that names %s is left to erase.", e.UserID)
 		return
 	}
-	a.say("Forgetting %s, who has %s, erases:", e.UserID, explain.Describe(e.Access))
+	sh.say("Forgetting %s, who has %s, erases:", e.UserID, explain.Describe(e.Access))
 	if len(e.Emails) > 0 {
-		a.say("  the address(es) %s", e.Emails)
+		sh.say("  the address(es) %s", e.Emails)
 	}
 	list := func(heading string, keys []billing.Key) {
 		if len(keys) > 0 {
-			a.say(heading, len(keys))
+			sh.say(heading, len(keys))
 		}
 		for _, key := range keys[:min(len(keys), rowsPerCause)] {
-			a.say("    %s", key)
+			sh.say("    %s", key)
 		}
 		if len(keys) > rowsPerCause {
-			a.say("    and %s more: --json lists all", len(keys)-rowsPerCause)
+			sh.say("    and %s more: --json lists all", len(keys)-rowsPerCause)
 		}
 	}
 	list("  the user, addresses and metadata of %s record(s), whose amounts and ids stay:", e.Records)
 	list("  the user's id in %s record(s) that are not theirs:", e.Mentions)
-	a.say("  the bodies of %s event(s) and %s notification(s)", len(e.Events), len(e.Deliveries))
+	sh.say("  the bodies of %s event(s) and %s notification(s)", len(e.Events), len(e.Deliveries))
 	if len(e.Sharing) > 0 {
-		a.say("\nThese users have one of the addresses too, and keep it: %s", e.Sharing)
+		sh.say("\nThese users have one of the addresses too, and keep it: %s", e.Sharing)
 	}
 	list("\nThe provider goes on charging for %s subscription(s). Cancel them there:", e.Running)
 }

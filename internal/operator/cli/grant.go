@@ -17,7 +17,7 @@ import (
 	"github.com/payhook-dev/payhook/internal/service/grant"
 )
 
-func (a *app) grant() *cobra.Command {
+func grantCommand(sh *shell) *cobra.Command {
 	var terms grant.Terms
 	c := &cobra.Command{
 		Use:   "grant USER_ID PLAN",
@@ -28,10 +28,10 @@ func (a *app) grant() *cobra.Command {
 		Example: "  payhook grant alice pro --for 30d --note 'ticket 4711'\n" +
 			"  payhook grant bob team --until 2031-01-31",
 		Args: func(c *cobra.Command, _ []string) (err error) {
-			terms.Until, err = a.grantEnd(c)
+			terms.Until, err = grantEnd(sh, c)
 			return err
 		},
-		RunE: a.on(func(ctx context.Context, stack *stack.Stack, args []string) (err error) {
+		RunE: onStack(sh, func(ctx context.Context, stack *stack.Stack, args []string) (err error) {
 			var known bool
 			if terms.User, known, err = lookup.Known(ctx, stack.Directory(), args[0]); err != nil {
 				return err
@@ -48,14 +48,14 @@ func (a *app) grant() *cobra.Command {
 				return err
 			}
 			for _, warning := range granted.Warnings {
-				fmt.Fprintln(a.Err, "Warning:", text.Line(warning))
+				fmt.Fprintln(sh.Err, "Warning:", text.Line(warning))
 			}
-			return a.emit(granted, func() {
-				a.say("Granted %s to %s %s.", granted.Plan, granted.UserID, lasting(granted.Granted))
+			return sh.emit(granted, func() {
+				sh.say("Granted %s to %s %s.", granted.Plan, granted.UserID, lasting(granted.Granted))
 				if granted.Replaced != nil {
-					a.say("That replaces their grant %s.", lasting(*granted.Replaced))
+					sh.say("That replaces their grant %s.", lasting(*granted.Replaced))
 				}
-				a.say("They now have %s.", explain.Describe(granted.Access))
+				sh.say("They now have %s.", explain.Describe(granted.Access))
 			})
 		}),
 	}
@@ -73,17 +73,17 @@ func lasting(g grant.Granted) string {
 }
 
 // grantEnd returns zero only if neither flag is given: an empty one must not mean for ever.
-func (a *app) grantEnd(c *cobra.Command) (time.Time, error) {
+func grantEnd(sh *shell, c *cobra.Command) (time.Time, error) {
 	length, until := c.Flag("for"), c.Flag("until")
 	switch {
 	case length.Changed && until.Changed:
 		return time.Time{}, errors.New("give --for or --until, but not both")
 	case length.Changed:
 		if d, ok := text.Duration(text.ID(length.Value.String())); ok && d > 0 {
-			if end := a.Now().Add(d); d >= time.Minute {
+			if end := sh.Now().Add(d); d >= time.Minute {
 				return end.Truncate(time.Second), nil
 			}
-			return a.Now().Add(d), nil
+			return sh.Now().Add(d), nil
 		}
 		return time.Time{}, errors.New("--for takes hours, days or weeks, such as 12h, 30d, 2w or 365d")
 	case until.Changed:
@@ -97,13 +97,13 @@ func (a *app) grantEnd(c *cobra.Command) (time.Time, error) {
 	return time.Time{}, nil
 }
 
-func (a *app) revoke() *cobra.Command {
+func revokeCommand(sh *shell) *cobra.Command {
 	var note string
 	c := &cobra.Command{
 		Use:     "revoke USER_ID [PLAN]",
 		Short:   "End a user's grants; never what they paid for",
 		Example: "  payhook revoke alice\n  payhook revoke bob team --note 'trial is over'",
-		RunE: a.on(func(ctx context.Context, stack *stack.Stack, args []string) error {
+		RunE: onStack(sh, func(ctx context.Context, stack *stack.Stack, args []string) error {
 			user, _, err := lookup.Known(ctx, stack.Directory(), args[0])
 			if err != nil {
 				return err
@@ -112,14 +112,14 @@ func (a *app) revoke() *cobra.Command {
 			if err != nil {
 				return err
 			}
-			return a.emit(revoked, func() {
+			return sh.emit(revoked, func() {
 				for _, g := range revoked.Items {
-					a.say("Revoked the grant of %s to %s.", g.Plan, user)
+					sh.say("Revoked the grant of %s to %s.", g.Plan, user)
 				}
 				if len(revoked.Items) == 0 {
-					a.say("%s has no grant to revoke. What was paid for can only be ended at the provider.", user)
+					sh.say("%s has no grant to revoke. What was paid for can only be ended at the provider.", user)
 				}
-				a.say("They now have %s.", explain.Describe(revoked.Access))
+				sh.say("They now have %s.", explain.Describe(revoked.Access))
 			})
 		}),
 	}

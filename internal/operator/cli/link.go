@@ -16,7 +16,7 @@ import (
 
 // linking is one run of the link command.
 type linking struct {
-	*app
+	*shell
 	file, encoding, note string
 	dryRun, csv          bool
 }
@@ -25,8 +25,8 @@ func noteFlag(c *cobra.Command, note *string) {
 	c.Flags().StringVar(note, "note", "", "why, such as a ticket's number; the `text` is kept with the event")
 }
 
-func (a *app) link() *cobra.Command {
-	l := &linking{app: a}
+func linkCommand(sh *shell) *cobra.Command {
+	l := &linking{shell: sh}
 	c := &cobra.Command{
 		Use:   "link [RECORD USER_ID]",
 		Short: "List the records that have no user, or tie them to users",
@@ -38,7 +38,7 @@ func (a *app) link() *cobra.Command {
 		Example: "  payhook link\n  payhook link sub_123 alice --note 'ticket 4711'\n" +
 			"  payhook link --csv > links.csv\n  payhook link --file links.csv --dry-run",
 		Args: l.check,
-		RunE: a.on(l.run),
+		RunE: onStack(sh, l.run),
 	}
 	c.Flags().StringVar(&l.file, "file", "", "make the links in this CSV `file`; - for standard input")
 	c.Flags().StringVar(&l.encoding, "encoding", "", "the file's legacy `code page`, such as windows-1252")
@@ -112,27 +112,27 @@ func (l *linking) listUnlinked(ctx context.Context, stack *stack.Stack) error {
 	})
 }
 
-func (a *app) unlink() *cobra.Command {
+func unlinkCommand(sh *shell) *cobra.Command {
 	var note string
 	c := &cobra.Command{
 		Use:     "unlink RECORD",
 		Short:   "Take a link back, so that the events decide whose a record is",
 		Example: "  payhook unlink sub_123",
-		RunE: a.on(func(ctx context.Context, stack *stack.Stack, args []string) error {
+		RunE: onStack(sh, func(ctx context.Context, stack *stack.Stack, args []string) error {
 			linked, err := stack.Links().Unlink(ctx, args[0], note)
 			if err != nil {
 				return err
 			}
-			return a.emit(linked, func() {
+			return sh.emit(linked, func() {
 				if linked.Changed {
-					a.say("%s is no longer linked to %s.", linked.Record, linked.PreviousUserID)
+					sh.say("%s is no longer linked to %s.", linked.Record, linked.PreviousUserID)
 				} else {
-					a.say("%s has no link of its own to take back.", linked.Record)
+					sh.say("%s has no link of its own to take back.", linked.Record)
 				}
 				if linked.UserID == nil {
-					a.say("It has no user.")
+					sh.say("It has no user.")
 				} else {
-					a.say("It belongs to %s, by its events or by its customer.", linked.UserID)
+					sh.say("It belongs to %s, by its events or by its customer.", linked.UserID)
 				}
 			})
 		}),

@@ -11,7 +11,7 @@ import (
 
 // jsonList prints {"items": […]} an item at a time, for a list too long to hold.
 type jsonList struct {
-	*app
+	*shell
 	count int
 }
 
@@ -56,12 +56,12 @@ func (l *jsonList) end(fields map[string]any) error {
 }
 
 // printCSV prints a file byte for byte, unless to a terminal.
-func (a *app) printCSV(file *sheet.Writer) (err error) {
-	a.meter.clear()
-	if _, onScreen := terminal(a.Out); onScreen {
-		_, err = fmt.Fprint(a.Out, text.Block(string(bytes.TrimPrefix(file.Bytes(), []byte("\uFEFF")))))
+func (sh *shell) printCSV(file *sheet.Writer) (err error) {
+	sh.meter.clear()
+	if _, onScreen := terminal(sh.Out); onScreen {
+		_, err = fmt.Fprint(sh.Out, text.Block(string(bytes.TrimPrefix(file.Bytes(), []byte("\uFEFF")))))
 	} else {
-		_, err = a.Out.Write(file.Bytes())
+		_, err = sh.Out.Write(file.Bytes())
 	}
 	return err
 }

@@ -13,32 +13,39 @@ import (
 	"github.com/payhook-dev/payhook/internal/platform/text"
 )
 
+// shell is the process around a command, and how the command prints to it.
+type shell struct {
+	Env
+	json  bool
+	meter *meter
+}
+
 // emit prints value as JSON under --json, and otherwise calls forPeople.
-func (a *app) emit(value any, forPeople func()) error {
-	a.meter.clear()
-	if !a.json {
+func (sh *shell) emit(value any, forPeople func()) error {
+	sh.meter.clear()
+	if !sh.json {
 		forPeople()
 		return nil
 	}
-	encoder := json.NewEncoder(text.Writer{To: a.Out})
+	encoder := json.NewEncoder(text.Writer{To: sh.Out})
 	encoder.SetEscapeHTML(false)
 	encoder.SetIndent("", "  ")
 	return encoder.Encode(value)
 }
 
 // say prints a line whose arguments may hold senders' text.
-func (a *app) say(format string, args ...any) {
+func (sh *shell) say(format string, args ...any) {
 	for i, arg := range args {
 		args[i] = text.Line(text.Show(arg))
 	}
-	fmt.Fprintf(a.Out, format+"\n", args...)
+	fmt.Fprintf(sh.Out, format+"\n", args...)
 }
 
 type row []any
 
 // table prints aligned rows, under a header of comma-separated names if given.
-func (a *app) table(header string, rows ...row) {
-	w := tabwriter.NewWriter(a.Out, 0, 0, 2, ' ', 0)
+func (sh *shell) table(header string, rows ...row) {
+	w := tabwriter.NewWriter(sh.Out, 0, 0, 2, ' ', 0)
 	if header != "" {
 		fmt.Fprintln(w, strings.ReplaceAll(header, ",", "\t"))
 	}

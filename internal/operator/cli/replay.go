@@ -22,7 +22,7 @@ import (
 
 // replaying is one run of the command.
 type replaying struct {
-	*app
+	*shell
 	filter      history.EventFilter
 	files       []string
 	all, dryRun bool
@@ -40,8 +40,8 @@ type replaying struct {
 	pagePaths []string
 }
 
-func (a *app) replay() *cobra.Command {
-	r := &replaying{app: a, report: newReplayReport(a)}
+func replayCommand(sh *shell) *cobra.Command {
+	r := &replaying{shell: sh, report: newReplayReport(sh)}
 	c := &cobra.Command{
 		Use:   "replay [EVENT_ID|FILE]...",
 		Short: "Apply stored events again, or import events and subscriptions from files",
@@ -67,14 +67,14 @@ func (a *app) replay() *cobra.Command {
 			}
 			// Only a directory that was asked for by name gets a new stack.
 			create := len(r.files) > 0 && c.Flag("data").Changed && !r.dryRun
-			return a.do(c, ids, create, r.run)
+			return withStack(sh, c, ids, create, r.run)
 		},
 	}
-	a.filterFlags(c, &r.filter)
+	filterFlags(sh, c, &r.filter)
 	c.Flags().BoolVar(&r.all, "all", false, "replay every stored event, and index every record for payhook find")
 	c.Flags().BoolVar(&r.dryRun, "dry-run", false, "say what would change, and write nothing")
 	c.Flags().StringArrayVar(&r.files, "file", nil, "a `file` to import; may be repeated")
-	c.Flags().Var(moment{&r.asOf, a.Now}, "as-of",
+	c.Flags().Var(moment{&r.asOf, sh.Now}, "as-of",
 		"when the files' Stripe objects were exported, so that they replace anything older")
 	return c
 }

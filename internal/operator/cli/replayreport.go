@@ -29,8 +29,8 @@ type replayReport struct {
 	hidden         int
 }
 
-func newReplayReport(a *app) replayReport {
-	return replayReport{jsonList: jsonList{app: a}, counts: map[store.Outcome]int{}, alike: map[string]int{}}
+func newReplayReport(sh *shell) replayReport {
+	return replayReport{jsonList: jsonList{shell: sh}, counts: map[store.Outcome]int{}, alike: map[string]int{}}
 }
 
 func (r *replayReport) add(result replay.Replayed) error {

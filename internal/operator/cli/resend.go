@@ -1,7 +1,6 @@
 package cli
 
 import (
-	"context"
 	"errors"
 	"fmt"
 	"strings"
@@ -12,7 +11,7 @@ import (
 	"github.com/payhook-dev/payhook/internal/operator/history"
 )
 
-func (a *app) resend() *cobra.Command {
+func resendCommand(sh *shell) *cobra.Command {
 	var dryRun bool
 	c := &cobra.Command{
 		Use:   "resend",
@@ -22,18 +21,19 @@ func (a *app) resend() *cobra.Command {
 		Example: "  payhook resend --stack payhook-prod --dry-run\n  payhook resend --stack payhook-prod",
 		Args:    cobra.NoArgs,
 		RunE: func(c *cobra.Command, _ []string) error {
-			if a.stack == "" {
+			if flag(c, "stack") == "" {
 				return errors.New("give --stack NAME: only a deployed stack has a failure bucket")
 			}
-			return a.resendAll(c.Context(), dryRun)
+			return resendAll(sh, c, dryRun)
 		},
 	}
 	c.Flags().BoolVar(&dryRun, "dry-run", false, "list what was set aside, and send nothing")
 	return c
 }
 
-func (a *app) resendAll(ctx context.Context, dryRun bool) error {
-	failures, err := deployed.OpenFailures(ctx, a.stack, a.profile, a.region)
+func resendAll(sh *shell, c *cobra.Command, dryRun bool) error {
+	ctx := c.Context()
+	failures, err := deployed.OpenFailures(ctx, flag(c, "stack"), flag(c, "profile"), flag(c, "region"))
 	if err != nil {
 		return err
 	}
@@ -43,7 +43,7 @@ func (a *app) resendAll(ctx context.Context, dryRun bool) error {
 	}
 	done, kept := []deployed.Batch{}, 0
 	for i, batch := range batches {
-		a.meter.show("batches", i, len(batches))
+		sh.meter.show("batches", i, len(batches))
 		err = failures.Resend(ctx, &batch, dryRun)
 		done = append(done, batch)
 		if err != nil {
@@ -56,12 +56,12 @@ func (a *app) resendAll(ctx context.Context, dryRun bool) error {
 	if kept > 0 && !dryRun {
 		err = errors.Join(err, fmt.Errorf("%d batch(es) stay in the failure bucket", kept))
 	}
-	return errors.Join(err, a.emit(history.Page[deployed.Batch]{Items: done}, func() {
+	return errors.Join(err, sh.emit(history.Page[deployed.Batch]{Items: done}, func() {
 		if len(done) == 0 {
-			a.say("Nothing is set aside.")
+			sh.say("Nothing is set aside.")
 			return
 		}
-		a.table("SET ASIDE,KEY,CHANGES,SENT,CAUSE,ERROR", rows(done, func(b deployed.Batch) row {
+		sh.table("SET ASIDE,KEY,CHANGES,SENT,CAUSE,ERROR", rows(done, func(b deployed.Batch) row {
 			cause, _, _ := strings.Cut(b.Cause, "\n") // a panic's goes on with its stack
 			return row{b.SetAsideAt, b.Key, b.Changes, b.Sent, cause, b.Error}
 		})...)

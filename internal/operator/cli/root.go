@@ -23,18 +23,9 @@ type Env struct {
 	Now       func() time.Time
 }
 
-// app is a command's environment and the flags that commands share.
-type app struct {
-	Env
-	stack, profile, region string
-	dir, dynamodb, tables  string
-	json                   bool
-	meter                  *meter
-}
-
 // Run runs a command line, and returns its exit status.
 func Run(ctx context.Context, env Env, args []string) int {
-	a := &app{Env: env, meter: newMeter(env)}
+	sh := &shell{Env: env, meter: newMeter(env)}
 	root := &cobra.Command{
 		Use:   "payhook",
 		Short: "Run payhook locally, and find, explain and repair its events",
@@ -44,15 +35,16 @@ func Run(ctx context.Context, env Env, args []string) int {
 			"  payhook user alice\n  payhook doctor --stack payhook-prod",
 		Version: version.String(), SilenceErrors: true, SilenceUsage: true,
 	}
-	root.PersistentFlags().StringVar(&a.dir, "data", local.DefaultDir, "the local stack's `directory`")
-	root.AddCommand(a.dev(), a.demo(), a.send())
+	root.PersistentFlags().String("data", local.DefaultDir, "the local stack's `directory`")
+	root.AddCommand(devCommand(sh), demoCommand(sh), sendCommand(sh))
 	onAStack := []*cobra.Command{
-		a.events(), a.user(), a.link(), a.replay(), a.deliveries(), a.stats(), a.secret(), a.doctor(), a.console(),
-		a.resend(), a.sync(),
-		a.find(), a.users(), a.unlink(), a.grant(), a.revoke(), a.forget(), a.announce(),
+		eventsCommand(sh), userCommand(sh), linkCommand(sh), replayCommand(sh), deliveriesCommand(sh),
+		statsCommand(sh), secretCommand(sh), doctorCommand(sh), consoleCommand(sh), resendCommand(sh),
+		syncCommand(sh), findCommand(sh), usersCommand(sh),
+		unlinkCommand(sh), grantCommand(sh), revokeCommand(sh), forgetCommand(sh), announceCommand(sh),
 	}
 	for _, command := range onAStack {
-		a.stackFlags(command)
+		stackFlags(sh, command)
 		root.AddCommand(command)
 	}
 	checkArguments(root)
@@ -64,7 +56,7 @@ func Run(ctx context.Context, env Env, args []string) int {
 	root.SetFlagErrorFunc(func(_ *cobra.Command, err error) error { return usageError{err} })
 
 	c, err := root.ExecuteContextC(ctx)
-	a.meter.clear()
+	sh.meter.clear()
 	if err != nil {
 		fmt.Fprintln(env.Err, "payhook:", text.Block(withUsage(c, err)))
 		return 1

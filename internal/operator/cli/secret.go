@@ -29,21 +29,21 @@ type secretVerb struct {
 	next string
 }
 
-func (a *app) secret() *cobra.Command {
+func secretCommand(sh *shell) *cobra.Command {
 	parent := group("secret", "Set, rotate and retire secrets",
-		a.secretCommand(secretVerb{
+		secretVerbCommand(sh, secretVerb{
 			name: "set", short: "Replace a secret", prompt: "Value", change: vault.Secrets.Set,
 			example: "  payhook secret set stripe --stack payhook-prod\n  payhook secret set api-token --generate",
 			next:    "A deployed function takes a new value within 10 seconds, and may honour the old for 5 minutes.",
 		}),
-		a.secretCommand(secretVerb{
+		secretVerbCommand(sh, secretVerb{
 			name: "rotate", short: "Add a new value to a secret, and keep the old", prompt: "New value",
 			change:  vault.Secrets.Rotate,
 			example: "  payhook secret rotate stripe < new-secret.txt",
 			next: "Wait 10 seconds (5 minutes for notify), switch the other side over, " +
 				"then run `payhook secret retire`.",
 		}),
-		a.secretCommand(secretVerb{
+		secretVerbCommand(sh, secretVerb{
 			name: "retire", short: "Remove the given value from a secret, or with none, all but the newest",
 			prompt: "Value to retire (empty for all but the newest)", change: vault.Secrets.Retire,
 			example: "  payhook secret retire stripe",
@@ -56,7 +56,7 @@ func (a *app) secret() *cobra.Command {
 	return parent
 }
 
-func (a *app) secretCommand(verb secretVerb) *cobra.Command {
+func secretVerbCommand(sh *shell, verb secretVerb) *cobra.Command {
 	var names []string
 	specs := append(providers.Secrets(), stripe.APIKey)
 	for _, spec := range specs {
@@ -74,9 +74,9 @@ func (a *app) secretCommand(verb secretVerb) *cobra.Command {
 			return nil
 		},
 		RunE: func(c *cobra.Command, args []string) error {
-			return a.do(c, args, true, func(ctx context.Context, stack *stack.Stack, args []string) error {
+			return withStack(sh, c, args, true, func(ctx context.Context, stack *stack.Stack, args []string) error {
 				spec := specs[slices.Index(names, args[0])]
-				return a.changeSecret(ctx, stack, verb, spec, generate)
+				return changeSecret(ctx, sh, stack, verb, spec, generate)
 			})
 		},
 	}
@@ -86,8 +86,8 @@ func (a *app) secretCommand(verb secretVerb) *cobra.Command {
 	return c
 }
 
-func (a *app) changeSecret(
-	ctx context.Context, stack *stack.Stack, verb secretVerb, spec secret.Spec, generate bool,
+func changeSecret(
+	ctx context.Context, sh *shell, stack *stack.Stack, verb secretVerb, spec secret.Spec, generate bool,
 ) (err error) {
 	name := spec.Name
 	var value, generated string
@@ -95,7 +95,7 @@ func (a *app) changeSecret(
 		generated, err = generateSecret(spec)
 		value = generated
 	} else {
-		value, err = a.readSecret(ctx, verb.prompt)
+		value, err = readSecret(ctx, sh, verb.prompt)
 	}
 	if err != nil {
 		return err
@@ -105,7 +105,7 @@ func (a *app) changeSecret(
 		return err
 	}
 	if slices.Contains(stack.FromEnvironment, name) {
-		fmt.Fprintf(a.Err, "payhook dev also honours %s from its environment, until it restarts without it.\n",
+		fmt.Fprintf(sh.Err, "payhook dev also honours %s from its environment, until it restarts without it.\n",
 			name.Variable())
 	}
 	result := struct {
@@ -113,16 +113,16 @@ func (a *app) changeSecret(
 		Values    int         `json:"values"`
 		Generated string      `json:"generated,omitempty"`
 	}{name, count, generated}
-	return a.emit(result, func() {
+	return sh.emit(result, func() {
 		if stack.Deployed {
-			fmt.Fprintf(a.Err, "The %s secret of stack %s now has %d value(s).\n%s\n",
+			fmt.Fprintf(sh.Err, "The %s secret of stack %s now has %d value(s).\n%s\n",
 				name, stack.Name, count, verb.next)
 		} else {
-			fmt.Fprintf(a.Err, "The %s secret of the local stack in %s now has %d value(s). ", name, stack.Name, count)
-			fmt.Fprintln(a.Err, "For a deployed stack, add --stack NAME.")
+			fmt.Fprintf(sh.Err, "The %s secret of the local stack in %s now has %d value(s). ", name, stack.Name, count)
+			fmt.Fprintln(sh.Err, "For a deployed stack, add --stack NAME.")
 		}
 		if generate {
-			a.say("%s", generated)
+			sh.say("%s", generated)
 		}
 	})
 }
@@ -146,17 +146,17 @@ const maxSecretBytes = 64 << 10
 
 // readSecret prompts without echo on a terminal. It gives up when ctx ends, as
 // after Ctrl-C, and leaves the terminal as it was.
-func (a *app) readSecret(ctx context.Context, prompt string) (string, error) {
-	read := func() ([]byte, error) { return io.ReadAll(io.LimitReader(a.In, maxSecretBytes+1)) }
-	if fd, interactive := terminal(a.In); interactive {
+func readSecret(ctx context.Context, sh *shell, prompt string) (string, error) {
+	read := func() ([]byte, error) { return io.ReadAll(io.LimitReader(sh.In, maxSecretBytes+1)) }
+	if fd, interactive := terminal(sh.In); interactive {
 		state, err := term.GetState(fd)
 		if err != nil {
 			return "", err
 		}
-		fmt.Fprint(a.Err, prompt, ": ")
+		fmt.Fprint(sh.Err, prompt, ": ")
 		defer func() {
 			_ = term.Restore(fd, state) // nothing more can be done for it
-			fmt.Fprintln(a.Err)
+			fmt.Fprintln(sh.Err)
 		}()
 		read = func() ([]byte, error) { return term.ReadPassword(fd) }
 	}

@@ -3,7 +3,6 @@ package cli
 import (
 	"bytes"
 	"cmp"
-	"context"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -32,7 +31,7 @@ type sendFlags struct {
 	fill        sample.Fill
 }
 
-func (a *app) send() *cobra.Command {
+func sendCommand(sh *shell) *cobra.Command {
 	f := sendFlags{fill: sample.Fill{User: "user_42"}}
 	var samples, schemes string
 	var schemeNames []string
@@ -58,7 +57,7 @@ func (a *app) send() *cobra.Command {
 			}
 			return sample.Names(args[0]), cobra.ShellCompDirectiveDefault
 		},
-		RunE: func(c *cobra.Command, args []string) error { return a.post(c, args[0], args[1], f) },
+		RunE: func(c *cobra.Command, args []string) error { return post(sh, c, args[0], args[1], f) },
 	}
 	c.Flags().StringVar(&f.url, "url", "", "the server's base `URL` (default: where payhook dev last listened)")
 	c.Flags().StringVar(&f.scheme, "scheme", "", "how to sign, where the provider has several ways (default: standard)")
@@ -70,7 +69,7 @@ func (a *app) send() *cobra.Command {
 
 func signerNames(p provider.Provider) []string { return slices.Sorted(maps.Keys(p.Signers)) }
 
-func (a *app) post(c *cobra.Command, providerName, what string, f sendFlags) error {
+func post(sh *shell, c *cobra.Command, providerName, what string, f sendFlags) error {
 	p, known := providers.Named(providerName)
 	if !known {
 		return fmt.Errorf("%q is not a known provider: use %s", providerName, strings.Join(providers.Names(), ", "))
@@ -83,31 +82,32 @@ func (a *app) post(c *cobra.Command, providerName, what string, f sendFlags) err
 			return fmt.Errorf("--scheme for %s is one of %s", p.Name, strings.Join(signerNames(p), ", "))
 		}
 	}
-	f.fill.ID, f.fill.At = cmp.Or(f.fill.ID, f.fill.User), a.Now()
+	f.fill.ID, f.fill.At = cmp.Or(f.fill.ID, f.fill.User), sh.Now()
 	body, isSample := sample.Body(p.Name, what, f.fill)
 	if !isSample {
 		var err error
-		if body, err = a.read(what); err != nil {
+		if body, err = sh.read(what); err != nil {
 			return fmt.Errorf("%w; the samples for %s are %s", err, p.Name, strings.Join(sample.Names(p.Name), ", "))
 		}
 	}
 
-	config, err := local.LoadConfig(a.dir)
+	config, err := local.LoadConfig(flag(c, "data"))
 	if err != nil {
 		return err
 	}
-	header, signed, err := a.sign(c.Context(), p, scheme, config, body)
+	header, signed, err := sign(sh, c, p, scheme, config, body)
 	if err != nil {
 		return err
 	}
 	route := "/webhooks/" + p.Name
 	base := strings.TrimRight(cmp.Or(f.url, "http://"+cmp.Or(config.Addr, local.DefaultAddr)), "/")
-	status, text, err := sample.Call(c.Context(), http.MethodPost, strings.TrimSuffix(base, route)+route, header, signed)
+	url := strings.TrimSuffix(base, route) + route
+	status, text, err := sample.Call(c.Context(), http.MethodPost, url, header, signed)
 	if err != nil {
 		return fmt.Errorf("%w (is `payhook dev` running?)", err)
 	}
 
-	a.say("%s %s", status, string(bytes.TrimSpace(text)))
+	sh.say("%s %s", status, string(bytes.TrimSpace(text)))
 	var answer webhook.Answer
 	switch _ = json.Unmarshal(text, &answer); {
 	case status == p.RefusalStatus && !p.SharesSecret():
@@ -126,32 +126,32 @@ func (a *app) post(c *cobra.Command, providerName, what string, f sendFlags) err
 }
 
 // sign returns the headers and the body that the provider would post.
-func (a *app) sign(
-	ctx context.Context, p provider.Provider, scheme signature.Scheme, config local.Config, body []byte,
+func sign(
+	sh *shell, c *cobra.Command, p provider.Provider, scheme signature.Scheme, config local.Config, body []byte,
 ) (http.Header, []byte, error) {
 	if !p.SharesSecret() {
 		chosen, err := providers.Settings.FromMap(config.Settings)
 		if err != nil {
 			return nil, nil, err
 		}
-		stack := standin.Local{Dir: a.dir, Settings: chosen, LookupEnv: a.LookupEnv, Now: a.Now}
+		stack := standin.Local{Dir: flag(c, "data"), Settings: chosen, LookupEnv: sh.LookupEnv, Now: sh.Now}
 		return standin.All[p.Name].Sign(stack, body)
 	}
-	secrets, err := local.NewSecrets(a.dir, a.LookupEnv)
+	secrets, err := local.NewSecrets(flag(c, "data"), sh.LookupEnv)
 	if err != nil {
 		return nil, nil, err
 	}
-	members, err := secrets.Current(ctx, p.Secret)
+	members, err := secrets.Current(c.Context(), p.Secret)
 	if err != nil {
 		return nil, nil, err
 	}
-	return sample.Sign(scheme, body, members[0], a.Now()), body, nil
+	return sample.Sign(scheme, body, members[0], sh.Now()), body, nil
 }
 
 // read returns the text of a file, or of standard input for "-".
-func (a *app) read(path string) ([]byte, error) {
+func (sh *shell) read(path string) ([]byte, error) {
 	if path == "-" {
-		return textfile.Read(a.In)
+		return textfile.Read(sh.In)
 	}
 	file, err := os.Open(path)
 	if err != nil {

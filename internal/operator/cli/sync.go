@@ -21,7 +21,7 @@ import (
 
 // stripeSync is one run of `payhook sync stripe`.
 type stripeSync struct {
-	*app
+	*shell
 	dryRun, eventsOnly bool
 	since              time.Time
 	base               string
@@ -29,8 +29,8 @@ type stripeSync struct {
 	printed int
 }
 
-func (a *app) sync() *cobra.Command {
-	s := &stripeSync{app: a, base: stripesync.DefaultBase}
+func syncCommand(sh *shell) *cobra.Command {
+	s := &stripeSync{shell: sh, base: stripesync.DefaultBase}
 	c := &cobra.Command{
 		Use:   "stripe [--dry-run] [--since TIME] [--api-base URL]",
 		Short: "Read a Stripe account, and store what differs",
@@ -42,12 +42,12 @@ func (a *app) sync() *cobra.Command {
 			if s.eventsOnly && !s.since.IsZero() {
 				return misuse("--events goes on from where it last stopped: drop --since")
 			}
-			return a.do(c, args, true, s.run)
+			return withStack(sh, c, args, true, s.run)
 		},
 	}
 	flags := c.Flags()
 	flags.BoolVar(&s.dryRun, "dry-run", false, "name what differs, and change nothing")
-	flags.Var(moment{&s.since, a.Now}, "since", "only objects created from this time or age on, such as 30d")
+	flags.Var(moment{&s.since, sh.Now}, "since", "only objects created from this time or age on, such as 30d")
 	flags.BoolVar(&s.eventsOnly, "events", false, "only take in events that never arrived, as the schedule does")
 	flags.Var(word{&s.base}, "api-base", "`URL` of Stripe's API")
 	return group("sync", "Bring in existing customers, and repair what missed webhooks left wrong", c)

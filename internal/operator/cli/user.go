@@ -13,7 +13,7 @@ import (
 	"github.com/payhook-dev/payhook/internal/store"
 )
 
-func (a *app) user() *cobra.Command {
+func userCommand(sh *shell) *cobra.Command {
 	var limit uint
 	c := &cobra.Command{
 		Use:   "user USER_ID",
@@ -22,51 +22,51 @@ func (a *app) user() *cobra.Command {
 			"An email address or a provider's id will do too: see payhook find.",
 		Example: "  payhook user alice\n  payhook user cus_123\n  payhook user 'auth0|123' --stack payhook-prod",
 		Args:    cobra.ExactArgs(1),
-		RunE: a.on(func(ctx context.Context, stack *stack.Stack, args []string) error {
+		RunE: onStack(sh, func(ctx context.Context, stack *stack.Stack, args []string) error {
 			story, err := stack.Explainer().UserBy(ctx, args[0], int(limit))
 			if err != nil {
 				return err
 			}
-			return a.emit(story, func() { a.tell(story) })
+			return sh.emit(story, func() { tell(sh, story) })
 		}),
 	}
 	c.Flags().UintVar(&limit, "limit", 50, "most events to show; 0 for all")
 	return c
 }
 
-func (a *app) tell(story explain.Story) {
+func tell(sh *shell, story explain.Story) {
 	found := story.Search
 	if found != nil && len(found.Users) != 1 {
-		a.say("%s: %s", found.Text, story.Reason)
-		a.section("USER,ACTIVE,WHY", rows(found.Users, func(u explain.Account) row {
+		sh.say("%s: %s", found.Text, story.Reason)
+		sh.section("USER,ACTIVE,WHY", rows(found.Users, func(u explain.Account) row {
 			return row{u.UserID, u.Active, u.Reason}
 		}))
-		a.tellUnlinked(*found)
+		tellUnlinked(sh, *found)
 		return
 	}
 	if found != nil {
-		a.say("%s is not a user id. It leads to this user:\n", found.Text)
+		sh.say("%s is not a user id. It leads to this user:\n", found.Text)
 	}
-	a.tellAccess(story)
-	a.section("RECORD,THEIRS BY", rows(story.Records, func(t explain.Tie) row { return row{t.Record, t.Source} }))
-	a.section("TIME,EVENT,TYPE,OUTCOME,WHAT", rows(story.Timeline(), momentRow))
+	tellAccess(sh, story)
+	sh.section("RECORD,THEIRS BY", rows(story.Records, func(t explain.Tie) row { return row{t.Record, t.Source} }))
+	sh.section("TIME,EVENT,TYPE,OUTCOME,WHAT", rows(story.Timeline(), momentRow))
 	if story.Earlier > 0 {
-		a.say("\n%s earlier events are not shown: add --limit 0", story.Earlier)
+		sh.say("\n%s earlier events are not shown: add --limit 0", story.Earlier)
 	}
 	if found != nil {
-		a.tellUnlinked(*found)
+		tellUnlinked(sh, *found)
 	} else if !story.Entitlements.Active && !story.Withheld() {
-		a.say("\nIf they say that they paid, look for their email address (payhook find), a record\n" +
+		sh.say("\nIf they say that they paid, look for their email address (payhook find), a record\n" +
 			"with no user (payhook link), or a refused or unreadable event (payhook doctor).")
 	}
 }
 
-func (a *app) tellAccess(story explain.Story) {
+func tellAccess(sh *shell, story explain.Story) {
 	e, told := story.Entitlements, "nothing"
 	if story.Announced != nil {
 		told = story.Announced.Summary
 	}
-	a.table("",
+	sh.table("",
 		row{"User", e.UserID},
 		row{"Active", e.Active},
 		row{"Why", story.Reason},
@@ -75,46 +75,46 @@ func (a *app) tellAccess(story explain.Story) {
 		row{"Email", story.Emails},
 		row{"First paid", e.FirstPaidSubscriptionAt},
 		row{"App was told", told})
-	a.tellRemedies(story.Remedies)
+	tellRemedies(sh, story.Remedies)
 
 	subscription := func(s billing.Subscription) row {
 		return row{s.Provider + "/" + s.ID, s.Status, s.Active, s.Plan, s.CurrentPeriodEnd, s.CancelAt, s.Ambiguous}
 	}
-	a.section("SUBSCRIPTION,STATUS,GRANTS,PLAN,PERIOD END,CANCELS,AMBIGUOUS", rows(e.Subscriptions, subscription))
-	a.section("PURCHASE,STATUS,GRANTS,PLAN,DISPUTE", rows(e.Purchases, func(p billing.Payment) row {
+	sh.section("SUBSCRIPTION,STATUS,GRANTS,PLAN,PERIOD END,CANCELS,AMBIGUOUS", rows(e.Subscriptions, subscription))
+	sh.section("PURCHASE,STATUS,GRANTS,PLAN,DISPUTE", rows(e.Purchases, func(p billing.Payment) row {
 		return row{p.Provider + "/" + p.ID, p.Status, p.Grants(), p.Plan, p.Dispute}
 	}))
 	for _, st := range story.Standings {
 		if st.Reason != story.Reason || len(st.Remedies) > 0 {
-			a.say("\n%s: %s", st.Record, st.Reason)
-			a.tellRemedies(st.Remedies)
+			sh.say("\n%s: %s", st.Record, st.Reason)
+			tellRemedies(sh, st.Remedies)
 		}
 	}
 }
 
-func (a *app) tellUnlinked(found explain.Search) {
+func tellUnlinked(sh *shell, found explain.Search) {
 	for _, u := range found.Unlinked {
-		a.say("\n%s: %s", u.Record, u.Reason)
-		a.tellRemedies(u.Remedies)
+		sh.say("\n%s: %s", u.Record, u.Reason)
+		tellRemedies(sh, u.Remedies)
 	}
 	if found.More > 0 {
-		a.say("\n%s more are not shown: payhook find lists all.", found.More)
+		sh.say("\n%s more are not shown: payhook find lists all.", found.More)
 	}
 }
 
-func (a *app) tellRemedies(remedies []explain.Remedy) {
+func tellRemedies(sh *shell, remedies []explain.Remedy) {
 	for _, r := range remedies {
-		if a.say("  %s", r.Text); r.Command != "" {
-			a.say("    %s", r.Command)
+		if sh.say("  %s", r.Text); r.Command != "" {
+			sh.say("    %s", r.Command)
 		}
 	}
 }
 
 // section prints a table after a blank line, unless it has no rows.
-func (a *app) section(header string, content []row) {
+func (sh *shell) section(header string, content []row) {
 	if len(content) > 0 {
-		a.say("")
-		a.table(header, content...)
+		sh.say("")
+		sh.table(header, content...)
 	}
 }
 

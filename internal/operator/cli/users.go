@@ -16,19 +16,19 @@ const rowsPerTable = 5000
 
 // userList is one run of the users command.
 type userList struct {
-	*app
+	*shell
 	active, csv bool
 	plan        string
 }
 
-func (a *app) users() *cobra.Command {
-	l := &userList{app: a}
+func usersCommand(sh *shell) *cobra.Command {
+	l := &userList{shell: sh}
 	c := &cobra.Command{
 		Use:     "users",
 		Short:   "List who has what",
 		Long:    "List every user who has a subscription, a payment or an invoice, with their access now.",
 		Example: "  payhook users --active\n  payhook users --plan pro --csv > pro.csv",
-		RunE:    a.on(l.run),
+		RunE:    onStack(sh, l.run),
 	}
 	c.Flags().BoolVar(&l.active, "active", false, "only users who have access")
 	c.Flags().Var(word{&l.plan}, "plan", "only users who have this plan, as their highest or not")
@@ -45,7 +45,7 @@ func (l *userList) run(ctx context.Context, stack *stack.Stack, _ []string) erro
 	if l.csv && l.json {
 		return misuse("give --csv or --json, but not both")
 	}
-	list, file, count := jsonList{app: l.app}, new(sheet.Writer), 0
+	list, file, count := jsonList{shell: l.shell}, new(sheet.Writer), 0
 	file.Add("user_id", "active", "plan", "plans", "valid_until", "providers", "email")
 	var table []row
 	flush := func() {
