@@ -23,7 +23,7 @@ func announceCommand(sh *shell) *cobra.Command {
 		Use:   "announce [USER_ID]...",
 		Short: "Send users' present access to the app again",
 		Long: "Send entitlements.changed with a user's present access, under a new version: to fill a\n" +
-			"new app, or after a change of plans.",
+			"new app, or after a change of plans." + sendingAgain,
 		Example: "  payhook announce alice bob\n  payhook announce --all --stack payhook-prod",
 		Args: func(_ *cobra.Command, args []string) error {
 			if all == (len(args) > 0) {

@@ -109,6 +109,7 @@ func deliveriesRetryCommand(sh *shell) *cobra.Command {
 	c := &cobra.Command{
 		Use:     "retry [ID]...",
 		Short:   "Send deliveries again, under the same ids",
+		Long:    "Send deliveries again, with the same ids and bodies." + sendingAgain,
 		Example: "  payhook deliveries retry ntf_123\n  payhook deliveries retry --status abandoned --since 24h",
 		RunE: onStack(sh, func(ctx context.Context, stack *stack.Stack, ids []string) (err error) {
 			if (len(ids) == 0) == (status == "") {

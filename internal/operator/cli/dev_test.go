@@ -89,3 +89,11 @@ func TestLongWorkShowsProgress(t *testing.T) {
 	testkit.Has(t, []byte(out.String()), m{"counts": m{"applied": 1}})
 	says(t, progress.String(), "1 events replayed")
 }
+
+func TestHelpGroupsTheCommandsAndTellsRepairsApart(t *testing.T) {
+	r := newRig(t)
+	says(t, r.run("--help"), "Develop: dev", "Set up: secret", "Support: user", "Repair: replay", "import Bring in")
+	for _, command := range []string{"replay", "announce", "deliveries retry", "resend"} {
+		says(t, r.run(append(strings.Fields(command), "--help")...), "Which one to use:")
+	}
+}

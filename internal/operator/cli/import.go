@@ -6,6 +6,8 @@ import (
 	"errors"
 	"fmt"
 
+	"github.com/spf13/cobra"
+
 	"github.com/payhook-dev/payhook/internal/operator/eventfile"
 	"github.com/payhook-dev/payhook/internal/operator/replay"
 	"github.com/payhook-dev/payhook/internal/platform/text"
@@ -14,6 +16,22 @@ import (
 	"github.com/payhook-dev/payhook/internal/provider/stripe"
 	"github.com/payhook-dev/payhook/internal/store"
 )
+
+func importCommand(sh *shell) *cobra.Command {
+	r := &replaying{shell: sh, report: newReplayReport(sh)}
+	c := r.command(func(string) bool { return true }, &cobra.Command{
+		Use:   "import FILE...",
+		Short: "Bring in events and subscriptions from files",
+		Long: "Bring in events and subscriptions from files. It is safe to run twice.\n\n" +
+			"A file (- for standard input) holds Stripe events, subscriptions, customers or\n" +
+			"Checkout sessions: one object, a list object, an array or JSON Lines. A file may have\n" +
+			"128 MiB, and an object 1 MiB. Files are trusted: no signature is checked.",
+		Example: "  stripe subscriptions list --limit 100 > subs.json && payhook import subs.json",
+	})
+	c.Flags().Var(word{&r.filter.Provider}, "provider", "whose events the files hold (default: stripe)")
+	complete(c, "provider", providers.Names())
+	return c
+}
 
 // importFiles fails only if the store does. A bad file or line is a result.
 func (r *replaying) importFiles(ctx context.Context) error {

@@ -33,9 +33,9 @@ func TestImport(t *testing.T) {
 		withCRLF := bytes.ReplaceAll(testkit.Must(os.ReadFile(list)), []byte("\n"), []byte("\r\n"))
 
 		want := m{"items": []m{{"outcome": "stale", "record": "subscription/stripe/sub_1"}, {"outcome": "applied"}}}
-		says(t, r.run("replay", "--dry-run", list), "stale subscription/stripe/sub_1", "a newer state")
-		testkit.Has(t, r.json("replay", "--dry-run", list), want)
-		testkit.Has(t, r.json("replay", r.file(testkit.Must(utf16.Bytes(withCRLF)))), want)
+		says(t, r.run("import", "--dry-run", list), "stale subscription/stripe/sub_1", "a newer state")
+		testkit.Has(t, r.json("import", "--dry-run", list), want)
+		testkit.Has(t, r.json("import", r.file(testkit.Must(utf16.Bytes(withCRLF)))), want)
 		testkit.Has(t, r.json("replay", "--file", list), m{"counts": m{"duplicate": 2}})
 		testkit.Has(t, r.access("zo%C3%AB"), m{"plan": "pro"})
 		testkit.Has(t, r.access("u1"), m{"plan": "team"})
@@ -44,14 +44,14 @@ func TestImport(t *testing.T) {
 			"counts":  m{"applied": 1, "unchanged": 1},
 			"records": m{"changed": []string{"subscription/stripe/sub_1"}},
 		}
-		testkit.Has(t, r.json("replay", "--as-of", "2026-06-01", "--dry-run", list), want)
+		testkit.Has(t, r.json("import", "--as-of", "2026-06-01", "--dry-run", list), want)
 		testkit.Has(t, r.access("u1"), m{"plan": "team"})
-		testkit.Has(t, r.json("replay", "--as-of", "2026-06-01", list), want)
+		testkit.Has(t, r.json("import", "--as-of", "2026-06-01", list), want)
 		testkit.Has(t, r.access("u1"), m{"plan": "pro"})
 
 		lines := fmt.Sprintf("\uFEFF%s\r\n{\"cut\r\n{\"object\":\"coupon\"}\r\n%s\r\n",
 			body.Purchase("completed", 0).Bytes(), body.Charge("refunded", 1, 400).Bytes())
-		says(t, r.fails("replay", r.file([]byte(lines)), "absent.json"),
+		says(t, r.fails("import", r.file([]byte(lines)), "absent.json"),
 			"export.json:2 the JSON is broken", `export.json:3 the object is of type "coupon"`,
 			"absent.json: no such file", "2 applied, 3 failed")
 		testkit.Has(t, r.access("u1"), m{"purchases": []m{{"amount_refunded": 400}}})
@@ -80,8 +80,8 @@ func TestAnImportFindsUsersAndNamesTheRecordsWithNone(t *testing.T) {
 			"counts":  m{"applied": 5, "ignored": 1},
 			"records": m{"no_user": []string{"subscription/stripe/sub_3"}},
 		}
-		testkit.Has(t, r.json("replay", files[0], files[1], "--dry-run"), want)
-		testkit.Has(t, r.json("replay", files[0], files[1]), want)
+		testkit.Has(t, r.json("import", files[0], files[1], "--dry-run"), want)
+		testkit.Has(t, r.json("import", files[0], files[1]), want)
 		testkit.Has(t, r.access("u1"), m{"plan": "pro"})
 		testkit.Has(t, r.access("u2"), m{"plan": "pro"})
 		testkit.Has(t, r.access("u3"), m{"active": false})
@@ -94,7 +94,7 @@ func TestALongImportListsWhatNeedsALook(t *testing.T) {
 	for i := range 30 {
 		objects = append(objects, exported(fmt.Sprint("sub_", i)), m{"object": "coupon"})
 	}
-	report := r.fails("replay", r.stripeList(false, objects...))
+	report := r.fails("import", r.stripeList(false, objects...))
 	says(t, report, "subscription/stripe/sub_lost", "10 more like these", "1 record(s) have no user")
 	testkit.Has(t, strings.Count(report, "subscription/stripe/"), 1)
 }
@@ -105,7 +105,7 @@ func TestAnImportWarnsOnlyOfAPageThatIsMissing(t *testing.T) {
 	last := r.stripeList(false, exported("sub_3"))
 	customers := r.stripeList(false, m{"object": "customer", "id": "c", "created": 1})
 	warnings := func(files ...string) string {
-		_, _, stderr := r.exec("", append([]string{"replay"}, files...)...)
+		_, _, stderr := r.exec("", append([]string{"import"}, files...)...)
 		return stderr
 	}
 	says(t, warnings(first, customers), "a new one was created", "the next page", "--starting-after sub_1")
@@ -125,7 +125,7 @@ func TestAnImportRefusesAFileInOneLine(t *testing.T) {
 		r.file([]byte(`{"note":"` + strings.Repeat("x", 1<<20) + `"}`)):       "over 1 MiB",
 		huge: "over 128 MiB",
 	} {
-		says(t, r.fails("replay", path), cause, "1 of 1 failed")
+		says(t, r.fails("import", path), cause, "1 of 1 failed")
 	}
 }
 
@@ -135,7 +135,7 @@ func TestAnImportRefusesWhatItCannotIdentifyOrDate(t *testing.T) {
 		body.Refund(0, "", 500).With(m{"event_id": nil}),
 		body.Generic("succeeded", 0).With(m{"timestamp": nil}),
 	} {
-		says(t, r.fails("replay", "--provider", "payments", r.file(e.Bytes())), "needs an id and a time of its own")
+		says(t, r.fails("import", "--provider", "payments", r.file(e.Bytes())), "needs an id and a time of its own")
 	}
 	says(t, r.run("events", "list"), "No event matches")
 }
@@ -143,9 +143,9 @@ func TestAnImportRefusesWhatItCannotIdentifyOrDate(t *testing.T) {
 func TestAnImportMakesNoStackUnasked(t *testing.T) {
 	r := newRig(t)
 	file := r.stripeList(false, exported("sub_1"))
-	says(t, r.fails("replay", "--dry-run", file), "there is no local stack")
+	says(t, r.fails("import", "--dry-run", file), "there is no local stack")
 	t.Chdir(t.TempDir())
 	r.flags = nil
-	says(t, r.fails("replay", file), "there is no local stack")
+	says(t, r.fails("import", file), "there is no local stack")
 	testkit.Has(t, len(testkit.Must(os.ReadDir("."))), 0)
 }

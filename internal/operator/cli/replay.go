@@ -6,6 +6,7 @@ import (
 	"errors"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"time"
 
@@ -42,39 +43,32 @@ type replaying struct {
 
 func replayCommand(sh *shell) *cobra.Command {
 	r := &replaying{shell: sh, report: newReplayReport(sh)}
-	c := &cobra.Command{
+	c := r.command(isFile, &cobra.Command{
 		Use:   "replay [EVENT_ID|FILE]...",
-		Short: "Apply stored events again, or import events and subscriptions from files",
-		Long: "Apply stored events again, under today's code and settings, or import files.\n" +
-			"Either is safe to run twice.\n\n" +
-			"A file (- for standard input) holds Stripe events, subscriptions, customers or\n" +
-			"Checkout sessions: one object, a list object, an array or JSON Lines. With\n" +
-			"--provider, it holds that provider's events. A file may have 128 MiB, and an object\n" +
-			"1 MiB. Files are trusted: no signature is checked.",
-		Example: "  payhook replay evt_123\n  payhook replay --outcome failed --dry-run\n" +
-			"  stripe subscriptions list --limit 100 > subs.json && payhook replay subs.json",
-		RunE: func(c *cobra.Command, args []string) error {
-			var ids []string
-			for _, arg := range args {
-				if isFile(arg) {
-					r.files = append(r.files, arg)
-				} else {
-					ids = append(ids, arg)
-				}
-			}
-			if err := r.check(ids); err != nil {
-				return usageError{err}
-			}
-			// Only a directory that was asked for by name gets a new stack.
-			create := len(r.files) > 0 && c.Flag("data").Changed && !r.dryRun
-			return withStack(sh, c, ids, create, r.run)
-		},
-	}
+		Short: "Apply stored events again",
+		Long: "Apply stored events again, under today's code and settings. It is safe to run twice.\n" +
+			"A file is imported, as by payhook import." + sendingAgain,
+		Example: "  payhook replay evt_123\n  payhook replay --outcome failed --dry-run",
+	})
 	filterFlags(sh, c, &r.filter)
 	c.Flags().BoolVar(&r.all, "all", false, "replay every stored event, and index every record for payhook find")
-	c.Flags().BoolVar(&r.dryRun, "dry-run", false, "say what would change, and write nothing")
 	c.Flags().StringArrayVar(&r.files, "file", nil, "a `file` to import; may be repeated")
-	c.Flags().Var(moment{&r.asOf, sh.Now}, "as-of",
+	return c
+}
+
+// command gives c what replay and import have in common.
+func (r *replaying) command(isFile func(arg string) bool, c *cobra.Command) *cobra.Command {
+	c.RunE = func(c *cobra.Command, args []string) error {
+		ids := slices.DeleteFunc(slices.Clone(args), isFile)
+		r.files = append(r.files, slices.DeleteFunc(args, func(arg string) bool { return !isFile(arg) })...)
+		if err := r.check(ids); err != nil {
+			return usageError{err}
+		}
+		// Only a directory that was asked for by name gets a new stack.
+		return withStack(r.shell, c, ids, len(r.files) > 0 && c.Flag("data").Changed && !r.dryRun, r.run)
+	}
+	c.Flags().BoolVar(&r.dryRun, "dry-run", false, "say what would change, and write nothing")
+	c.Flags().Var(moment{&r.asOf, r.Now}, "as-of",
 		"when the files' Stripe objects were exported, so that they replace anything older")
 	return c
 }

@@ -17,7 +17,7 @@ func resendCommand(sh *shell) *cobra.Command {
 		Use:   "resend",
 		Short: "Announce the changes that a deployed stack set aside",
 		Long: "Announce the changes in a deployed stack's failure bucket, oldest first, and delete\n" +
-			"those that were sent. It is safe to run again: a notification keeps its id.",
+			"those that were sent. It is safe to run again: a notification keeps its id." + sendingAgain,
 		Example: "  payhook resend --stack payhook-prod --dry-run\n  payhook resend --stack payhook-prod",
 		Args:    cobra.NoArgs,
 		RunE: func(c *cobra.Command, _ []string) error {

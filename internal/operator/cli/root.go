@@ -23,6 +23,18 @@ type Env struct {
 	Now       func() time.Time
 }
 
+// sendingAgain ends the help of each command that does something again.
+const sendingAgain = `
+
+Which one to use:
+  payhook has a user wrong, and has their events        payhook replay
+  payhook has a user wrong, as an event never came      payhook sync, or payhook import
+  payhook has a user right, and the app has not         payhook announce
+  the app's URL was down, or refused a notification     payhook deliveries retry
+  the stack's failure bucket holds changes              payhook resend`
+
+func init() { cobra.EnableCommandSorting = false }
+
 // Run runs a command line, and returns its exit status.
 func Run(ctx context.Context, env Env, args []string) int {
 	sh := &shell{Env: env, meter: newMeter(env)}
@@ -36,17 +48,21 @@ func Run(ctx context.Context, env Env, args []string) int {
 		Version: version.String(), SilenceErrors: true, SilenceUsage: true,
 	}
 	root.PersistentFlags().String("data", local.DefaultDir, "the local stack's `directory`")
-	root.AddCommand(devCommand(sh), demoCommand(sh), sendCommand(sh))
-	onAStack := []*cobra.Command{
-		eventsCommand(sh), userCommand(sh), linkCommand(sh), replayCommand(sh), deliveriesCommand(sh),
-		statsCommand(sh), secretCommand(sh), doctorCommand(sh), consoleCommand(sh), resendCommand(sh),
-		syncCommand(sh), findCommand(sh), usersCommand(sh),
-		unlinkCommand(sh), grantCommand(sh), revokeCommand(sh), forgetCommand(sh), announceCommand(sh),
+	add := func(title string, commands ...func(*shell) *cobra.Command) {
+		root.AddGroup(&cobra.Group{ID: title, Title: title + ":"})
+		for _, command := range commands {
+			c := command(sh)
+			if c.GroupID = title; title != "Develop" {
+				stackFlags(sh, c)
+			}
+			root.AddCommand(c)
+		}
 	}
-	for _, command := range onAStack {
-		stackFlags(sh, command)
-		root.AddCommand(command)
-	}
+	add("Develop", devCommand, sendCommand, demoCommand)
+	add("Set up", secretCommand, syncCommand, importCommand, doctorCommand)
+	add("Support", userCommand, findCommand, usersCommand, consoleCommand, eventsCommand, statsCommand,
+		grantCommand, revokeCommand, linkCommand, unlinkCommand, forgetCommand)
+	add("Repair", replayCommand, announceCommand, deliveriesCommand, resendCommand)
 	checkArguments(root)
 	root.InitDefaultHelpFlag() // or --help would swallow the next flag as its value
 	root.SetArgs(args)
