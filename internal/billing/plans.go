@@ -2,7 +2,10 @@ package billing
 
 import (
 	"cmp"
+	"fmt"
+	"iter"
 	"slices"
+	"strings"
 )
 
 // Plans maps price ids, lookup keys and product ids to the app's plan names.
@@ -10,6 +13,62 @@ import (
 type Plans struct {
 	byID  map[string]string
 	order []string
+}
+
+// ParsePlans reads "price_a=pro,price_b=team", lowest plan first.
+func ParsePlans(text string) (Plans, error) {
+	plans := Plans{byID: map[string]string{}}
+	for entry := range strings.SplitSeq(text, ",") {
+		if strings.TrimSpace(entry) == "" {
+			continue
+		}
+		id, plan, _ := strings.Cut(entry, "=")
+		id, plan = strings.TrimSpace(id), strings.TrimSpace(plan)
+		if id == "" || plan == "" || strings.Contains(plan, "=") {
+			return Plans{}, fmt.Errorf("%q is not ID=PLAN", entry)
+		}
+		if other, seen := plans.byID[id]; seen && other != plan {
+			return Plans{}, fmt.Errorf("%q is mapped to both %q and %q", id, other, plan)
+		}
+		plans.byID[id] = plan
+		if !slices.Contains(plans.order, plan) {
+			plans.order = append(plans.order, plan)
+		}
+	}
+	return plans, nil
+}
+
+// Maps reports whether the mapping gives id a plan.
+func (p Plans) Maps(id string) bool { return p.byID[id] != "" }
+
+// Names returns the mapped plans, lowest first.
+func (p Plans) Names() []string { return slices.Clone(p.order) }
+
+// Meant returns the plan that text is a mapped id of, or the name of in another case, or "".
+func (p Plans) Meant(text string) string {
+	for _, plan := range p.order {
+		if strings.EqualFold(plan, text) {
+			return plan
+		}
+	}
+	return p.byID[text]
+}
+
+// ByPlan lists each plan, lowest first, with the ids that map to it.
+func (p Plans) ByPlan() iter.Seq2[string, []string] {
+	return func(yield func(string, []string) bool) {
+		for _, plan := range p.order {
+			var ids []string
+			for id, mapped := range p.byID {
+				if mapped == plan {
+					ids = append(ids, id)
+				}
+			}
+			if slices.Sort(ids); !yield(plan, ids) {
+				return
+			}
+		}
+	}
 }
 
 // Known reports whether the mapping names plan.
