@@ -9,6 +9,7 @@ import (
 	"io"
 	"os"
 	"path/filepath"
+	"strings"
 	"testing"
 	"time"
 
@@ -92,35 +93,62 @@ func everything(t *testing.T, s store.Store) m {
 	return all
 }
 
-func tablesOf(db testkit.Dynamo) map[string]string {
-	return map[string]string{"state": db.Tables.State, "events": db.Tables.Events, "deliveries": db.Tables.Deliveries}
+// golden is a folder of what a release stored.
+type golden string
+
+func (g golden) read(name string) []byte {
+	return testkit.Must(os.ReadFile(filepath.Join("testdata", string(g), name)))
 }
 
-func writeGoldenFiles(t *testing.T) {
-	dir, data, db := fmt.Sprint("testdata/format-", store.Format), t.TempDir(), testkit.NewDynamo(t)
-	testkit.OK(t, os.Mkdir(dir, 0o755))
-	save := func(name string, value any) {
-		testkit.OK(
-			t,
-			os.WriteFile(filepath.Join(dir, name), append(testkit.Must(json.MarshalIndent(value, "", " ")), '\n'),
-				0o644),
-		)
+func (g golden) write(t *testing.T, name string, value any) {
+	text, isText := value.([]byte)
+	if !isText {
+		text = append(testkit.Must(json.MarshalIndent(value, "", " ")), '\n')
 	}
-	fill(t, store.Store{Backend: db.DB})
-	items := m{}
-	for name, table := range tablesOf(db) {
-		page := testkit.Raw(t.Context(), db.Endpoint, "Scan", m{"TableName": table})
-		items[name] = testkit.Generic(page).(m)["Items"]
-	}
-	save("dynamodb.json", items)
-	save("read.json", everything(t, store.Store{Backend: db.DB}))
+	testkit.OK(t, os.WriteFile(filepath.Join("testdata", string(g), name), text, 0o644))
+}
 
-	fill(t, store.Store{Backend: testkit.Must(embedded.Open(t.Context(), data))})
+// create saves both stores. It refuses to replace a folder.
+func (g golden) create(t *testing.T, db testkit.Dynamo, data string) {
+	testkit.OK(t, os.Mkdir(filepath.Join("testdata", string(g)), 0o755))
+	items := m{}
+	for _, table := range db.Tables.Definitions() {
+		page := testkit.Raw(t.Context(), db.Endpoint, "Scan", m{"TableName": table.TableName})
+		items[strings.TrimPrefix(*table.TableName, db.Prefix+"-")] = testkit.Generic(page).(m)["Items"]
+	}
+	g.write(t, "dynamodb.json", items)
+
 	var packed bytes.Buffer
 	writer := gzip.NewWriter(&packed)
 	testkit.Must(writer.Write(testkit.Must(os.ReadFile(filepath.Join(data, embedded.FileName)))))
 	testkit.OK(t, writer.Close())
-	testkit.OK(t, os.WriteFile(filepath.Join(dir, embedded.FileName+".gz"), packed.Bytes(), 0o644))
+	g.write(t, embedded.FileName+".gz", packed.Bytes())
+}
+
+// onBothStores runs a test on a copy of each store.
+func (g golden) onBothStores(t *testing.T, test func(t *testing.T, s store.Store)) {
+	t.Run(string(g)+"/embedded", func(t *testing.T) {
+		data, unpacked := t.TempDir(), testkit.Must(gzip.NewReader(bytes.NewReader(g.read(embedded.FileName+".gz"))))
+		testkit.OK(t, os.WriteFile(filepath.Join(data, embedded.FileName), testkit.Must(io.ReadAll(unpacked)), 0o600))
+		test(t, store.Store{Backend: testkit.Must(embedded.Open(t.Context(), data))})
+	})
+	t.Run(string(g)+"/dynamodb", func(t *testing.T) {
+		db := testkit.NewDynamo(t)
+		for table, items := range testkit.Generic(g.read("dynamodb.json")).(m) {
+			for _, item := range items.([]any) {
+				testkit.Raw(t.Context(), db.Endpoint, "PutItem", m{"TableName": db.Prefix + "-" + table, "Item": item})
+			}
+		}
+		test(t, store.Store{Backend: db.DB})
+	})
+}
+
+func writeGoldenFiles(t *testing.T) {
+	g, data, db := golden(fmt.Sprint("format-", store.Format)), t.TempDir(), testkit.NewDynamo(t)
+	fill(t, store.Store{Backend: db.DB})
+	fill(t, store.Store{Backend: testkit.Must(embedded.Open(t.Context(), data))})
+	g.create(t, db, data)
+	g.write(t, "read.json", everything(t, store.Store{Backend: db.DB}))
 }
 
 func TestEveryReleasedFormatOpens(t *testing.T) {
@@ -128,31 +156,13 @@ func TestEveryReleasedFormatOpens(t *testing.T) {
 		writeGoldenFiles(t)
 	}
 	for format := 1; format <= store.Format; format++ {
-		file := func(name string) []byte {
-			return testkit.Must(os.ReadFile(fmt.Sprint("testdata/format-", format, "/", name)))
-		}
-		check := func(t *testing.T, s store.Store) {
-			testkit.Has(t, everything(t, s), file("read.json"))
+		g := golden(fmt.Sprint("format-", format))
+		g.onBothStores(t, func(t *testing.T, s store.Store) {
+			testkit.Has(t, everything(t, s), g.read("read.json"))
 			// A new snapshot must chain on to the stored ones, digests and all.
 			next := body.Subscription("updated", 9, "active", body.On("price_basic")).Was(body.On("price_team"))
 			equal(t, ingest(t, s, goldenEvents()[0], next), []store.Outcome{store.Duplicate, store.Applied})
 			testkit.Has(t, view(t, s, sub1), m{"plan": "basic", "ambiguous": false})
-		}
-
-		t.Run(fmt.Sprint(format, "/embedded"), func(t *testing.T) {
-			data, unpacked := t.TempDir(), testkit.Must(gzip.NewReader(bytes.NewReader(file(embedded.FileName+".gz"))))
-			testkit.OK(t,
-				os.WriteFile(filepath.Join(data, embedded.FileName), testkit.Must(io.ReadAll(unpacked)), 0o600))
-			check(t, store.Store{Backend: testkit.Must(embedded.Open(t.Context(), data))})
-		})
-		t.Run(fmt.Sprint(format, "/dynamodb"), func(t *testing.T) {
-			db, items := testkit.NewDynamo(t), testkit.Generic(file("dynamodb.json")).(m)
-			for name, table := range tablesOf(db) {
-				for _, item := range items[name].([]any) {
-					testkit.Raw(t.Context(), db.Endpoint, "PutItem", m{"TableName": table, "Item": item})
-				}
-			}
-			check(t, store.Store{Backend: db.DB})
 		})
 	}
 }
