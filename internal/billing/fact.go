@@ -7,7 +7,7 @@ import "encoding/json"
 
 // Revision is stamped on each fact that has an [Origin]. Raise it when a decoder
 // starts to say more about the same event, so that a replay replaces what the
-// earlier decoder stored instead of tying with it. The first release stamped none.
+// earlier decoder stored instead of tying with it.
 const Revision = 2
 
 // Origin is what any of a provider's objects says about where it comes from.

@@ -66,7 +66,7 @@ func (p Policy) payment(r Resolved) Payment {
 	newest, disagree := latestReport(own, byCharge, bySale)
 	latest, paidFor := newest.Value, SlotPaidFor.In(r.Record).Value
 
-	at := max(own.At, byCharge.At, bySale.At, SlotRefundPeak.In(r.Record).At, SlotRefundTotal.In(r.Record).At)
+	at := max(own.At, byCharge.At, bySale.At, SlotRefundTotal.In(r.Record).At)
 	members := r.Facts.members()
 	for _, slot := range members {
 		at = max(at, r.Facts[slot].At)
@@ -110,11 +110,8 @@ func (p Policy) payment(r Resolved) Payment {
 // refunded returns how much was given back. A provider may tell of the same
 // money as a running total and refund by refund, so the larger figure counts.
 func (r Record) refunded(report Known[PaymentReport]) int64 {
-	newest, peak := SlotRefundTotal.In(r), SlotRefundPeak.In(r)
+	newest := SlotRefundTotal.In(r)
 	total, totalAt := newest.Value.Amount, newest.At
-	if peak.At > totalAt {
-		total, totalAt = peak.Tier, peak.At
-	}
 	var succeeded int64
 	settled := report.Value.RefundsSettled
 	for _, refund := range Refunds.In(r) {

@@ -49,6 +49,12 @@ type Record struct {
 	EventID string `json:"event_id,omitempty"`
 	// WrittenAt is when that version was stored, on payhook's clock.
 	WrittenAt Time `json:"written_at"`
+
+	// Unannounced means that the app may know of the record's access without an
+	// announcement. Unknown names the fields of its view that its facts leave open.
+	// Stores set both as they load it.
+	Unannounced bool     `json:"-"`
+	Unknown     []string `json:"-"`
 }
 
 // NewPatch returns a patch that says nothing yet.

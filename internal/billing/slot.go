@@ -21,8 +21,7 @@ const (
 	// invoice that was settled without one.
 	SlotPaid        Slot[FirstPayment] = "paid"
 	SlotPaidNothing Slot[Mark]         = "paid_nothing"
-	// SlotOneTime is the first one-time sale that the first release would have
-	// stored in SlotPaid. It cancels a first payment of the same time.
+	// SlotOneTime is the first one-time sale. A first payment of the same time is that sale.
 	SlotOneTime Slot[Mark] = "one_time"
 )
 
@@ -35,8 +34,8 @@ const (
 	// SlotSale is the checkout session that took the payment.
 	SlotSale    Slot[PaymentReport] = "session"
 	SlotPaidFor Slot[PaidFor]       = "paid_for"
-	// SlotRefundTotal is the newest running total of the refunds, and
-	// SlotRefundPeak the highest, as its tier. The first release kept only that.
+	// SlotRefundTotal is the newest running total of the refunds. SlotRefundPeak is
+	// the highest, as its tier, and is kept only for a stack that is rolled back.
 	SlotRefundTotal Slot[Sum]  = "refund_total"
 	SlotRefundPeak  Slot[Mark] = "refunded"
 	// SlotReleased is an authorised amount that was never taken, but that the

@@ -37,9 +37,6 @@ func (p Policy) subscription(r Resolved, now time.Time) Subscription {
 	if state.Status == Incomplete && checkout.Value.Status == Succeeded {
 		state.Status, at = Active, max(at, checkout.At)
 	}
-	if len(state.Items) > 0 && state.Revision == 0 {
-		state.Items[0].Quantity = state.Quantity // the only one that the first release kept
-	}
 	ordered := slices.DeleteFunc(slices.Clone(state.Items), Item.empty)
 	none := len(ordered) == 0 && len(state.Items) > 0
 	if none {

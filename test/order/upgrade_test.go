@@ -9,6 +9,7 @@ import (
 	"testing"
 
 	"github.com/payhook-dev/payhook/internal/billing"
+	"github.com/payhook-dev/payhook/internal/store"
 	"github.com/payhook-dev/payhook/internal/testkit"
 )
 
@@ -31,7 +32,7 @@ func TestAReplayBringsTheFirstReleasesRecordsToTheRightEnd(t *testing.T) {
 		t.Run(story.name, func(t *testing.T) {
 			world := testkit.World{}
 			for _, r := range records {
-				world[r.Key] = r
+				world[r.Key] = testkit.Must(store.Upgrade(r))
 			}
 			story.tell(t, world, rand.New(rand.NewPCG(1, 1)).Perm(len(story.events)))
 		})

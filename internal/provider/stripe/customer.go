@@ -15,8 +15,7 @@ func customer(e event) {
 	}
 }
 
-// customerRank ranks by time. The tier is above the first release's, which also
-// stored setup sessions here, so that a replay undoes those.
+// customerRank ranks by time. The tier is part of the stored format.
 func (e event) customerRank() billing.Rank {
 	rank := billing.Rank{Tier: 1, At: e.At}
 	if e.Type == "customer.created" {

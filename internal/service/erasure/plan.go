@@ -46,7 +46,7 @@ type Plan struct {
 	customers map[billing.Key]bool
 	// ownEvents is the Events that are about Records.
 	ownEvents map[string]bool
-	// knownToApp means that the first release told the app of the access.
+	// knownToApp means that the app knows of the access, though it was never announced.
 	knownToApp bool
 }
 
@@ -134,7 +134,7 @@ func (e *Plan) take(r directory.Record) {
 	if ok && sub.Status.Live() && sub.CancelAt == nil && r.Key.Provider != billing.Manual {
 		e.Running = append(e.Running, r.Key)
 	}
-	if r.UserID() != "" && r.View != nil && r.View.Head().Grant.Active && r.Origin().Revision == 0 {
+	if r.UserID() != "" && r.View != nil && r.View.Head().Grant.Active && r.Unannounced {
 		e.knownToApp = true
 	}
 }

@@ -123,7 +123,7 @@ func (n *Notifier) nextAccess(user string, set billing.Set, last store.Access, w
 	now := n.Now()
 	e, next := n.Policy.Entitlements(user, set.Of(user), now), last
 	if last.Revision == 0 {
-		next.Key, next.Current = store.Digest(user), n.beforeUpgrade(user, set, why.change)
+		next.Key, next.Current = store.Digest(user), n.knownUntold(user, set, why.change)
 	}
 	next.Revision++
 	next.Granting = e.Granting[:min(len(e.Granting), maxGranting)]
@@ -131,7 +131,7 @@ func (n *Notifier) nextAccess(user string, set billing.Set, last store.Access, w
 	if next.UserID = user; next.Forgotten {
 		next.UserID = ""
 	}
-	// A user from before there were announcements is announced at their next
+	// A user who has access, and was never announced, is announced at their next
 	// event, whatever it changes. A replay is no such event.
 	first := last.Version == 0 && e.Active && !rereads(why.change)
 	if why.repeat || first || !e.Equal(next.Current) {
@@ -141,25 +141,22 @@ func (n *Notifier) nextAccess(user string, set billing.Set, last store.Access, w
 	return next
 }
 
-// beforeUpgrade returns the access that an app knew of without being told: what
-// the first release's records gave the user before this change. For a new user
-// that is none.
-func (n *Notifier) beforeUpgrade(user string, set billing.Set, change store.Change) billing.Access {
+// knownUntold returns the access that the app knew of without being told: what
+// the user's unannounced records gave before this change. For a new user that is none.
+func (n *Notifier) knownUntold(user string, set billing.Set, change store.Change) billing.Access {
 	before, at := maps.Clone(set), n.Now()
 	if before[change.After.Key] = change.Before; change.Before.Described() {
 		at = change.Before.WrittenAt.Std() // its cancel_at may have passed unannounced
 	}
 	if !rereads(change) {
-		maps.DeleteFunc(before, func(_ billing.Key, r billing.Record) bool { return !fromFirstRelease(r) })
+		maps.DeleteFunc(before, func(_ billing.Key, r billing.Record) bool { return !r.Unannounced })
 	}
 	return n.Policy.Entitlements(user, before.Of(user), at).Access
 }
 
-func fromFirstRelease(r billing.Record) bool { return r.Version > 0 && r.Origin().Revision == 0 }
-
-// rereads reports whether a change only reads the first release's events anew.
+// rereads reports whether a change only reads an unannounced record's events anew.
 func rereads(change store.Change) bool {
-	return fromFirstRelease(change.Before) && change.After.LatestAt() <= change.Before.LatestAt()
+	return change.Before.Unannounced && change.After.LatestAt() <= change.Before.LatestAt()
 }
 
 func forgets(change store.Change) bool {

@@ -1,6 +1,7 @@
 package notify
 
 import (
+	"encoding/json"
 	"reflect"
 
 	"github.com/payhook-dev/payhook/internal/billing"
@@ -27,7 +28,8 @@ func milestone(view billing.View) Type {
 
 // derive returns what to announce about a change. before is nil for a new
 // record. first is the milestone that this change is the first to reach, or "".
-func derive(before, after billing.View, first Type) []Type {
+// To learn one of the unknown fields is no change.
+func derive(before, after billing.View, first Type, unknown []string) []Type {
 	var types []Type
 	add := func(kind Type, happened bool) {
 		if happened {
@@ -40,15 +42,13 @@ func derive(before, after billing.View, first Type) []Type {
 	case billing.Subscription:
 		was, _ := before.(billing.Subscription)
 		add(SubscriptionEnded, was.Active && !now.Active)
-		was.Header, now.Header = visible(was.Header), visible(now.Header)
-		add(SubscriptionUpdated, len(types) == 0 && !reflect.DeepEqual(was, now))
+		add(SubscriptionUpdated, len(types) == 0 && differ(was, now, unknown))
 	case billing.Payment:
 		was, _ := before.(billing.Payment)
 		add(PaymentFailed, now.Status == billing.Failed && was.Status != billing.Failed)
 		add(PaymentRefunded, now.AmountRefunded > was.AmountRefunded)
 		add(PaymentDisputed, !reflect.DeepEqual(was.Dispute, now.Dispute))
-		was.Header, now.Header, was.Collected = visible(was.Header), visible(now.Header), now.Collected
-		add(PaymentUpdated, len(types) == 0 && !reflect.DeepEqual(was, now))
+		add(PaymentUpdated, len(types) == 0 && differ(was, now, unknown))
 	case billing.Invoice:
 		was, _ := before.(billing.Invoice)
 		// Each failed attempt is news, though it leaves the status as it was.
@@ -63,27 +63,17 @@ func derive(before, after billing.View, first Type) []Type {
 	return types
 }
 
-// visible leaves out the fields that move with every event.
-func visible(h billing.Header) billing.Header {
-	h.Version, h.EventID, h.UpdatedAt = 0, nil, nil
-	h.Grant = billing.Grant{}
-	return h
-}
-
-// withLaterFields gives a view of the first release's facts the fields that it did
-// not keep, so that learning them, as in a replay, is not taken for a change.
-func withLaterFields(before, after billing.View) billing.View {
-	switch was := before.(type) {
-	case billing.Subscription:
-		now := after.(billing.Subscription)
-		was.Livemode, was.Items = now.Livemode, now.Items
-		return was
-	case billing.Payment:
-		now := after.(billing.Payment)
-		was.Livemode, was.InvoiceID, was.SubscriptionID = now.Livemode, now.InvoiceID, now.SubscriptionID
-		return was
+// differ compares two views, but for the ignored fields and those that move with every event.
+func differ(a, b billing.View, ignored []string) bool {
+	fields := func(view billing.View) (shown map[string]json.RawMessage) {
+		text, _ := json.Marshal(view) // cannot fail: a view is plain data
+		_ = json.Unmarshal(text, &shown)
+		for _, name := range append([]string{"version", "event_id", "updated_at"}, ignored...) {
+			delete(shown, name)
+		}
+		return shown
 	}
-	return before
+	return !reflect.DeepEqual(fields(a), fields(b))
 }
 
 // recordData returns a record as its notification shows it.

@@ -85,11 +85,8 @@ func (n *Notifier) recordChanged(ctx context.Context, change store.Change) ([]No
 	if err != nil {
 		return nil, err
 	}
-	if fromFirstRelease(change.Before) {
-		was = withLaterFields(was, is)
-	}
 	var notifications []Notification
-	for _, kind := range derive(was, is, first) {
+	for _, kind := range derive(was, is, first, change.Before.Unknown) {
 		occasion := after.Key.String()
 		if kind != first {
 			occasion = strconv.FormatInt(after.Version, 10) + "/" + occasion

@@ -54,8 +54,8 @@ func (c *compressor) pack(body []byte) []byte {
 // Warm makes the compressor ahead of the first event. That is a tenth of a cold start.
 var Warm = sync.OnceFunc(func() { withDictionary.pack(nil) })
 
-// packEvent compresses an event's body. The first release reads only gzip, and
-// its notifier, which may run beside this during an update, reads forwarded events.
+// packEvent compresses an event's body. A forwarded one is in gzip, which the
+// notifier of any release can read, should one run beside this during an update.
 func packEvent(body []byte, forward bool) []byte {
 	if forward || !bytes.HasPrefix(body, []byte("{\n  \"")) {
 		return plain.pack(body)

@@ -76,7 +76,7 @@ func decodeRecord(item Item) (billing.Record, error) {
 		}
 	}
 	r.Facts = billing.Merge(r.Facts, added)
-	return r, r.Check()
+	return store.Upgrade(r)
 }
 
 // decodeFact returns a fact, and the values that [DB.addTied] has put beside it.

@@ -3,7 +3,6 @@ package embedded
 import (
 	"context"
 	"encoding/binary"
-	"encoding/json"
 	"errors"
 	"slices"
 
@@ -22,6 +21,14 @@ func feed(tx *bbolt.Tx, change store.Change) error {
 	return putJSON(changes.in(tx), binary.BigEndian.AppendUint64(nil, n), change)
 }
 
+func decodeChange(text []byte) (store.Change, error) {
+	change, err := decodeJSON[store.Change](text)
+	var before, after error
+	change.Before, before = store.Upgrade(change.Before)
+	change.After, after = store.Upgrade(change.After)
+	return change, errors.Join(err, before, after)
+}
+
 // Drain hands over the waiting changes in order, at least once each, and stops
 // at the first that handle refuses.
 func (db *DB) Drain(ctx context.Context, handle store.ChangeHandler) error {
@@ -31,8 +38,8 @@ func (db *DB) Drain(ctx context.Context, handle store.ChangeHandler) error {
 		err := db.view(ctx, func(tx *bbolt.Tx) error {
 			cursor := changes.in(tx).Cursor()
 			for key, text := cursor.First(); key != nil && len(keys) < pageSize; key, text = cursor.Next() {
-				var change store.Change
-				if err := json.Unmarshal(text, &change); err != nil {
+				change, err := decodeChange(text)
+				if err != nil {
 					return err
 				}
 				keys, waiting = append(keys, string(key)), append(waiting, change)

@@ -109,7 +109,7 @@ func decodeRecord(text []byte) (r billing.Record, err error) {
 	if r, err = decodeJSON[billing.Record](text); err != nil {
 		return r, fmt.Errorf("a stored record cannot be read: %w", err)
 	}
-	return r, r.Check()
+	return store.Upgrade(r)
 }
 
 // Records implements [store.Reader].
