@@ -12,7 +12,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/payhook-dev/payhook/internal/service/stripesync"
+	"github.com/payhook-dev/payhook/internal/service/sync"
 	"github.com/payhook-dev/payhook/internal/testkit"
 	"github.com/payhook-dev/payhook/internal/testkit/body"
 	"github.com/payhook-dev/payhook/internal/testkit/fakestripe"
@@ -39,7 +39,7 @@ func stripeSync(ctx context.Context, scratch string) {
 			memory := runSampled(command)
 			took, state := time.Since(started), command.ProcessState
 
-			var report stripesync.Report
+			var report sync.Report
 			check(json.Unmarshal([]byte(out.String()), &report))
 			stored := report.Added + report.Repaired
 			if report.NoUser > 0 || run == "first" && stored != report.Checked || run == "second" && stored > 0 {

@@ -11,18 +11,18 @@ import (
 
 	"github.com/payhook-dev/payhook/internal/aws/awsconn"
 	"github.com/payhook-dev/payhook/internal/aws/secrets"
-	"github.com/payhook-dev/payhook/internal/service/stripesync"
+	"github.com/payhook-dev/payhook/internal/service/sync"
 	"github.com/payhook-dev/payhook/internal/store"
 )
 
 func main() {
 	env := awsconn.Start(nil, "PAYHOOK_STATE_TABLE", "PAYHOOK_EVENTS_TABLE", "PAYHOOK_LOOKUP_TABLE")
-	lambda.Start(stripesync.Scheduled{
-		Base:     cmp.Or(os.Getenv("PAYHOOK_STRIPE_API_BASE"), stripesync.DefaultBase),
+	lambda.Start(sync.Scheduled{
+		Base:     cmp.Or(os.Getenv("PAYHOOK_STRIPE_API_BASE"), sync.DefaultBase),
 		Secrets:  secrets.Cached(env.AWS, os.Getenv, time.Now),
 		Store:    store.Store{Backend: env.DB},
 		Settings: env.Settings,
 		Log:      env.Log,
-		Clock:    stripesync.Clock{Now: time.Now},
+		Clock:    sync.Clock{Now: time.Now},
 	}.Run)
 }

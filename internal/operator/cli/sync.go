@@ -15,7 +15,7 @@ import (
 	"github.com/payhook-dev/payhook/internal/platform/secret"
 	"github.com/payhook-dev/payhook/internal/platform/text"
 	"github.com/payhook-dev/payhook/internal/provider/stripe"
-	"github.com/payhook-dev/payhook/internal/service/stripesync"
+	"github.com/payhook-dev/payhook/internal/service/sync"
 	"github.com/payhook-dev/payhook/internal/store"
 )
 
@@ -30,7 +30,7 @@ type stripeSync struct {
 }
 
 func syncCommand(sh *shell) *cobra.Command {
-	s := &stripeSync{shell: sh, base: stripesync.DefaultBase}
+	s := &stripeSync{shell: sh, base: sync.DefaultBase}
 	c := &cobra.Command{
 		Use:   "stripe [--dry-run] [--since TIME] [--api-base URL]",
 		Short: "Read a Stripe account, and store what differs",
@@ -58,11 +58,11 @@ func (s *stripeSync) run(ctx context.Context, stack *stack.Stack, _ []string) er
 	if err != nil {
 		return err
 	}
-	client, err := stripesync.NewClient(s.base, key, stack.Settings.Rules.Mode, stripesync.Clock{Now: s.Now})
+	client, err := sync.NewClient(s.base, key, stack.Settings.Rules.Mode, sync.Clock{Now: s.Now})
 	if err != nil {
 		return err
 	}
-	syncer := stripesync.Syncer{
+	syncer := sync.Syncer{
 		Client: client, Store: stack.Store, Settings: stack.Settings, Found: s.print,
 		Progress: func(list string, done int) { s.meter.show(list+" read", done, 0) },
 	}
@@ -75,7 +75,7 @@ func (s *stripeSync) run(ctx context.Context, stack *stack.Stack, _ []string) er
 		syncer.Store = store.Store{Backend: scratch}
 	}
 
-	var report stripesync.Report
+	var report sync.Report
 	if s.eventsOnly {
 		report, err = syncer.Recover(ctx)
 	} else {
@@ -119,8 +119,8 @@ func (s *stripeSync) key(ctx context.Context, stack *stack.Stack) (string, error
 }
 
 // print writes a finding at once, so that memory does not grow with the account.
-func (s *stripeSync) print(f stripesync.Finding) {
-	if f.Verdict == stripesync.Added && !s.dryRun && !s.json && !s.eventsOnly {
+func (s *stripeSync) print(f sync.Finding) {
+	if f.Verdict == sync.Added && !s.dryRun && !s.json && !s.eventsOnly {
 		return // a first sync adds every record
 	}
 	s.meter.clear()
@@ -133,9 +133,9 @@ func (s *stripeSync) print(f stripesync.Finding) {
 		return
 	}
 	verdict := strings.ReplaceAll(string(f.Verdict), "_", " ")
-	if s.dryRun && f.Verdict == stripesync.Added {
+	if s.dryRun && f.Verdict == sync.Added {
 		verdict = "missing"
-	} else if s.dryRun && f.Verdict == stripesync.Repaired {
+	} else if s.dryRun && f.Verdict == sync.Repaired {
 		verdict = "differs"
 	}
 	parts := []string{f.Record.String()}
@@ -151,7 +151,7 @@ func (s *stripeSync) writeJSON(prefix string, value any, skip int) {
 	fmt.Fprintf(text.Writer{To: s.Out}, "%s%s", prefix, encoded[skip:])
 }
 
-func (s *stripeSync) summarize(report stripesync.Report, finished bool) {
+func (s *stripeSync) summarize(report sync.Report, finished bool) {
 	s.meter.clear()
 	for _, warning := range report.Warnings {
 		fmt.Fprintln(s.Err, "Warning:", text.Line(warning))
@@ -161,7 +161,7 @@ func (s *stripeSync) summarize(report stripesync.Report, finished bool) {
 			fmt.Fprint(s.Out, `{"items":[`)
 		}
 		s.writeJSON("\n],", struct {
-			stripesync.Report
+			sync.Report
 			DryRun   bool `json:"dry_run"`
 			Finished bool `json:"finished"`
 		}{report, s.dryRun, finished}, len("{"))
@@ -176,7 +176,7 @@ func (s *stripeSync) summarize(report stripesync.Report, finished bool) {
 	if s.dryRun {
 		added, repaired = "missing", "different"
 	}
-	s.table(strings.ToUpper("list,checked,"+added+","+repaired), rows(report.Lists, func(l *stripesync.ListTally) row {
+	s.table(strings.ToUpper("list,checked,"+added+","+repaired), rows(report.Lists, func(l *sync.ListTally) row {
 		return row{l.List, l.Checked, l.Added, l.Repaired}
 	})...)
 	s.say("\n%s checked, %s %s, %s %s.", report.Checked, report.Added, added, report.Repaired, repaired)

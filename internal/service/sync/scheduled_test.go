@@ -1,4 +1,4 @@
-package stripesync_test
+package sync_test
 
 import (
 	"context"
@@ -7,7 +7,7 @@ import (
 
 	"github.com/payhook-dev/payhook/internal/platform/secret"
 	"github.com/payhook-dev/payhook/internal/platform/telemetry"
-	"github.com/payhook-dev/payhook/internal/service/stripesync"
+	"github.com/payhook-dev/payhook/internal/service/sync"
 	"github.com/payhook-dev/payhook/internal/testkit"
 	"github.com/payhook-dev/payhook/internal/testkit/fakestripe"
 )
@@ -40,7 +40,7 @@ func TestRunningOutOfTimeFailsOnlyARunThatGotNowhere(t *testing.T) {
 			return false
 		})
 		var log testkit.Buffer
-		err := stripesync.Scheduled{
+		err := sync.Scheduled{
 			Base: r.stripe.URL, Secrets: secret.NewCache(keyVault{}, r.clock.Now), Store: r.Store, Settings: r.Settings,
 			Log: telemetry.New(&log, "stack", r.clock.Now), Clock: r.waits(),
 		}.Run(expiring{ctx})

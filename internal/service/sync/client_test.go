@@ -1,4 +1,4 @@
-package stripesync_test
+package sync_test
 
 import (
 	"bufio"
@@ -14,7 +14,7 @@ import (
 	"time"
 
 	"github.com/payhook-dev/payhook/internal/billing"
-	"github.com/payhook-dev/payhook/internal/service/stripesync"
+	"github.com/payhook-dev/payhook/internal/service/sync"
 	"github.com/payhook-dev/payhook/internal/testkit"
 	"github.com/payhook-dev/payhook/internal/testkit/body"
 	"github.com/payhook-dev/payhook/internal/testkit/fakestripe"
@@ -104,7 +104,7 @@ func TestAWrongKeyIsNamedButNotShown(t *testing.T) {
 
 func TestAKeyOfTheOtherModeIsRefused(t *testing.T) {
 	r := newRig(t)
-	_, err := stripesync.NewClient(r.stripe.URL, fakestripe.Key, billing.ModeLive, r.waits())
+	_, err := sync.NewClient(r.stripe.URL, fakestripe.Key, billing.ModeLive, r.waits())
 	r.failsWith(err, "a test-mode key", "PAYHOOK_MODE is live")
 
 	// Where the key does not tell, the objects do.
@@ -120,7 +120,7 @@ func TestPlainHTTPIsForLoopbackOnly(t *testing.T) {
 		"https://stripe.invalid": true, "http://127.0.0.1:1/": true, "http://[::1]:1": true, "http://localhost:1": true,
 		"http://stripe.invalid": false, "http://127.0.0.1.invalid": false, "stripe.invalid": false, "": false,
 	} {
-		_, err := stripesync.NewClient(base, fakestripe.Key, billing.ModeAny, stripesync.Clock{})
+		_, err := sync.NewClient(base, fakestripe.Key, billing.ModeAny, sync.Clock{})
 		if allowed != (err == nil) {
 			t.Errorf("%q gave %v", base, err)
 		}

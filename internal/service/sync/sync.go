@@ -1,7 +1,7 @@
-// Package stripesync reads Stripe's API, to repair what webhooks that never came
+// Package sync reads Stripe's API, to repair what webhooks that never came
 // have left wrong. [Syncer.Sync] compares the account's objects with the store,
 // and [Syncer.Recover] takes in its recent events.
-package stripesync
+package sync
 
 import (
 	"context"

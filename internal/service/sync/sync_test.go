@@ -1,4 +1,4 @@
-package stripesync_test
+package sync_test
 
 import (
 	"fmt"

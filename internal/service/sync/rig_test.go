@@ -1,4 +1,4 @@
-package stripesync_test
+package sync_test
 
 import (
 	"fmt"
@@ -8,7 +8,7 @@ import (
 
 	"github.com/payhook-dev/payhook/internal/billing"
 	"github.com/payhook-dev/payhook/internal/service/ledger"
-	"github.com/payhook-dev/payhook/internal/service/stripesync"
+	"github.com/payhook-dev/payhook/internal/service/sync"
 	"github.com/payhook-dev/payhook/internal/store"
 	"github.com/payhook-dev/payhook/internal/testkit"
 	"github.com/payhook-dev/payhook/internal/testkit/body"
@@ -23,10 +23,10 @@ var epoch = int(testkit.Epoch.Unix() - body.Start)
 // rig is a Stripe account and a store, on one clock that waits take no time on.
 type rig struct {
 	*testing.T
-	stripesync.Syncer
+	sync.Syncer
 	clock    *testkit.Clock
 	stripe   *fakestripe.Server
-	findings []stripesync.Finding
+	findings []sync.Finding
 }
 
 func newRig(t *testing.T) *rig { return rigOn(t, store.Store{Backend: testkit.NewEmbedded(t)}) }
@@ -35,20 +35,20 @@ func rigOn(t *testing.T, s store.Store) *rig {
 	r := &rig{T: t, clock: new(testkit.Clock)}
 	r.stripe = fakestripe.New(r.clock.Now)
 	t.Cleanup(r.stripe.Close)
-	r.Syncer = stripesync.Syncer{
+	r.Syncer = sync.Syncer{
 		Store: s, Settings: testkit.Settings(),
-		Found: func(f stripesync.Finding) { r.findings = append(r.findings, f) },
+		Found: func(f sync.Finding) { r.findings = append(r.findings, f) },
 	}
 	r.connect(r.stripe.URL, fakestripe.Key)
 	return r
 }
 
-func (r *rig) waits() stripesync.Clock {
-	return stripesync.Clock{Now: r.clock.Now, Sleep: r.clock.Advance}
+func (r *rig) waits() sync.Clock {
+	return sync.Clock{Now: r.clock.Now, Sleep: r.clock.Advance}
 }
 
 func (r *rig) connect(base, key string) {
-	r.Client = testkit.Must(stripesync.NewClient(base, key, billing.ModeAny, r.waits()))
+	r.Client = testkit.Must(sync.NewClient(base, key, billing.ModeAny, r.waits()))
 }
 
 // holds puts the events' objects into the account.
@@ -67,13 +67,13 @@ func (r *rig) lists(events ...body.Event) {
 
 func (r *rig) receive(events ...body.Event) { testkit.Ingest(r.T, r.Store, r.clock, events...) }
 
-func (r *rig) try() (stripesync.Report, error) {
+func (r *rig) try() (sync.Report, error) {
 	r.findings = nil
 	return r.Sync(r.Context(), time.Time{})
 }
 
 // sync runs a sync, and then another that must change nothing.
-func (r *rig) sync() stripesync.Report {
+func (r *rig) sync() sync.Report {
 	r.Helper()
 	report, err := r.try()
 	testkit.OK(r.T, err)

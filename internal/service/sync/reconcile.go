@@ -1,4 +1,4 @@
-package stripesync
+package sync
 
 import (
 	"context"
