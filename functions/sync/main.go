@@ -3,7 +3,6 @@
 package main
 
 import (
-	"cmp"
 	"os"
 	"time"
 
@@ -11,6 +10,8 @@ import (
 
 	"github.com/payhook-dev/payhook/internal/aws/awsconn"
 	"github.com/payhook-dev/payhook/internal/aws/secrets"
+	"github.com/payhook-dev/payhook/internal/provider/remote"
+	"github.com/payhook-dev/payhook/internal/provider/stripe/stripeapi"
 	"github.com/payhook-dev/payhook/internal/service/sync"
 	"github.com/payhook-dev/payhook/internal/store"
 )
@@ -18,11 +19,10 @@ import (
 func main() {
 	env := awsconn.Start(nil, "PAYHOOK_STATE_TABLE", "PAYHOOK_EVENTS_TABLE", "PAYHOOK_LOOKUP_TABLE")
 	lambda.Start(sync.Scheduled{
-		Base:     cmp.Or(os.Getenv("PAYHOOK_STRIPE_API_BASE"), sync.DefaultBase),
-		Secrets:  secrets.Cached(env.AWS, os.Getenv, time.Now),
-		Store:    store.Store{Backend: env.DB},
-		Settings: env.Settings,
-		Log:      env.Log,
-		Clock:    sync.Clock{Now: time.Now},
+		Syncer: sync.Syncer{
+			API: stripeapi.API, Base: os.Getenv("PAYHOOK_STRIPE_API_BASE"), Clock: remote.Clock{Now: time.Now},
+			Store: store.Store{Backend: env.DB}, Settings: env.Settings,
+		},
+		Secrets: secrets.Cached(env.AWS, os.Getenv, time.Now), Log: env.Log,
 	}.Run)
 }

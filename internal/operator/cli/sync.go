@@ -14,7 +14,9 @@ import (
 	"github.com/payhook-dev/payhook/internal/operator/stack"
 	"github.com/payhook-dev/payhook/internal/platform/secret"
 	"github.com/payhook-dev/payhook/internal/platform/text"
+	"github.com/payhook-dev/payhook/internal/provider/remote"
 	"github.com/payhook-dev/payhook/internal/provider/stripe"
+	"github.com/payhook-dev/payhook/internal/provider/stripe/stripeapi"
 	"github.com/payhook-dev/payhook/internal/service/sync"
 	"github.com/payhook-dev/payhook/internal/store"
 )
@@ -30,7 +32,7 @@ type stripeSync struct {
 }
 
 func syncCommand(sh *shell) *cobra.Command {
-	s := &stripeSync{shell: sh, base: sync.DefaultBase}
+	s := &stripeSync{shell: sh}
 	c := &cobra.Command{
 		Use:   "stripe [--dry-run] [--since TIME] [--api-base URL]",
 		Short: "Read a Stripe account, and store what differs",
@@ -58,12 +60,9 @@ func (s *stripeSync) run(ctx context.Context, stack *stack.Stack, _ []string) er
 	if err != nil {
 		return err
 	}
-	client, err := sync.NewClient(s.base, key, stack.Settings.Rules.Mode, sync.Clock{Now: s.Now})
-	if err != nil {
-		return err
-	}
 	syncer := sync.Syncer{
-		Client: client, Store: stack.Store, Settings: stack.Settings, Found: s.print,
+		API: stripeapi.API, Key: key, Base: s.base, Clock: remote.Clock{Now: s.Now},
+		Store: stack.Store, Settings: stack.Settings, Found: s.print,
 		Progress: func(list string, done int) { s.meter.show(list+" read", done, 0) },
 	}
 	if s.dryRun {

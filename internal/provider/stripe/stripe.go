@@ -77,9 +77,6 @@ var decoders = map[string]func(event){
 	SyncTypePrefix + "dispute":          synced(dispute),
 }
 
-// Keeps reports whether payhook keeps state for a type of event.
-func Keeps(eventType string) bool { return decoders[decoderName(eventType)] != nil }
-
 func decoderName(eventType string) string {
 	for _, family := range []string{subscriptionEvents, disputeEvents, refundEvents} {
 		if strings.HasPrefix(eventType, family) {
@@ -94,7 +91,7 @@ type event struct {
 	object, previous payload.Node
 	// account is set on a Connect event.
 	account string
-	// sync is the [SyncContext], if any.
+	// sync is what a sync worked out about the object, if one read it.
 	sync payload.Node
 }
 

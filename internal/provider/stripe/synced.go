@@ -31,19 +31,13 @@ func checkAPIKey(member string) error {
 	return errors.New("it is not a Stripe API key, which starts with rk_ or sk_")
 }
 
-// SyncContext is what a sync worked out about an object, and the object does not
-// say. It is kept in the event, so that a replay reads the same. Its JSON is part
-// of the stored format.
-type SyncContext struct {
-	// Failed stands for the *_failed event of a session or a payment intent.
-	Failed bool `json:"failed,omitempty"`
-	// FirstPayment lets a session date the first payment, as no invoice does.
-	FirstPayment bool `json:"first_payment,omitempty"`
-	// PausePeriodEnd stands for the event that began a void pause, which came
-	// after PausedAfter. Both are in Unix seconds.
-	PausePeriodEnd int64 `json:"pause_period_end,omitempty"`
-	PausedAfter    int64 `json:"paused_after,omitempty"`
-}
+// What a sync worked out about an object is in its event's "sync", whose fields
+// are part of the stored format:
+//
+//   - failed stands for the *_failed event of a session or a payment intent.
+//   - first_payment lets a session date the first payment, as no invoice does.
+//   - pause_period_end stands for the event that began a void pause, which came
+//     after paused_after. Both are in Unix seconds.
 
 // synced makes a decoder's facts lose a tie with an event's. An event of the
 // second in which an object was read may tell of a change after the read.

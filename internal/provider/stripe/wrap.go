@@ -17,7 +17,7 @@ type Wrapper struct {
 	// At is cut to the second, as Stripe's own times are.
 	At       billing.Time
 	Livemode *bool
-	Context  SyncContext
+	Context  map[string]any
 }
 
 // Wrap returns the event. The same object and time give the same id.
@@ -29,7 +29,7 @@ func (w Wrapper) Wrap(object []byte) []byte {
 	if w.Livemode != nil {
 		event = fmt.Appendf(event, `"livemode":%t,`, *w.Livemode)
 	}
-	if w.Context != (SyncContext{}) {
+	if len(w.Context) > 0 {
 		context, _ := json.Marshal(w.Context) // cannot fail: it has only numbers and flags
 		event = fmt.Appendf(event, `"sync":%s,`, context)
 	}

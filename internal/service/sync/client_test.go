@@ -13,8 +13,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/payhook-dev/payhook/internal/billing"
-	"github.com/payhook-dev/payhook/internal/service/sync"
+	"github.com/payhook-dev/payhook/internal/provider/remote"
 	"github.com/payhook-dev/payhook/internal/testkit"
 	"github.com/payhook-dev/payhook/internal/testkit/body"
 	"github.com/payhook-dev/payhook/internal/testkit/fakestripe"
@@ -104,12 +103,13 @@ func TestAWrongKeyIsNamedButNotShown(t *testing.T) {
 
 func TestAKeyOfTheOtherModeIsRefused(t *testing.T) {
 	r := newRig(t)
-	_, err := sync.NewClient(r.stripe.URL, fakestripe.Key, billing.ModeLive, r.waits())
+	r.Settings = testkit.Settings("PAYHOOK_MODE", "live")
+	_, err := r.try()
 	r.failsWith(err, "a test-mode key", "PAYHOOK_MODE is live")
 
 	// Where the key does not tell, the objects do.
-	r.Settings = testkit.Settings("PAYHOOK_MODE", "live")
-	r.holds(sub(0, "active"))
+	r.Key = "rk_unmarked"
+	r.answer("events", 1, text(`{"data":[{"id":"cus_1","livemode":false}]}`))
 	_, err = r.try()
 	r.failsWith(err, "a test-mode key")
 }
@@ -118,9 +118,9 @@ func TestAKeyOfTheOtherModeIsRefused(t *testing.T) {
 func TestPlainHTTPIsForLoopbackOnly(t *testing.T) {
 	for base, allowed := range map[string]bool{
 		"https://stripe.invalid": true, "http://127.0.0.1:1/": true, "http://[::1]:1": true, "http://localhost:1": true,
-		"http://stripe.invalid": false, "http://127.0.0.1.invalid": false, "stripe.invalid": false, "": false,
+		"http://stripe.invalid": false, "http://127.0.0.1.invalid": false, "stripe.invalid": false,
 	} {
-		_, err := sync.NewClient(base, fakestripe.Key, billing.ModeAny, sync.Clock{})
+		_, err := remote.NewClient(base, fakestripe.Key, remote.Clock{})
 		if allowed != (err == nil) {
 			t.Errorf("%q gave %v", base, err)
 		}

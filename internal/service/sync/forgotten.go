@@ -10,17 +10,17 @@ import (
 )
 
 // isForgotten reports whether storing the object would bring back what was erased.
-func (c *candidate) isForgotten(stored billing.Set) bool {
-	for i, patch := range c.write.Patches {
-		if (i == 0 || patch.Key.Kind != billing.KindCustomer) && stored[patch.Key].OwnUser().Forgotten {
+func (c *candidate) isForgotten() bool {
+	for i, patch := range c.Patches {
+		if (i == 0 || patch.Key.Kind != billing.KindCustomer) && c.Stored[patch.Key].OwnUser().Forgotten {
 			return true
 		}
 	}
 	// A customer can be shared with another user, and can come back to buy again.
-	key, _ := c.write.Patches[0].CustomerKey()
-	customer := stored[key]
-	return customer.OwnUser().Forgotten && stored[c.key()].OwnUser().ID == "" &&
-		c.created <= billing.SlotLink.In(customer).At
+	key, _ := c.Patches[0].CustomerKey()
+	customer := c.Stored[key]
+	return customer.OwnUser().Forgotten && c.Record().OwnUser().ID == "" &&
+		c.Created <= billing.SlotLink.In(customer).At
 }
 
 // withoutForgotten drops the old objects that name a forgotten user, but that
@@ -29,10 +29,10 @@ func (s Syncer) withoutForgotten(ctx context.Context, changes []*candidate, tall
 	group, ctx := errgroup.WithContext(ctx)
 	group.SetLimit(writers)
 	for i, c := range changes {
-		if user := c.write.Patches[0].OwnUser().ID; user != "" {
+		if user := c.Patches[0].OwnUser().ID; user != "" {
 			group.Go(func() error {
 				told, err := s.Store.Access(ctx, user)
-				if told.Forgotten && (told.ChangedAt.IsZero() || c.created <= billing.TimeOf(told.ChangedAt)) {
+				if told.Forgotten && (told.ChangedAt.IsZero() || c.Created <= billing.TimeOf(told.ChangedAt)) {
 					changes[i] = nil
 				}
 				return err

@@ -1,118 +1,109 @@
 package sync
 
 import (
+	"cmp"
 	"context"
 	"encoding/json"
 	"errors"
 	"fmt"
 	"net/http"
-	"net/url"
 	"slices"
 	"time"
 
 	"golang.org/x/sync/errgroup"
 
 	"github.com/payhook-dev/payhook/internal/billing"
-	"github.com/payhook-dev/payhook/internal/provider/stripe"
+	"github.com/payhook-dev/payhook/internal/provider/remote"
 	"github.com/payhook-dev/payhook/internal/store"
 )
 
 const (
 	markerGroup = "sync"
-	markerName  = "stripe-events"
 	// overlap is read twice, as an event can be listed some time after its date.
-	overlap = 10 * time.Minute
+	overlap = billing.Time(10 * time.Minute / time.Microsecond)
 	// deliveryTime is how long an event is left to arrive by itself.
-	deliveryTime = time.Minute
+	deliveryTime = billing.Time(time.Minute / time.Microsecond)
 )
 
-// place is how far the events have been read. Its JSON is part of the stored format.
+// place is how far a feed has been read. Its JSON is part of the stored format.
 type place struct {
-	// Done is the time up to which all were read.
+	// Done is the time up to which all events were read.
 	Done billing.Time `json:"done,omitempty"`
-	// An unfinished pass has read from Began back to the event After.
+	// An unfinished pass reads those up to Began, and has come to the cursor After.
 	Began billing.Time `json:"began,omitempty"`
 	After string       `json:"after,omitempty"`
 }
 
-// Recover takes in the events that Stripe has made since the last call, and that
-// never arrived. The first call reads all that Stripe keeps, which is 30 days.
-// One that stops early is continued by the next.
+// Recover takes in the events that the provider has made since the last call, and
+// that never arrived. The first call reads all that it keeps. One that stops early
+// is continued by the next.
 func (s Syncer) Recover(ctx context.Context) (Report, error) {
-	r := &run{Syncer: s}
-	tally := r.newTally("events")
-	at, err := s.place(ctx)
+	return s.do(func(r *run) (err error) {
+		for _, feed := range r.Feeds {
+			err = errors.Join(err, r.recover(ctx, feed))
+		}
+		return err
+	})
+}
+
+func (r *run) recover(ctx context.Context, feed remote.List) error {
+	tally := r.newTally(feed.Name)
+	at, err := r.place(ctx, feed)
 	if err == nil && at.After != "" {
 		// The event at which it stopped may have expired since.
-		if at, err = s.pass(ctx, at, tally); refused(err, http.StatusBadRequest, http.StatusNotFound) {
+		if at, err = r.pass(ctx, feed, at, tally); remote.Refused(err, http.StatusBadRequest, http.StatusNotFound) {
 			at, err = place{Done: at.Done}, nil
 		}
 	}
 	if err == nil {
-		_, err = s.pass(ctx, at, tally)
+		_, err = r.pass(ctx, feed, at, tally)
 	}
-	return r.finish(), err
+	return err
 }
 
 // pass reads back to the time that is done, and notes its place after each page.
 // With the newest first, no record goes through an older state on the way.
-func (s Syncer) pass(ctx context.Context, at place, tally *ListTally) (place, error) {
-	query := url.Values{}
-	if at.Done != 0 {
-		query.Set("created[gte]", unix(at.Done.Std().Add(-overlap)))
-	}
-	if at.After != "" {
-		query.Set("starting_after", at.After)
-	}
-	for p, err := range s.Client.pages(ctx, "events", query) {
-		if err = errors.Join(err, s.checkMode(p)); err != nil {
+func (r *run) pass(ctx context.Context, feed remote.List, at place, tally *ListTally) (place, error) {
+	q := remote.Query{Since: max(0, at.Done-overlap), Cursor: at.After}
+	for p, err := range r.pages(ctx, feed, q, tally) {
+		if err != nil {
 			return at, err
 		}
-		if at.Began == 0 {
-			at.Began = billing.TimeOf(p.readAt.Std().Add(-deliveryTime))
-		}
-		due := slices.DeleteFunc(slices.Clone(p.objects), func(o object) bool { return o.created > at.Began })
-		if err := s.takeIn(ctx, due, tally); err != nil {
+		at.Began = cmp.Or(at.Began, p.ReadAt-deliveryTime)
+		due := slices.DeleteFunc(slices.Clone(p.Objects), func(o remote.Object) bool { return o.Created > at.Began })
+		tally.Checked -= len(p.Objects) - len(due)
+		if err := r.takeIn(ctx, feed, due, tally); err != nil {
 			return at, err
 		}
-		if at.After = p.lastID(); !p.more {
+		if at.After = p.Next; p.Next == "" {
 			at = place{Done: at.Began}
 		}
-		if err := s.keep(ctx, at); err != nil {
+		if err := r.keep(ctx, feed, at); err != nil {
 			return at, err
 		}
-		s.progress(tally.List, tally.Checked)
 	}
 	return at, nil
 }
 
 // takeIn stores the events that payhook has a use for, and lacks.
-func (s Syncer) takeIn(ctx context.Context, events []object, tally *ListTally) error {
-	tally.Checked += len(events)
-	missing, err := s.missing(ctx, events)
-	if err != nil {
-		return err
-	}
-	stored, err := s.recordsOf(ctx, missing)
-	if err != nil {
+func (r *run) takeIn(ctx context.Context, feed remote.List, events []remote.Object, tally *ListTally) error {
+	missing, err := r.missing(ctx, feed, events)
+	if err = cmp.Or(err, r.readRecords(ctx, missing)); err != nil {
 		return err
 	}
 	for _, c := range missing {
-		if len(c.write.Patches) > 0 && c.isForgotten(stored) {
+		if len(c.Patches) > 0 && c.isForgotten() {
 			tally.Forgotten++
 			continue
 		}
-		result, err := s.Store.Commit(ctx, c.write)
-		if err != nil {
-			return err
+		var result store.Result
+		if c.Fault == "" {
+			if result, err = r.Store.Commit(ctx, c.write); err != nil {
+				return err
+			}
 		}
-		e := c.write.Event
-		f := Finding{Verdict: Added, Record: e.Record, Object: e.ID, Detail: e.Type}
-		if e.Outcome == store.Failed {
-			f.Verdict, f.Detail = Unreadable, e.Error
-		}
-		if !result.Duplicate {
-			s.count(tally, f)
+		if e := c.write.Event; !result.Duplicate {
+			r.count(tally, cmp.Or(c.finding, Finding{Verdict: Added, Record: e.Record, Object: e.ID, Detail: e.Type}))
 		}
 	}
 	return nil
@@ -120,34 +111,31 @@ func (s Syncer) takeIn(ctx context.Context, events []object, tally *ListTally) e
 
 // missing reads before anything is written, as a write that finds a duplicate
 // costs as much as one that stores.
-func (s Syncer) missing(ctx context.Context, events []object) ([]*candidate, error) {
+func (r *run) missing(ctx context.Context, feed remote.List, events []remote.Object) ([]*candidate, error) {
 	found := make([]*candidate, len(events))
 	group, ctx := errgroup.WithContext(ctx)
 	group.SetLimit(writers)
 	for i, o := range events {
-		if !stripe.Keeps(o.eventType) && !s.Settings.Forward.Match(stripe.Provider.Name, o.eventType) {
-			continue
+		if c := r.prepare(feed, o); c.write.Event.Outcome != store.Ignored || c.write.Event.Forward {
+			group.Go(func() error {
+				if _, err := r.Store.Event(ctx, c.write.Event.Key()); !errors.Is(err, store.ErrNotFound) {
+					return err
+				}
+				found[i] = c
+				return nil
+			})
 		}
-		group.Go(func() error {
-			_, err := s.Store.Event(ctx, store.Event{Provider: stripe.Provider.Name, ID: o.id}.Key())
-			if !errors.Is(err, store.ErrNotFound) {
-				return err
-			}
-			if w := s.prepare(o.text); w.Event.Outcome != store.Ignored || w.Event.Forward {
-				w.Event.Recovered = true
-				found[i] = &candidate{object: o, write: w}
-			}
-			return nil
-		})
 	}
 	err := group.Wait()
 	return slices.DeleteFunc(found, func(c *candidate) bool { return c == nil }), err
 }
 
-func (s Syncer) place(ctx context.Context) (at place, err error) {
-	markers, err := s.Store.Markers(ctx, markerGroup)
+func (r *run) markerName(feed remote.List) string { return r.API.Provider.Name + "-" + feed.Name }
+
+func (r *run) place(ctx context.Context, feed remote.List) (at place, err error) {
+	markers, err := r.Store.Markers(ctx, markerGroup)
 	for _, m := range markers {
-		if m.Name == markerName {
+		if m.Name == r.markerName(feed) {
 			err = errors.Join(err, json.Unmarshal([]byte(m.Value), &at))
 		}
 	}
@@ -157,7 +145,7 @@ func (s Syncer) place(ctx context.Context) (at place, err error) {
 	return at, nil
 }
 
-func (s Syncer) keep(ctx context.Context, at place) error {
+func (r *run) keep(ctx context.Context, feed remote.List, at place) error {
 	value, _ := json.Marshal(at) // cannot fail
-	return s.Store.Mark(ctx, store.Marker{Group: markerGroup, Name: markerName, Value: string(value)})
+	return r.Store.Mark(ctx, store.Marker{Group: markerGroup, Name: r.markerName(feed), Value: string(value)})
 }

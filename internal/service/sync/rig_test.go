@@ -7,6 +7,8 @@ import (
 	"time"
 
 	"github.com/payhook-dev/payhook/internal/billing"
+	"github.com/payhook-dev/payhook/internal/provider/remote"
+	"github.com/payhook-dev/payhook/internal/provider/stripe/stripeapi"
 	"github.com/payhook-dev/payhook/internal/service/ledger"
 	"github.com/payhook-dev/payhook/internal/service/sync"
 	"github.com/payhook-dev/payhook/internal/store"
@@ -36,20 +38,15 @@ func rigOn(t *testing.T, s store.Store) *rig {
 	r.stripe = fakestripe.New(r.clock.Now)
 	t.Cleanup(r.stripe.Close)
 	r.Syncer = sync.Syncer{
-		Store: s, Settings: testkit.Settings(),
+		API: stripeapi.API, Store: s, Settings: testkit.Settings(), Progress: func(string, int) {},
+		Clock: remote.Clock{Now: r.clock.Now, Sleep: r.clock.Advance},
 		Found: func(f sync.Finding) { r.findings = append(r.findings, f) },
 	}
 	r.connect(r.stripe.URL, fakestripe.Key)
 	return r
 }
 
-func (r *rig) waits() sync.Clock {
-	return sync.Clock{Now: r.clock.Now, Sleep: r.clock.Advance}
-}
-
-func (r *rig) connect(base, key string) {
-	r.Client = testkit.Must(sync.NewClient(base, key, billing.ModeAny, r.waits()))
-}
+func (r *rig) connect(base, key string) { r.Base, r.Key = base, key }
 
 // holds puts the events' objects into the account.
 func (r *rig) holds(events ...body.Event) {

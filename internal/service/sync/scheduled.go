@@ -7,10 +7,7 @@ import (
 	"time"
 
 	"github.com/payhook-dev/payhook/internal/platform/secret"
-	"github.com/payhook-dev/payhook/internal/platform/settings"
 	"github.com/payhook-dev/payhook/internal/platform/telemetry"
-	"github.com/payhook-dev/payhook/internal/provider/stripe"
-	"github.com/payhook-dev/payhook/internal/store"
 )
 
 // recoveredEvents counts the events whose webhooks never came.
@@ -21,13 +18,10 @@ const windDown = 5 * time.Second
 
 // Scheduled is the function that recovers events on a schedule.
 type Scheduled struct {
-	// Base is the URL of Stripe's API.
-	Base     string
-	Secrets  secret.Source
-	Store    store.Store
-	Settings settings.Settings
-	Log      *telemetry.Logger
-	Clock    Clock
+	// Syncer lacks its key and its listeners.
+	Syncer  Syncer
+	Secrets secret.Source
+	Log     *telemetry.Logger
 }
 
 // Run recovers events until it is done or its deadline nears. Running out of
@@ -58,19 +52,14 @@ func (s Scheduled) Run(ctx context.Context) error {
 
 func (s Scheduled) recover(ctx context.Context, progress func(string, int)) (Report, error) {
 	// Not the cached key, so that the first run after a new one is set succeeds.
-	keys, err := s.Secrets.Recheck(ctx, stripe.APIKey)
+	keys, err := s.Secrets.Recheck(ctx, s.Syncer.API.Key)
 	if err != nil {
 		return Report{}, err
 	}
-	client, err := NewClient(s.Base, keys[len(keys)-1], s.Settings.Rules.Mode, s.Clock)
-	if err != nil {
-		return Report{}, err
-	}
-	found := func(f Finding) {
+	s.Syncer.Key, s.Syncer.Progress = keys[len(keys)-1], progress
+	s.Syncer.Found = func(f Finding) {
 		s.Log.Log(ctx, slog.LevelWarn, "recovered an event", nil,
-			slog.String("event_id", f.Object),
-			slog.String("record", f.Record.String()),
-			slog.String("detail", f.Detail))
+			slog.String("event_id", f.Object), slog.String("record", f.Record.String()), slog.String("detail", f.Detail))
 	}
-	return Syncer{Client: client, Store: s.Store, Settings: s.Settings, Found: found, Progress: progress}.Recover(ctx)
+	return s.Syncer.Recover(ctx)
 }

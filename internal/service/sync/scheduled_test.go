@@ -41,8 +41,8 @@ func TestRunningOutOfTimeFailsOnlyARunThatGotNowhere(t *testing.T) {
 		})
 		var log testkit.Buffer
 		err := sync.Scheduled{
-			Base: r.stripe.URL, Secrets: secret.NewCache(keyVault{}, r.clock.Now), Store: r.Store, Settings: r.Settings,
-			Log: telemetry.New(&log, "stack", r.clock.Now), Clock: r.waits(),
+			Syncer: r.Syncer, Secrets: secret.NewCache(keyVault{}, r.clock.Now),
+			Log: telemetry.New(&log, "stack", r.clock.Now),
 		}.Run(expiring{ctx})
 		expire()
 		testkit.Has(t, err != nil, level == "ERROR")

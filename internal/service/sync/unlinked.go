@@ -4,7 +4,6 @@ import (
 	"context"
 
 	"github.com/payhook-dev/payhook/internal/billing"
-	"github.com/payhook-dev/payhook/internal/provider/stripe"
 )
 
 // findUnlinked reports the records that grant access, but to nobody. It comes
@@ -16,7 +15,7 @@ func (r *run) findUnlinked(ctx context.Context) error {
 		if err != nil {
 			return err
 		}
-		ours := record.Key.Provider == stripe.Provider.Name
+		ours := record.Key.Provider == r.API.Provider.Name
 		if ours && record.Described() && record.BearsOnAccess() && record.OwnUser().ID == "" {
 			batch = append(batch, record)
 		}
@@ -27,18 +26,18 @@ func (r *run) findUnlinked(ctx context.Context) error {
 			batch = batch[:0]
 		}
 		done++
-		r.progress("stored records", done)
+		r.Progress("stored records", done)
 	}
 	return r.reportUnlinked(ctx, batch)
 }
 
 func (r *run) reportUnlinked(ctx context.Context, records []billing.Record) error {
 	parents := billing.Set{}
-	if err := r.ledger().ReadParents(ctx, parents, records...); err != nil {
+	if err := r.ledger.ReadParents(ctx, parents, records...); err != nil {
 		return err
 	}
 	for _, record := range records {
-		head := r.Settings.Policy.View(parents.Resolve(record), r.Client.clock.Now()).Head()
+		head := r.Settings.Policy.View(parents.Resolve(record), r.Clock.Now()).Head()
 		if !head.Grant.Active || !head.Unlinked() {
 			continue
 		}
@@ -47,7 +46,7 @@ func (r *run) reportUnlinked(ctx context.Context, records []billing.Record) erro
 			f.Detail += ", customer " + *head.CustomerID
 		}
 		r.report.NoUser++
-		r.found(f)
+		r.Found(f)
 	}
 	return nil
 }

@@ -1,11 +1,13 @@
-package sync
+package remote
 
 import (
+	"bytes"
 	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"io"
+	"maps"
 	"math/rand/v2"
 	"net/http"
 	"net/netip"
@@ -19,12 +21,7 @@ import (
 	"github.com/payhook-dev/payhook/internal/platform/version"
 )
 
-// DefaultBase is Stripe's API.
-const DefaultBase = "https://api.stripe.com"
-
 const (
-	// Stripe allows 25 requests a second on one endpoint, and in a sandbox.
-	requestGap     = time.Second / 20
 	requestTimeout = 80 * time.Second
 	maxAnswerBytes = 64 << 20
 
@@ -41,7 +38,8 @@ type Clock struct {
 	Sleep func(time.Duration)
 }
 
-func (c Clock) sleep(ctx context.Context, d time.Duration) error {
+// Wait returns after d, or once ctx is done.
+func (c Clock) Wait(ctx context.Context, d time.Duration) error {
 	if c.Sleep != nil {
 		c.Sleep(d)
 		return ctx.Err()
@@ -53,37 +51,35 @@ func (c Clock) sleep(ctx context.Context, d time.Duration) error {
 	return ctx.Err()
 }
 
-// Client reads Stripe's API. It only sends GET, and no error from it holds the key.
+// Client reads a provider's API. It follows no redirect, and no error from it holds the key.
 type Client struct {
-	base  *url.URL
-	key   string
-	clock Clock
-	http  http.Client
+	Clock
+	base *url.URL
+	key  string
 
 	mu       sync.Mutex
 	lastSent time.Time
 	requests int
 }
 
-// NewClient refuses a base URL that would expose the key, and a key of the other mode.
-func NewClient(base, key string, mode billing.Mode, clock Clock) (*Client, error) {
+var transport = http.Client{
+	Timeout:       requestTimeout,
+	CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
+}
+
+// NewClient returns a client that sends to base, or to the provider's own
+// addresses if that is empty. It refuses a base that would expose the key.
+func NewClient(base, key string, clock Clock) (*Client, error) {
 	u, err := url.Parse(strings.TrimSuffix(strings.TrimRight(base, "/"), "/v1"))
 	switch {
+	case base == "":
+		u = nil
 	case err != nil, u.Host == "", u.Scheme != "https" && u.Scheme != "http", u.User != nil, u.RawQuery != "":
-		return nil, errors.New("the API base must be a URL such as " + DefaultBase)
+		return nil, errors.New("the API base must be a URL such as https://api.example.com")
 	case u.Scheme == "http" && !isLoopback(u.Hostname()):
 		return nil, errors.New("the API base must use https unless it is on this machine, or the key would be exposed")
 	}
-	for infix, live := range map[string]bool{"k_live_": true, "k_test_": false} {
-		if strings.Index(key, infix) == 1 && mode.Excludes(&live) {
-			return nil, wrongMode(live, mode)
-		}
-	}
-	noRedirects := func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse }
-	return &Client{
-		base: u, key: key, clock: clock,
-		http: http.Client{Timeout: requestTimeout, CheckRedirect: noRedirects},
-	}, nil
+	return &Client{Clock: clock, base: u, key: key}, nil
 }
 
 func isLoopback(host string) bool {
@@ -98,80 +94,93 @@ func (c *Client) Requests() int {
 	return c.requests
 }
 
-// answer is one response.
-type answer struct {
+// Answer is one response.
+type Answer struct {
 	status int
 	header http.Header
-	body   []byte
-	// readAt is a time, on Stripe's clock, that is not after Stripe read the data.
-	readAt billing.Time
+	// Path is the request's, for messages.
+	Path string
+	Body []byte
+	// ReadAt is a second, on the provider's clock, that is not after it read the data.
+	ReadAt billing.Time
 }
 
-// get reads a path under /v1/, and retries as Stripe asks.
-func (c *Client) get(ctx context.Context, path string, query url.Values) (answer, error) {
-	address := c.base.JoinPath("v1", path)
-	address.RawQuery = query.Encode()
+// Do sends a request until it is answered with 200, or retrying cannot help.
+func (c *Client) Do(ctx context.Context, r Request) (Answer, error) {
+	address, err := url.Parse(r.URL)
+	if err != nil {
+		return Answer{}, err
+	}
+	if c.base != nil {
+		address.Scheme, address.Host, address.Path = c.base.Scheme, c.base.Host, c.base.Path+address.Path
+	}
+	r.URL, r.Token = address.String(), cmp.Or(r.Token, c.key)
 	for try := 0; ; try++ {
-		a, err := c.send(ctx, address.String())
-		switch {
+		a, err := c.send(ctx, r)
+		switch a.Path = address.Path; {
 		case ctx.Err() != nil:
 			return a, ctx.Err()
 		case err != nil:
-			err = fmt.Errorf("read /v1/%s: %s", path, c.redact(err.Error()))
+			err = fmt.Errorf("read %s: %s", a.Path, r.redact(err.Error()))
 		case a.status != http.StatusOK:
-			err = c.refusal(path, a)
+			err = r.refusal(a)
 		default:
 			return a, nil
 		}
-		if try >= a.retries() {
+		if try >= a.retries(r.RetryHeader) {
 			if try > 0 {
 				err = fmt.Errorf("%w (tried %d times)", err, try+1)
 			}
 			return a, err
 		}
-		if err := c.clock.sleep(ctx, a.wait(try)); err != nil {
+		if err := c.Wait(ctx, a.wait(try)); err != nil {
 			return a, err
 		}
 	}
 }
 
 // send returns the zero answer if no whole one came.
-func (c *Client) send(ctx context.Context, address string) (answer, error) {
-	request, err := http.NewRequestWithContext(ctx, http.MethodGet, address, nil)
-	if err = cmp.Or(err, c.pace(ctx)); err != nil {
-		return answer{}, err
+func (c *Client) send(ctx context.Context, r Request) (Answer, error) {
+	method := http.MethodGet
+	if r.Body != nil {
+		method = http.MethodPost
 	}
-	request.Header.Set("Authorization", "Bearer "+c.key)
+	request, err := http.NewRequestWithContext(ctx, method, r.URL, bytes.NewReader(r.Body))
+	if err = cmp.Or(err, c.pace(ctx, r.Gap)); err != nil {
+		return Answer{}, err
+	}
+	maps.Copy(request.Header, r.Header)
+	request.Header.Set("Authorization", "Bearer "+r.Token)
 	request.Header.Set("User-Agent", "payhook/"+version.String())
-	sent := c.clock.Now()
-	response, err := c.http.Do(request)
+	sent := c.Now()
+	response, err := transport.Do(request)
 	if err != nil {
-		return answer{}, err
+		return Answer{}, err
 	}
 	defer response.Body.Close()
-	readAt := onStripesClock(sent, c.clock.Now(), response.Header)
+	readAt := billing.TimeOf(onProvidersClock(sent, c.Now(), response.Header).Truncate(time.Second))
 	body, err := io.ReadAll(io.LimitReader(response.Body, maxAnswerBytes))
 	if err != nil {
-		return answer{}, err
+		return Answer{}, err
 	}
-	return answer{response.StatusCode, response.Header, body, billing.TimeOf(readAt.Truncate(time.Second))}, nil
+	return Answer{status: response.StatusCode, header: response.Header, Body: body, ReadAt: readAt}, nil
 }
 
 // pace keeps requests apart.
-func (c *Client) pace(ctx context.Context) (err error) {
+func (c *Client) pace(ctx context.Context, gap time.Duration) (err error) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	if wait := requestGap - c.clock.Now().Sub(c.lastSent); wait > 0 {
-		err = c.clock.sleep(ctx, min(wait, requestGap))
+	if wait := gap - c.Now().Sub(c.lastSent); wait > 0 {
+		err = c.Wait(ctx, min(wait, gap))
 	}
-	c.lastSent = c.clock.Now()
+	c.lastSent = c.Now()
 	c.requests++
 	return err
 }
 
-// onStripesClock returns when a request was sent. The Date header is too coarse
+// onProvidersClock returns when a request was sent. The Date header is too coarse
 // to say so, and is used only where it shows the local clock to be wrong.
-func onStripesClock(sent, answered time.Time, header http.Header) time.Time {
+func onProvidersClock(sent, answered time.Time, header http.Header) time.Time {
 	date, err := http.ParseTime(header.Get("Date"))
 	if err != nil || !date.After(answered) && sent.Before(date.Add(time.Second)) {
 		return sent
@@ -180,8 +189,8 @@ func onStripesClock(sent, answered time.Time, header http.Header) time.Time {
 }
 
 // retries returns how often a request that gets this answer is sent again.
-func (a answer) retries() int {
-	switch asked := a.header.Get("Stripe-Should-Retry"); {
+func (a Answer) retries(header string) int {
+	switch asked := a.header.Get(header); {
 	case asked == "false":
 		return 0
 	case a.status == http.StatusTooManyRequests:
@@ -192,7 +201,7 @@ func (a answer) retries() int {
 	return 0
 }
 
-func (a answer) wait(try int) time.Duration {
+func (a Answer) wait(try int) time.Duration {
 	most := min(firstWait<<try, longestWait)
 	seconds, _ := strconv.Atoi(a.header.Get("Retry-After")) // 0 if there is none
 	return max(most/2+rand.N(most/2), min(time.Duration(seconds)*time.Second, longestRetryAfter))
