@@ -104,9 +104,7 @@ func (s *stripeSync) key(ctx context.Context, stack *stack.Stack) (string, error
 		return "", fmt.Errorf("%s: %w", variable, err)
 	}
 	if err != nil {
-		if value, err = stack.Vault.Read(ctx, stripe.APIKey.Name); err == nil {
-			members, err = secret.Parse(stripe.APIKey, value)
-		}
+		members, err = stack.Secrets().Members(ctx, stripe.APIKey)
 	}
 	switch {
 	case errors.Is(err, secret.ErrUnset):

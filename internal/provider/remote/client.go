@@ -15,6 +15,7 @@ import (
 	"strconv"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/payhook-dev/payhook/internal/billing"
@@ -59,7 +60,7 @@ type Client struct {
 
 	mu       sync.Mutex
 	lastSent time.Time
-	requests int
+	requests atomic.Int64
 }
 
 var transport = http.Client{
@@ -88,11 +89,7 @@ func isLoopback(host string) bool {
 }
 
 // Requests returns how many requests were sent, retries included.
-func (c *Client) Requests() int {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	return c.requests
-}
+func (c *Client) Requests() int { return int(c.requests.Load()) }
 
 // Answer is one response.
 type Answer struct {
@@ -174,7 +171,7 @@ func (c *Client) pace(ctx context.Context, gap time.Duration) (err error) {
 		err = c.Wait(ctx, min(wait, gap))
 	}
 	c.lastSent = c.Now()
-	c.requests++
+	c.requests.Add(1)
 	return err
 }
 

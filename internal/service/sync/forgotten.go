@@ -4,9 +4,8 @@ import (
 	"context"
 	"slices"
 
-	"golang.org/x/sync/errgroup"
-
 	"github.com/payhook-dev/payhook/internal/billing"
+	"github.com/payhook-dev/payhook/internal/platform/parallel"
 )
 
 // isForgotten reports whether storing the object would bring back what was erased.
@@ -26,20 +25,17 @@ func (c *candidate) isForgotten() bool {
 // withoutForgotten drops the old objects that name a forgotten user, but that
 // payhook never had, so that no erased record stands for them.
 func (s Syncer) withoutForgotten(ctx context.Context, changes []*candidate, tally *ListTally) ([]*candidate, error) {
-	group, ctx := errgroup.WithContext(ctx)
-	group.SetLimit(writers)
-	for i, c := range changes {
-		if user := c.Patches[0].OwnUser().ID; user != "" {
-			group.Go(func() error {
-				told, err := s.Store.Access(ctx, user)
-				if told.Forgotten && (told.ChangedAt.IsZero() || c.Created <= billing.TimeOf(told.ChangedAt)) {
-					changes[i] = nil
-				}
-				return err
-			})
+	err := parallel.Each(ctx, nil, "", changes, func(c **candidate) error {
+		user := (*c).Patches[0].OwnUser().ID
+		if user == "" {
+			return nil
 		}
-	}
-	err := group.Wait()
+		told, err := s.Store.Access(ctx, user)
+		if told.Forgotten && (told.ChangedAt.IsZero() || (*c).Created <= billing.TimeOf(told.ChangedAt)) {
+			*c = nil
+		}
+		return err
+	})
 	kept := slices.DeleteFunc(changes, func(c *candidate) bool { return c == nil })
 	tally.Forgotten += len(changes) - len(kept)
 	return kept, err

@@ -9,16 +9,12 @@ import (
 	"slices"
 	"strings"
 
-	"golang.org/x/sync/errgroup"
-
 	"github.com/payhook-dev/payhook/internal/billing"
+	"github.com/payhook-dev/payhook/internal/platform/parallel"
 	"github.com/payhook-dev/payhook/internal/provider/remote"
 	"github.com/payhook-dev/payhook/internal/service/ingest"
 	"github.com/payhook-dev/payhook/internal/store"
 )
-
-// writers is how many calls to the store are under way at once.
-const writers = 16
 
 // candidate is an object, and the write that would store it.
 type candidate struct {
@@ -172,13 +168,8 @@ func (r *run) commit(ctx context.Context, changes []*candidate) error {
 	if batches && len(writes) > 0 {
 		return batcher.CommitAll(ctx, writes)
 	}
-	group, ctx := errgroup.WithContext(ctx)
-	group.SetLimit(writers)
-	for _, w := range writes {
-		group.Go(func() error {
-			_, err := r.Store.Commit(ctx, w)
-			return err
-		})
-	}
-	return group.Wait()
+	return parallel.Each(ctx, nil, "", writes, func(w *store.Write) error {
+		_, err := r.Store.Commit(ctx, *w)
+		return err
+	})
 }

@@ -10,9 +10,8 @@ import (
 	"slices"
 	"time"
 
-	"golang.org/x/sync/errgroup"
-
 	"github.com/payhook-dev/payhook/internal/billing"
+	"github.com/payhook-dev/payhook/internal/platform/parallel"
 	"github.com/payhook-dev/payhook/internal/provider/remote"
 	"github.com/payhook-dev/payhook/internal/store"
 )
@@ -87,7 +86,22 @@ func (r *run) pass(ctx context.Context, feed remote.List, at place, tally *ListT
 
 // takeIn stores the events that payhook has a use for, and lacks.
 func (r *run) takeIn(ctx context.Context, feed remote.List, events []remote.Object, tally *ListTally) error {
-	missing, err := r.missing(ctx, feed, events)
+	var missing []*candidate
+	for _, o := range events {
+		if c := r.prepare(feed, o); c.write.Event.Outcome != store.Ignored || c.write.Event.Forward {
+			missing = append(missing, c)
+		}
+	}
+	// Read first, as a write that finds a duplicate costs as much as one that stores.
+	err := parallel.Each(ctx, nil, "", missing, func(c **candidate) error {
+		_, err := r.Store.Event(ctx, (*c).write.Event.Key())
+		if errors.Is(err, store.ErrNotFound) {
+			return nil
+		}
+		*c = nil
+		return err
+	})
+	missing = slices.DeleteFunc(missing, func(c *candidate) bool { return c == nil })
 	if err = cmp.Or(err, r.readRecords(ctx, missing)); err != nil {
 		return err
 	}
@@ -107,27 +121,6 @@ func (r *run) takeIn(ctx context.Context, feed remote.List, events []remote.Obje
 		}
 	}
 	return nil
-}
-
-// missing reads before anything is written, as a write that finds a duplicate
-// costs as much as one that stores.
-func (r *run) missing(ctx context.Context, feed remote.List, events []remote.Object) ([]*candidate, error) {
-	found := make([]*candidate, len(events))
-	group, ctx := errgroup.WithContext(ctx)
-	group.SetLimit(writers)
-	for i, o := range events {
-		if c := r.prepare(feed, o); c.write.Event.Outcome != store.Ignored || c.write.Event.Forward {
-			group.Go(func() error {
-				if _, err := r.Store.Event(ctx, c.write.Event.Key()); !errors.Is(err, store.ErrNotFound) {
-					return err
-				}
-				found[i] = c
-				return nil
-			})
-		}
-	}
-	err := group.Wait()
-	return slices.DeleteFunc(found, func(c *candidate) bool { return c == nil }), err
 }
 
 func (r *run) markerName(feed remote.List) string { return r.API.Provider.Name + "-" + feed.Name }

@@ -65,7 +65,11 @@ func shown(r billing.Record) map[string]json.RawMessage {
 		}
 	case billing.KindPayment:
 		more["session"] = orNil(billing.SlotSale.In(r).Value.Session)
-		more["failed_refunds"] = failedRefunds(r)
+		refunds := billing.Refunds.In(r)
+		maps.DeleteFunc(refunds, func(_ string, f billing.Known[billing.Refund]) bool {
+			return f.Value.Status != billing.Failed
+		})
+		more["failed_refunds"] = len(refunds)
 		if payment, ok := view.(billing.Payment); ok {
 			more["collected"] = payment.Collected
 		}
@@ -78,15 +82,6 @@ func shown(r billing.Record) map[string]json.RawMessage {
 		}
 	}
 	return fields
-}
-
-func failedRefunds(r billing.Record) (count int) {
-	for _, refund := range billing.Refunds.In(r) {
-		if refund.Value.Status == billing.Failed {
-			count++
-		}
-	}
-	return count
 }
 
 func date(t billing.Time) any {
