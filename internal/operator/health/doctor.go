@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"maps"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/payhook-dev/payhook/internal/billing"
@@ -17,6 +18,8 @@ import (
 	"github.com/payhook-dev/payhook/internal/platform/secret"
 	"github.com/payhook-dev/payhook/internal/platform/settings"
 	"github.com/payhook-dev/payhook/internal/platform/text"
+	"github.com/payhook-dev/payhook/internal/provider"
+	"github.com/payhook-dev/payhook/internal/provider/providers"
 	"github.com/payhook-dev/payhook/internal/service/directory"
 	"github.com/payhook-dev/payhook/internal/store"
 )
@@ -156,4 +159,57 @@ func (doc Doctor) examineDeliveries(ctx context.Context) (findings []Finding, er
 		findings = append(findings, Finding{true, "stuck delivery", d.ID, message, remedy})
 	}
 	return findings, err
+}
+
+// examinePlans shows a deployed stack's plans, which may not be the ones in
+// samconfig.toml: SAM cuts a value at a space, and keeps one that was removed.
+func (doc Doctor) examinePlans(context.Context) ([]Finding, error) {
+	if !doc.Secrets.Deployed {
+		return nil, nil
+	}
+	var plans []string
+	for plan, ids := range doc.Policy.Plans.ByPlan() {
+		plans = append(plans, plan+" ("+strings.Join(ids, ", ")+")")
+	}
+	message := "none"
+	if plans != nil {
+		message = "lowest first, " + strings.Join(plans, "; ")
+	}
+	return []Finding{{
+		Check:   "plans",
+		Subject: "in force",
+		Message: message,
+		Remedy:  `if you meant others, write 'Plans="ID=PLAN, ID=PLAN"' in samconfig.toml, and deploy`,
+	}}, nil
+}
+
+// examineByProvider returns what the checks of a record's own provider find.
+// Many records may give the same finding.
+func (doc Doctor) examineByProvider(r billing.Record, view billing.View) (findings []Finding) {
+	p, _ := providers.Named(r.Key.Provider)
+	if p.Examine == nil {
+		return nil
+	}
+	examined := provider.Examined{Record: r, View: view, Plans: doc.Policy.Plans, Now: doc.Now()}
+	for _, advice := range p.Examine(examined) {
+		findings = append(findings, Finding(advice))
+	}
+	return findings
+}
+
+// ordinaryTie reports whether an ambiguous subscription needs no operator: its
+// provider's events often tie, and each of these gives the same user the same access.
+func (doc Doctor) ordinaryTie(r billing.Record) bool {
+	p, _ := providers.Named(r.Key.Provider)
+	if !p.OrdinaryTies || r.Key.Kind != billing.KindSubscription || r.OwnUser().Ambiguous {
+		return false
+	}
+	slot, grants := string(billing.SlotSnapshot), map[billing.Grant]bool{}
+	tied := r.Facts[slot]
+	r.Facts = maps.Clone(r.Facts)
+	for _, value := range tied.Values {
+		r.Facts[slot] = billing.Fact{Rank: tied.Rank, Values: []string{value}}
+		grants[doc.Policy.View(billing.Resolved{Record: r}, doc.Now()).Head().Grant] = true
+	}
+	return len(grants) == 1
 }

@@ -15,7 +15,9 @@ import (
 	"strings"
 	"time"
 
+	"github.com/payhook-dev/payhook/internal/platform/secret"
 	"github.com/payhook-dev/payhook/internal/platform/signature"
+	"github.com/payhook-dev/payhook/internal/provider/providers"
 )
 
 //go:embed bodies
@@ -85,4 +87,29 @@ func Call(ctx context.Context, method, url string, header http.Header, body []by
 		return 0, nil, fmt.Errorf("read the answer: %w", err)
 	}
 	return response.StatusCode, answer, nil
+}
+
+// Pause returns how long to wait after posting a sample dated at, so that the
+// next sample is dated a second later.
+//
+// Stripe's events of one second are put in order by previous_attributes. A
+// sample cannot know which one came before it, so only its time can order it.
+func Pause(body []byte, at, now time.Time) time.Duration {
+	if !bytes.Contains(body, []byte(`"previous_attributes"`)) {
+		return 0
+	}
+	nextSecond := at.Truncate(time.Second).Add(time.Second)
+	return min(max(nextSecond.Sub(now), 0), time.Second)
+}
+
+// Secret returns a secret's public development value. No function links this
+// package, so none can fall back to it.
+func Secret(name secret.Name) string {
+	if name == secret.Notify.Name {
+		return "whsec_cGF5aG9vay1kZXZlbG9wbWVudC1vbmx5"
+	}
+	if spec, _ := providers.Secret(name); spec.Prefix != "" {
+		return spec.Prefix + "payhook_dev"
+	}
+	return "payhook-dev-" + string(name)
 }
