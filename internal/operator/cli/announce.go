@@ -9,6 +9,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/payhook-dev/payhook/internal/billing"
+	"github.com/payhook-dev/payhook/internal/operator/history"
 	"github.com/payhook-dev/payhook/internal/operator/lookup"
 	"github.com/payhook-dev/payhook/internal/operator/stack"
 	"github.com/payhook-dev/payhook/internal/platform/parallel"
@@ -37,7 +38,8 @@ func announceCommand(sh *shell) *cobra.Command {
 				return err
 			}
 			sent, err := announce(ctx, stack, users...)
-			return errors.Join(err, listAnnounced(sh, stack, sent))
+			page := history.Page[announced]{Items: sent}
+			return errors.Join(err, sh.emit(page, func() { listAnnounced(sh, stack, sent) }))
 		}),
 	}
 	c.Flags().BoolVar(&all, "all", false, "announce every user")
@@ -64,17 +66,8 @@ func usersToAnnounce(ctx context.Context, sh *shell, stack *stack.Stack, args []
 	return users, nil
 }
 
-func listAnnounced(sh *shell, stack *stack.Stack, sent []announced) error {
-	if sh.json {
-		list := jsonList{shell: sh}
-		for _, item := range sent {
-			if err := list.add(item); err != nil {
-				return err
-			}
-		}
-		return list.end(nil)
-	}
-	if sh.meter.clear(); len(sent) > 0 && len(sent) <= fullReportRows {
+func listAnnounced(sh *shell, stack *stack.Stack, sent []announced) {
+	if len(sent) > 0 && len(sent) <= fullReportRows {
 		sh.table("USER,ACTIVE,PLAN,UNTIL,VERSION", rows(sent, func(u announced) row {
 			return row{u.UserID, u.Active, u.Plan, u.ValidUntil, u.Version}
 		})...)
@@ -83,7 +76,6 @@ func listAnnounced(sh *shell, stack *stack.Stack, sent []announced) error {
 	if sh.say("%s user(s) announced.", len(sent)); !stack.Deployed && len(sent) > 0 {
 		sh.say("payhook dev sends the notifications while it runs.")
 	}
-	return nil
 }
 
 // announced is a user's access as it was just sent to the app.

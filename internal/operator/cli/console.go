@@ -21,7 +21,6 @@ func consoleCommand(sh *shell) *cobra.Command {
 		Use:     "console",
 		Short:   "Serve read-only pages that find a user and explain their access, on loopback",
 		Example: "  payhook console --stack payhook-prod",
-		Args:    cobra.NoArgs,
 		RunE: onStack(sh, func(ctx context.Context, stack *stack.Stack, _ []string) error {
 			if host, _, err := net.SplitHostPort(addr); err != nil || !settings.Loopback(host) {
 				return fmt.Errorf("--addr %q is not a loopback address and port: the console has no login", addr)

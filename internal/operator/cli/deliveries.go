@@ -33,13 +33,9 @@ func deliveriesListCommand(sh *shell) *cobra.Command {
 		Use:     "list",
 		Short:   "List deliveries, newest first",
 		Example: "  payhook deliveries list --status abandoned --since 7d",
-		Args:    cobra.NoArgs,
 		RunE: onStack(sh, func(ctx context.Context, stack *stack.Stack, _ []string) error {
 			page, err := stack.History().Deliveries(ctx, r, status, int(limit))
-			if err != nil {
-				return err
-			}
-			return sh.emit(page, func() {
+			return sh.result(page, err, func() {
 				if len(page.Items) == 0 {
 					sh.say("No delivery matches.")
 					return

@@ -30,7 +30,6 @@ func demoCommand(sh *shell) *cobra.Command {
 		Use:     "demo",
 		Short:   "Deliver a subscription's events shuffled, repeated and forged, and show the result",
 		Example: "  payhook demo",
-		Args:    cobra.NoArgs,
 		RunE:    func(c *cobra.Command, _ []string) error { return runDemo(c.Context(), sh) },
 	}
 }

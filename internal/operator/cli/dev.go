@@ -33,9 +33,6 @@ func devCommand(sh *shell) *cobra.Command {
 				return err
 			}
 			defer server.Close()
-			if err := server.Secrets.SaveDoubts(); err != nil {
-				return err
-			}
 			if _, err := io.WriteString(sh.Out, banner(c, server)); err != nil {
 				return err
 			}

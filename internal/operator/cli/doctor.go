@@ -24,7 +24,6 @@ func doctorCommand(sh *shell) *cobra.Command {
 		Long: "Look for missing or wrong-looking secrets, unmapped prices, unlinked and ambiguous\n" +
 			"records, failed events and stuck deliveries. It fails on a problem, not on a note.",
 		Example: "  payhook doctor --stack payhook-prod",
-		Args:    cobra.NoArgs,
 		RunE: onStack(sh, func(ctx context.Context, stack *stack.Stack, _ []string) error {
 			findings, err := stack.Doctor().Examine(ctx)
 			if err != nil {
@@ -80,10 +79,7 @@ func statsCommand(sh *shell) *cobra.Command {
 				filter.Since = cmp.Or(filter.Until, sh.Now()).Add(-24 * time.Hour)
 			}
 			stats, err := stack.Doctor().Stats(ctx, filter)
-			if err != nil {
-				return err
-			}
-			return sh.emit(stats, func() { showStats(sh, stats, filter.Since) })
+			return sh.result(stats, err, func() { showStats(sh, stats, filter.Since) })
 		}),
 	}
 	filterFlags(sh, c, &filter)

@@ -28,10 +28,7 @@ func eventsListCommand(sh *shell) *cobra.Command {
 			"  payhook events list --provider stripe --type 'invoice.*' --since 24h",
 		RunE: onStack(sh, func(ctx context.Context, stack *stack.Stack, _ []string) error {
 			page, err := stack.History().Events(ctx, filter, int(limit))
-			if err != nil {
-				return err
-			}
-			return sh.emit(page, func() {
+			return sh.result(page, err, func() {
 				if len(page.Items) == 0 {
 					sh.say("No event matches.")
 					return
@@ -100,10 +97,7 @@ func eventsDismissCommand(sh *shell) *cobra.Command {
 		Example: "  payhook events dismiss evt_123",
 		RunE: onStack(sh, func(ctx context.Context, stack *stack.Stack, args []string) error {
 			e, err := stack.History().Dismiss(ctx, args[0])
-			if err != nil {
-				return err
-			}
-			return sh.emit(e, func() { sh.say("%s is now ignored.", e.Key()) })
+			return sh.result(e, err, func() { sh.say("%s is now ignored.", e.Key()) })
 		}),
 	}
 }

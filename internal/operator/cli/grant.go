@@ -109,10 +109,7 @@ func revokeCommand(sh *shell) *cobra.Command {
 				return err
 			}
 			revoked, err := stack.Grants().Revoke(ctx, user, text.ID(append(args, "")[1]), note)
-			if err != nil {
-				return err
-			}
-			return sh.emit(revoked, func() {
+			return sh.result(revoked, err, func() {
 				for _, g := range revoked.Items {
 					sh.say("Revoked the grant of %s to %s.", g.Plan, user)
 				}

@@ -109,14 +109,16 @@ func (r *replaying) importEvent(ctx context.Context, p provider.Provider, source
 		return nil
 	}
 	result, err := r.importer.Import(ctx, p, body)
-	result.Source = source
-	r.add(result, err, 0)
+	if result.Source = source; err == nil {
+		r.results = append(r.results, result)
+		r.meter.show("events replayed", len(r.results), 0)
+	}
 	return err
 }
 
 // skip reports something that is not stored.
 func (r *replaying) skip(source string, outcome store.Outcome, cause error) {
-	r.add(replay.Replayed{Source: source, Outcome: outcome, Detail: cause.Error()}, nil, 0)
+	r.results = append(r.results, replay.Replayed{Source: source, Outcome: outcome, Detail: cause.Error()})
 }
 
 func (r *replaying) sayEffect() {

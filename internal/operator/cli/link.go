@@ -70,10 +70,7 @@ func (l *linking) run(ctx context.Context, stack *stack.Stack, args []string) er
 		return l.listUnlinked(ctx, stack)
 	}
 	linked, err := stack.Links().Link(ctx, args[0], text.ID(args[1]), l.note)
-	if err != nil {
-		return err
-	}
-	return l.emit(linked, func() {
+	return l.result(linked, err, func() {
 		l.say("%s now belongs to %s.", linked.Record, linked.UserID)
 		if moved(linked) {
 			l.say("It was taken from %s.", linked.PreviousUserID)
@@ -91,7 +88,7 @@ func (l *linking) listUnlinked(ctx context.Context, stack *stack.Stack) error {
 		return err
 	}
 	details := func(r lookup.Shown) row {
-		return row{r.Status(), r.Grants(), r.View.Head().CustomerID, r.Email, r.View.Head().UpdatedAt}
+		return row{lookup.Status(r.View), r.Grants(), r.View.Head().CustomerID, r.Email, r.View.Head().UpdatedAt}
 	}
 	if l.csv {
 		file := new(sheet.Writer)
@@ -120,10 +117,7 @@ func unlinkCommand(sh *shell) *cobra.Command {
 		Example: "  payhook unlink sub_123",
 		RunE: onStack(sh, func(ctx context.Context, stack *stack.Stack, args []string) error {
 			linked, err := stack.Links().Unlink(ctx, args[0], note)
-			if err != nil {
-				return err
-			}
-			return sh.emit(linked, func() {
+			return sh.result(linked, err, func() {
 				if linked.Changed {
 					sh.say("%s is no longer linked to %s.", linked.Record, linked.PreviousUserID)
 				} else {

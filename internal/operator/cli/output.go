@@ -35,6 +35,14 @@ func (sh *shell) emit(value any, forPeople func()) error {
 	return encoder.Encode(value)
 }
 
+// result is [shell.emit] for a value that came with err, which it returns instead if there is one.
+func (sh *shell) result(value any, err error, forPeople func()) error {
+	if err != nil {
+		return err
+	}
+	return sh.emit(value, forPeople)
+}
+
 // say prints a line whose arguments may hold senders' text.
 func (sh *shell) say(format string, args ...any) {
 	for i, arg := range args {
@@ -84,11 +92,6 @@ type meter struct {
 	inPlace bool
 	last    time.Time
 	drawn   bool
-}
-
-func newMeter(env Env) *meter {
-	_, inPlace := terminal(env.Err)
-	return &meter{env: env, inPlace: inPlace, last: env.Now()}
 }
 
 func (m *meter) show(what string, done, total int) {

@@ -146,20 +146,16 @@ func (r *replaying) replayStored(ctx context.Context, stack *stack.Stack, ids []
 	if len(ids)+len(r.files) > 0 {
 		return nil
 	}
-	for id, err := range stack.History().Select(ctx, r.filter) {
-		if err == nil {
-			err = one(id)
+	// Newest first, so that no record passes through an older state on the way.
+	last := ""
+	for e, err := range (history.Log{Store: stack.Store}).Select(ctx, r.filter) {
+		// A failed event that has just been mended moves in the index, and can come up again.
+		if err == nil && e.Position != last {
+			err = one(e.Key())
 		}
-		if err != nil {
+		if last = e.Position; err != nil {
 			return err
 		}
 	}
 	return nil
-}
-
-func (r *replaying) add(result replay.Replayed, err error, total int) {
-	if err == nil {
-		r.results = append(r.results, result)
-		r.meter.show("events replayed", len(r.results), total)
-	}
 }

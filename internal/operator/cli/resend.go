@@ -19,13 +19,7 @@ func resendCommand(sh *shell) *cobra.Command {
 		Long: "Announce the changes in a deployed stack's failure bucket, oldest first, and delete\n" +
 			"those that were sent. It is safe to run again: a notification keeps its id." + sendingAgain,
 		Example: "  payhook resend --stack payhook-prod --dry-run\n  payhook resend --stack payhook-prod",
-		Args:    cobra.NoArgs,
-		RunE: func(c *cobra.Command, _ []string) error {
-			if flag(c, "stack") == "" {
-				return errors.New("give --stack NAME: only a deployed stack has a failure bucket")
-			}
-			return resendAll(sh, c, dryRun)
-		},
+		RunE:    func(c *cobra.Command, _ []string) error { return resendAll(sh, c, dryRun) },
 	}
 	c.Flags().BoolVar(&dryRun, "dry-run", false, "list what was set aside, and send nothing")
 	return c
@@ -33,6 +27,9 @@ func resendCommand(sh *shell) *cobra.Command {
 
 func resendAll(sh *shell, c *cobra.Command, dryRun bool) error {
 	ctx := c.Context()
+	if flag(c, "stack") == "" {
+		return errors.New("give --stack NAME: only a deployed stack has a failure bucket")
+	}
 	failures, err := deployed.OpenFailures(ctx, flag(c, "stack"), flag(c, "profile"), flag(c, "region"))
 	if err != nil {
 		return err

@@ -37,7 +37,8 @@ func init() { cobra.EnableCommandSorting = false }
 
 // Run runs a command line, and returns its exit status.
 func Run(ctx context.Context, env Env, args []string) int {
-	sh := &shell{Env: env, meter: newMeter(env)}
+	_, inPlace := terminal(env.Err)
+	sh := &shell{Env: env, meter: &meter{env: env, inPlace: inPlace, last: env.Now()}}
 	root := &cobra.Command{
 		Use:   "payhook",
 		Short: "Run payhook locally, and find, explain and repair its events",

@@ -75,11 +75,8 @@ func openStack(sh *shell, c *cobra.Command, create bool) (*stack.Stack, error) {
 	config.DynamoDB = cmp.Or(flag(c, "dynamodb"), config.DynamoDB)
 	config.Tables = cmp.Or(flag(c, "tables"), config.Tables, local.DefaultTables)
 	stack := &stack.Stack{
-		Name: dir, Now: sh.Now, FromEnvironment: config.FromEnvironment,
+		Name: dir, Now: sh.Now, FromEnvironment: config.FromEnvironment, EnvironmentDoubts: config.Doubts,
 		Vault: local.Vault{Dir: dir, NoDefault: config.FromEnvironment},
-	}
-	if stack.EnvironmentDoubts, err = local.LoadDoubts(dir); err != nil {
-		return nil, err
 	}
 	if stack.Settings, err = providers.Settings.Load(func(name string) string {
 		value, _ := sh.LookupEnv(name)

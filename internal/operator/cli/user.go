@@ -21,13 +21,9 @@ func userCommand(sh *shell) *cobra.Command {
 		Long: "Show a user's access, the reason for it, their events and what the app was told.\n" +
 			"An email address or a provider's id will do too: see payhook find.",
 		Example: "  payhook user alice\n  payhook user cus_123\n  payhook user 'auth0|123' --stack payhook-prod",
-		Args:    cobra.ExactArgs(1),
 		RunE: onStack(sh, func(ctx context.Context, stack *stack.Stack, args []string) error {
 			story, err := stack.Explainer().UserBy(ctx, args[0], int(limit))
-			if err != nil {
-				return err
-			}
-			return sh.emit(story, func() { tell(sh, story) })
+			return sh.result(story, err, func() { tell(sh, story) })
 		}),
 	}
 	c.Flags().UintVar(&limit, "limit", 50, "most events to show; 0 for all")

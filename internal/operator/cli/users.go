@@ -101,10 +101,7 @@ func findCommand(sh *shell) *cobra.Command {
 		Example: "  payhook find alice@example.com\n  payhook find ch_123 --stack payhook-prod",
 		RunE: onStack(sh, func(ctx context.Context, stack *stack.Stack, args []string) error {
 			matches, err := lookup.Find(ctx, stack.Directory(), args[0])
-			if err != nil {
-				return err
-			}
-			return sh.emit(history.Page[lookup.Match]{Items: matches}, func() { listMatches(sh, matches) })
+			return sh.result(history.Page[lookup.Match]{Items: matches}, err, func() { listMatches(sh, matches) })
 		}),
 	}
 }
@@ -123,7 +120,7 @@ func listMatches(sh *shell, matches []lookup.Match) {
 		if m.View != nil && m.View.Head().Grant.Active {
 			grants = m.View.Head().Grant.Plan
 		}
-		return row{user, m.Key, m.Status(), grants, m.Email, strings.TrimSpace(m.By + " " + m.Event)}
+		return row{user, m.Key, lookup.Status(m.View), grants, m.Email, strings.TrimSpace(m.By + " " + m.Event)}
 	})...)
 	if len(lookup.UsersOf(matches)) > 0 {
 		sh.say("\npayhook user USER_ID shows a user's access, and why.")

@@ -3,7 +3,6 @@ package console
 import (
 	"context"
 	"encoding/json"
-	"fmt"
 	"net/http"
 	"net/url"
 	"strings"
@@ -101,15 +100,12 @@ func (c console) deliveries(r *http.Request) (any, error) {
 }
 
 func (c console) delivery(r *http.Request) (any, error) {
-	d, err := c.stack.Store.Delivery(r.Context(), strings.TrimSpace(r.FormValue("id")))
-	if err != nil {
-		return nil, fmt.Errorf("delivery %q: %w", r.FormValue("id"), err)
-	}
+	d, err := c.stack.History().Delivery(r.Context(), r.FormValue("id"))
 	var notification struct{ Data notify.Forwarded }
 	if d.Type == string(notify.EventReceived) && json.Unmarshal(d.Body, &notification) == nil {
 		d.Body = redact(notification.Data.Provider, d.Body)
 	}
-	return d, nil
+	return d, err
 }
 
 // redact hides what in a provider's body would let a reader act as the customer.

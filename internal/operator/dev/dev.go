@@ -71,7 +71,7 @@ func Start(ctx context.Context, o Options) (*Server, error) {
 	if err != nil {
 		return nil, fmt.Errorf("%w: choose another address with --addr", err)
 	}
-	config.Addr, config.FromEnvironment = listener.Addr().String(), secrets.NoDefault
+	config.Addr, config.FromEnvironment, config.Doubts = listener.Addr().String(), secrets.NoDefault, secrets.Doubts()
 	if err := config.Save(o.Dir); err != nil {
 		return nil, errors.Join(err, listener.Close())
 	}

@@ -9,6 +9,7 @@ import (
 
 	"github.com/payhook-dev/payhook/internal/billing"
 	"github.com/payhook-dev/payhook/internal/operator/lookup"
+	"github.com/payhook-dev/payhook/internal/platform/parallel"
 	"github.com/payhook-dev/payhook/internal/service/directory"
 )
 
@@ -93,10 +94,10 @@ func (ex Explainer) Census(ctx context.Context) (census Census, err error) {
 	})
 
 	census.NoUser, census.NoAccess = len(c.noUser), len(c.withheld)
-	if census.Unlinked, err = inParallel(ctx, newest(c.noUser), ex.unlinked); err != nil {
+	if census.Unlinked, err = parallel.Map(ctx, newest(c.noUser), ex.unlinked); err != nil {
 		return census, err
 	}
-	census.Payers, err = inParallel(ctx, newest(c.withheld), ex.account)
+	census.Payers, err = parallel.Map(ctx, newest(c.withheld), ex.account)
 	return census, err
 }
 

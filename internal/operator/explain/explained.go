@@ -5,15 +5,11 @@ import (
 	"context"
 	"errors"
 
-	"golang.org/x/sync/errgroup"
-
 	"github.com/payhook-dev/payhook/internal/billing"
 	"github.com/payhook-dev/payhook/internal/operator/history"
+	"github.com/payhook-dev/payhook/internal/platform/parallel"
 	"github.com/payhook-dev/payhook/internal/store"
 )
-
-// parallelReads is how many reads one page or command has under way.
-const parallelReads = 8
 
 // Explained is an event with what it said, and the reason for its outcome.
 type Explained struct {
@@ -27,20 +23,6 @@ type Explained struct {
 	Source string `json:"source,omitempty"`
 	// Owner is the user that the event leads to now. Only [Explainer.ExplainEvents] sets it.
 	Owner string `json:"-"`
-}
-
-// inParallel calls read for each item, and returns the results in the same order.
-func inParallel[T, R any](ctx context.Context, items []T, read func(context.Context, T) (R, error)) ([]R, error) {
-	results := make([]R, len(items))
-	group, ctx := errgroup.WithContext(ctx)
-	group.SetLimit(parallelReads)
-	for i, item := range items {
-		group.Go(func() (err error) {
-			results[i], err = read(ctx, item)
-			return err
-		})
-	}
-	return results, group.Wait()
 }
 
 // explained reads an event's body, which a listing leaves out, and says what it said.
@@ -63,24 +45,13 @@ func (ex Explainer) explained(ctx context.Context, e store.Event) (Explained, er
 
 // ExplainEvents says what each event said, and whose it is.
 func (ex Explainer) ExplainEvents(ctx context.Context, events ...store.Event) ([]Explained, error) {
-	return inParallel(ctx, events, func(ctx context.Context, e store.Event) (Explained, error) {
+	return parallel.Map(ctx, events, func(ctx context.Context, e store.Event) (Explained, error) {
 		x, err := ex.explained(ctx, e)
 		if x.Owner = e.User; err == nil && e.User == "" && e.Record != (billing.Key{}) {
-			x.Owner, err = ex.ownerOf(ctx, e.Record)
+			r, err := ex.One(ctx, e.Record)
+			x.Owner = r.UserID()
+			return x, err
 		}
 		return x, err
 	})
-}
-
-// ownerOf returns a record's user, or "".
-func (ex Explainer) ownerOf(ctx context.Context, key billing.Key) (string, error) {
-	r, err := ex.Ledger().Record(ctx, key)
-	if err != nil {
-		return "", err
-	}
-	all, err := ex.ResolveAll(ctx, r)
-	if err != nil {
-		return "", err
-	}
-	return all[0].UserID(), nil
 }

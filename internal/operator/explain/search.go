@@ -7,6 +7,7 @@ import (
 
 	"github.com/payhook-dev/payhook/internal/billing"
 	"github.com/payhook-dev/payhook/internal/operator/lookup"
+	"github.com/payhook-dev/payhook/internal/platform/parallel"
 	"github.com/payhook-dev/payhook/internal/service/directory"
 )
 
@@ -61,10 +62,10 @@ func (ex Explainer) Search(ctx context.Context, typed string) (Search, error) {
 		keys = slices.DeleteFunc(keys, func(key billing.Key) bool { return key.Kind == billing.KindCustomer })
 	}
 	found.More = max(0, len(users)-maxResults) + max(0, len(keys)-maxResults)
-	if found.Users, err = inParallel(ctx, users[:min(len(users), maxResults)], ex.account); err != nil {
+	if found.Users, err = parallel.Map(ctx, users[:min(len(users), maxResults)], ex.account); err != nil {
 		return found, err
 	}
-	found.Unlinked, err = inParallel(ctx, keys[:min(len(keys), maxResults)], ex.unlinked)
+	found.Unlinked, err = parallel.Map(ctx, keys[:min(len(keys), maxResults)], ex.unlinked)
 	return found, err
 }
 
@@ -105,16 +106,7 @@ func (ex Explainer) account(ctx context.Context, user string) (Account, error) {
 
 // unlinked explains a record that has no user.
 func (ex Explainer) unlinked(ctx context.Context, key billing.Key) (Unlinked, error) {
-	stored, err := ex.Ledger().Record(ctx, key)
-	if err != nil {
-		return Unlinked{}, err
-	}
-	stored.Key = key // a customer may be known only by what it owns
-	all, err := ex.ResolveAll(ctx, stored)
-	if err != nil {
-		return Unlinked{}, err
-	}
-	r := all[0]
+	r, err := ex.One(ctx, key)
 	u := Unlinked{Record: key, Email: r.Email(), Reason: "No event names its user."}
 	u.Remedies = []Remedy{{"Tie it to its user in your app.", ex.Commands.Line("link", key.String(), "USER_ID")}}
 	switch st, bears := ex.Standing(r); {
@@ -131,5 +123,5 @@ func (ex Explainer) unlinked(ctx context.Context, key billing.Key) (Unlinked, er
 	case r.View != nil:
 		u.Reason = ex.said(r.Record, ex.currencyOf(r.Record)) + ". " + u.Reason
 	}
-	return u, nil
+	return u, err
 }

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/payhook-dev/payhook/internal/billing"
+	"github.com/payhook-dev/payhook/internal/platform/parallel"
 	"github.com/payhook-dev/payhook/internal/platform/settings"
 	"github.com/payhook-dev/payhook/internal/platform/text"
 	"github.com/payhook-dev/payhook/internal/service/directory"
@@ -114,7 +115,7 @@ func (ex Explainer) addEvents(ctx context.Context, story *Story, limit int) erro
 	for _, t := range story.Records {
 		subjects = append(subjects, t.Record.String())
 	}
-	found, err := inParallel(ctx, subjects, func(ctx context.Context, subject string) ([]store.Event, error) {
+	found, err := parallel.Map(ctx, subjects, func(ctx context.Context, subject string) ([]store.Event, error) {
 		return store.Collect(ex.Store.Events(ctx, store.Range{Subject: subject}))
 	})
 	if err != nil {
@@ -131,7 +132,7 @@ func (ex Explainer) addEvents(ctx context.Context, story *Story, limit int) erro
 	if limit > 0 {
 		story.Earlier = max(0, len(events)-limit)
 	}
-	story.Events, err = inParallel(ctx, events[story.Earlier:], ex.explained)
+	story.Events, err = parallel.Map(ctx, events[story.Earlier:], ex.explained)
 	return err
 }
 
@@ -149,7 +150,7 @@ func (ex Explainer) addNotifications(ctx context.Context, story *Story) (err err
 		return story.Earlier > 0 && d.CreatedAt.Before(story.Events[0].ReceivedAt.Truncate(time.Millisecond))
 	})
 	slices.Reverse(deliveries)
-	story.Notifications, err = inParallel(ctx, deliveries, ex.told)
+	story.Notifications, err = parallel.Map(ctx, deliveries, ex.told)
 	return err
 }
 

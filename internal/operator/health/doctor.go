@@ -70,7 +70,13 @@ func (doc Doctor) examineRecords(ctx context.Context) (findings []Finding, err e
 	// Many records may give the same finding. One is kept, and a problem before a note.
 	distinct := map[[2]string]Finding{}
 	users, err := lookup.ReadRoster(ctx, doc.Directory, func(r directory.Record) {
-		found := slices.Concat(doc.examineRecord(r), doc.examinePlan(r), doc.examineByProvider(r.Record, r.View))
+		found := append(doc.examineRecord(r), doc.examinePlan(r)...)
+		if p, _ := providers.Named(r.Key.Provider); p.Examine != nil {
+			x := provider.Examined{Record: r.Record, View: r.View, Plans: doc.Policy.Plans, Now: doc.Now()}
+			for _, advice := range p.Examine(x) {
+				found = append(found, Finding(advice))
+			}
+		}
 		for _, f := range found {
 			if kept, seen := distinct[[2]string{f.Check, f.Subject}]; !seen || f.Problem && !kept.Problem {
 				distinct[[2]string{f.Check, f.Subject}] = f
@@ -131,7 +137,7 @@ func (doc Doctor) examinePlan(r directory.Record) []Finding {
 		Check:   "unmapped price",
 		Subject: price,
 		Message: fmt.Sprintf("is in no plan, so its subscribers are shown as %q", *sub.Plan),
-		Remedy:  "add " + price + "=PLAN to PAYHOOK_PLANS (the stack's Plans parameter); no replay is needed",
+		Remedy:  provider.MapRemedy(price),
 	}}
 }
 
@@ -146,13 +152,10 @@ func (doc Doctor) examineEvents(ctx context.Context) (findings []Finding, err er
 }
 
 func (doc Doctor) examineDeliveries(ctx context.Context) (findings []Finding, err error) {
-	undelivered, err := doc.Log.Deliveries(ctx, store.Range{Unresolved: true}, "", 0)
+	undelivered, err := doc.Log.Stuck(ctx, 0)
 	for _, d := range slices.DeleteFunc(undelivered.Items, history.Withdrawn) {
 		message := fmt.Sprintf("%s is %s after %d attempts: %s", d.Type, d.Status, d.Attempts, d.LastError)
 		if overdue := doc.Now().Sub(d.NextAttemptAt); d.Status == store.DeliveryPending {
-			if overdue < history.StuckAfter {
-				continue
-			}
 			message = fmt.Sprintf("%s is %s overdue", d.Type, overdue.Round(time.Minute))
 		}
 		remedy := doc.Commands.Line("deliveries", "retry", d.ID)
@@ -181,20 +184,6 @@ func (doc Doctor) examinePlans(context.Context) ([]Finding, error) {
 		Message: message,
 		Remedy:  `if you meant others, write 'Plans="ID=PLAN, ID=PLAN"' in samconfig.toml, and deploy`,
 	}}, nil
-}
-
-// examineByProvider returns what the checks of a record's own provider find.
-// Many records may give the same finding.
-func (doc Doctor) examineByProvider(r billing.Record, view billing.View) (findings []Finding) {
-	p, _ := providers.Named(r.Key.Provider)
-	if p.Examine == nil {
-		return nil
-	}
-	examined := provider.Examined{Record: r, View: view, Plans: doc.Policy.Plans, Now: doc.Now()}
-	for _, advice := range p.Examine(examined) {
-		findings = append(findings, Finding(advice))
-	}
-	return findings
 }
 
 // ordinaryTie reports whether an ambiguous subscription needs no operator: its

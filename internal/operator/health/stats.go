@@ -48,20 +48,16 @@ func (doc Doctor) Stats(ctx context.Context, f history.EventFilter) (stats Stats
 	if err := f.Check(); err != nil {
 		return stats, err
 	}
-	byType, byHour, read := map[Tally]Tally{}, map[Tally]Tally{}, 0
-	for e, err := range doc.Store.Events(ctx, f.Range) {
+	byType, byHour := map[Tally]Tally{}, map[Tally]Tally{}
+	for e, err := range doc.Log.Select(ctx, f) {
 		if err != nil {
 			return stats, err
 		}
-		read++
-		doc.Progress.Report("events read", read, 0)
-		if f.Match(e) {
-			kind := Tally{Provider: e.Provider, Type: e.Type}
-			hour := Tally{Hour: e.ReceivedAt.UTC().Truncate(time.Hour)}
-			stats.Total = stats.Total.with(e)
-			byType[kind] = cmp.Or(byType[kind], kind).with(e)
-			byHour[hour] = cmp.Or(byHour[hour], hour).with(e)
-		}
+		kind := Tally{Provider: e.Provider, Type: e.Type}
+		hour := Tally{Hour: e.ReceivedAt.UTC().Truncate(time.Hour)}
+		stats.Total = stats.Total.with(e)
+		byType[kind] = cmp.Or(byType[kind], kind).with(e)
+		byHour[hour] = cmp.Or(byHour[hour], hour).with(e)
 	}
 	stats.ByType = slices.AppendSeq([]Tally{}, maps.Values(byType))
 	stats.ByHour = slices.AppendSeq([]Tally{}, maps.Values(byHour))

@@ -1,6 +1,7 @@
 package history
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"time"
@@ -19,17 +20,15 @@ var DeliveryStatuses = []string{
 // Deliveries returns up to limit deliveries, newest first, or all if limit is 0.
 // An empty status selects every one.
 func (l Log) Deliveries(ctx context.Context, r store.Range, status string, limit int) (Page[store.Delivery], error) {
-	if err := oneOf("status", status, DeliveryStatuses); err != nil {
-		return Page[store.Delivery]{}, err
-	}
-	if err := checkRange(r); err != nil {
+	if err := cmp.Or(oneOf("status", status, DeliveryStatuses), checkRange(r)); err != nil {
 		return Page[store.Delivery]{}, err
 	}
 	r.Unresolved = r.Unresolved || status != "" && status != string(store.DeliveryDelivered)
 	match := func(d store.Delivery) bool { return status == "" || status == string(d.Status) }
-	position := func(d store.Delivery) string { return d.Position }
-	return page(l, "deliveries read", l.Store.Deliveries(ctx, r), match, position, limit)
+	return page(matching(l, "deliveries read", l.Store.Deliveries(ctx, r), match), position, limit)
 }
+
+func position(d store.Delivery) string { return d.Position }
 
 // Delivery returns a delivery with its body.
 func (l Log) Delivery(ctx context.Context, id string) (store.Delivery, error) {
@@ -70,9 +69,9 @@ const StuckAfter = 5 * time.Minute
 
 // Stuck returns the newest of the deliveries that need an operator.
 func (l Log) Stuck(ctx context.Context, limit int) (Page[store.Delivery], error) {
-	position := func(d store.Delivery) string { return d.Position }
+	unresolved := l.Store.Deliveries(ctx, store.Range{Unresolved: true})
 	stuck := func(d store.Delivery) bool { return IsStuck(d, l.Now()) }
-	return page(l, "deliveries read", l.Store.Deliveries(ctx, store.Range{Unresolved: true}), stuck, position, limit)
+	return page(matching(l, "deliveries read", unresolved, stuck), position, limit)
 }
 
 // IsStuck reports whether a delivery will not arrive unless an operator acts.

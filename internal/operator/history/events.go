@@ -40,11 +40,16 @@ func (f EventFilter) Check() error {
 	)
 }
 
-// Match reports whether the filter selects e, if it is in the range.
-func (f EventFilter) Match(e store.Event) bool {
+func (f EventFilter) match(e store.Event) bool {
 	typed, _ := path.Match(f.Type, e.Type)
 	return (f.Provider == "" || f.Provider == e.Provider) && (f.Type == "" || typed || f.Type == e.Type) &&
 		(f.Outcome == "" || f.Outcome == string(e.Outcome))
+}
+
+// Select lists the events that match f, newest first.
+func (l Log) Select(ctx context.Context, f EventFilter) iter.Seq2[store.Event, error] {
+	f.Unresolved = f.Outcome == string(store.Failed)
+	return matching(l, "events read", l.Store.Events(ctx, f.Range), f.match)
 }
 
 // Events returns up to limit events, newest first, or all if limit is 0.
@@ -52,9 +57,7 @@ func (l Log) Events(ctx context.Context, f EventFilter, limit int) (Page[store.E
 	if err := f.Check(); err != nil {
 		return Page[store.Event]{}, err
 	}
-	f.Unresolved = f.Outcome == string(store.Failed)
-	position := func(e store.Event) string { return e.Position }
-	return page(l, "events read", l.Store.Events(ctx, f.Range), f.Match, position, limit)
+	return page(l.Select(ctx, f), func(e store.Event) string { return e.Position }, limit)
 }
 
 // Event finds an event, with its body, by "provider/id" or by its id alone.
@@ -120,22 +123,6 @@ func Explain(e store.Event) string {
 		return e.Error
 	}
 	return e.Why
-}
-
-// Select lists the keys of the stored events that match f, newest first.
-// Replayed in that order, no record passes through an older state on the way.
-func (l Log) Select(ctx context.Context, f EventFilter) iter.Seq2[string, error] {
-	return func(yield func(string, error) bool) {
-		f.Unresolved = f.Outcome == string(store.Failed)
-		last := ""
-		for e, err := range l.Store.Events(ctx, f.Range) {
-			// A failed event that has just been mended moves in the index, and can come up again.
-			if (err != nil || f.Match(e) && e.Position != last) && !yield(e.Key(), err) {
-				return
-			}
-			last = e.Position
-		}
-	}
 }
 
 // Source returns what stored a provider's event, or "" for a webhook.

@@ -30,28 +30,6 @@ type Page[T any] struct {
 	Next string `json:"next,omitempty"`
 }
 
-func page[T any](
-	l Log, what string, listing iter.Seq2[T, error], match func(T) bool, position func(T) string, limit int,
-) (Page[T], error) {
-	p, read := Page[T]{Items: []T{}}, 0
-	for item, err := range listing {
-		if err != nil {
-			return p, err
-		}
-		read++
-		l.Progress.Report(what, read, 0)
-		if !match(item) {
-			continue
-		}
-		if limit > 0 && len(p.Items) == limit {
-			p.Next = position(p.Items[limit-1])
-			break
-		}
-		p.Items = append(p.Items, item)
-	}
-	return p, nil
-}
-
 func oneOf(what, value string, allowed []string) error {
 	if value == "" || slices.Contains(allowed, value) {
 		return nil
@@ -72,4 +50,32 @@ func checkRange(r store.Range) error {
 		return action.Refuse("--since is later than --until: swap them")
 	}
 	return nil
+}
+
+// matching passes on the part of a listing that match selects, and reports how much was read.
+func matching[T any](l Log, what string, listing iter.Seq2[T, error], match func(T) bool) iter.Seq2[T, error] {
+	return func(yield func(T, error) bool) {
+		read := 0
+		for item, err := range listing {
+			read++
+			if l.Progress.Report(what, read, 0); (err != nil || match(item)) && !yield(item, err) {
+				return
+			}
+		}
+	}
+}
+
+func page[T any](listing iter.Seq2[T, error], position func(T) string, limit int) (Page[T], error) {
+	p := Page[T]{Items: []T{}}
+	for item, err := range listing {
+		if err != nil {
+			return p, err
+		}
+		if limit > 0 && len(p.Items) == limit {
+			p.Next = position(p.Items[limit-1])
+			break
+		}
+		p.Items = append(p.Items, item)
+	}
+	return p, nil
 }

@@ -35,7 +35,8 @@ type Config struct {
 	Tables   string            `json:"tables,omitempty"`
 	Settings map[string]string `json:"settings"`
 	// FromEnvironment lists the secrets that the server's environment sets.
-	FromEnvironment []secret.Name `json:"secrets_from_environment"`
+	FromEnvironment []secret.Name                `json:"secrets_from_environment"`
+	Doubts          map[secret.Name]secret.Doubt `json:"doubts,omitempty"`
 }
 
 // LoadConfig returns the zero Config if no server has run in dir.

@@ -81,24 +81,16 @@ func NewSecrets(dir string, lookupEnv func(string) (string, bool)) (Secrets, err
 	return s, errors.Join(problems...)
 }
 
-const doubtsFile = "secret-doubts.json"
-
-// SaveDoubts notes what looks wrong about the environment's secrets, without
+// Doubts returns what looks wrong about the environment's secrets, without
 // their values. `payhook doctor` cannot see the server's environment.
-func (s Secrets) SaveDoubts() error {
+func (s Secrets) Doubts() map[secret.Name]secret.Doubt {
 	doubts := map[secret.Name]secret.Doubt{}
 	for _, spec := range providers.Secrets() {
 		if doubt := spec.Doubt(s.environment[spec.Name]); doubt.Reason != "" {
 			doubts[spec.Name] = doubt
 		}
 	}
-	return writeJSON(filepath.Join(s.Dir, doubtsFile), doubts)
-}
-
-// LoadDoubts returns what [Secrets.SaveDoubts] last noted in dir.
-func LoadDoubts(dir string) (doubts map[secret.Name]secret.Doubt, err error) {
-	err = readJSON(filepath.Join(dir, doubtsFile), &doubts)
-	return doubts, err
+	return doubts
 }
 
 // Current implements [secret.Source].

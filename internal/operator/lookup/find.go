@@ -46,9 +46,6 @@ const (
 	ByCustomer = "customer" // the text found the record's customer, which has no user
 )
 
-// Status returns the record's status, or "" if there is no view.
-func (m Match) Status() billing.Status { return statusOf(m.View) }
-
 // UsersOf returns the users that matches lead to, each once, in their order.
 func UsersOf(matches []Match) (users []string) {
 	for _, m := range matches {

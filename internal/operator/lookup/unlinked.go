@@ -3,7 +3,6 @@ package lookup
 import (
 	"cmp"
 	"context"
-	"iter"
 	"slices"
 
 	"github.com/payhook-dev/payhook/internal/billing"
@@ -21,10 +20,8 @@ type Shown struct {
 // Grants reports whether the record gives access to whoever its user is.
 func (s Shown) Grants() bool { return s.View.Head().Grant.Active }
 
-// Status returns the record's status, whatever its kind.
-func (s Shown) Status() billing.Status { return statusOf(s.View) }
-
-func statusOf(view billing.View) billing.Status {
+// Status returns a record's status, whatever its kind, or "" if there is no view.
+func Status(view billing.View) billing.Status {
 	switch v := view.(type) {
 	case billing.Subscription:
 		return v.Status
@@ -36,26 +33,15 @@ func statusOf(view billing.View) billing.Status {
 	return ""
 }
 
-// Records visits every record that has a view, in no order and in bounded memory.
-func Records(ctx context.Context, d directory.Directory) iter.Seq2[Shown, error] {
-	return func(yield func(Shown, error) bool) {
-		for r, err := range d.Scan(ctx) {
-			if (err != nil || r.View != nil) && !yield(Shown{r.Key, r.View, r.Email()}, err) {
-				return
-			}
-		}
-	}
-}
-
 // Unlinked returns the records that have no user, those that would grant access first.
 func Unlinked(ctx context.Context, d directory.Directory) ([]Shown, error) {
 	unlinked := []Shown{}
-	for r, err := range Records(ctx, d) {
+	for r, err := range d.Scan(ctx) {
 		if err != nil {
 			return nil, err
 		}
-		if r.View.Head().Unlinked() {
-			unlinked = append(unlinked, r)
+		if r.View != nil && r.View.Head().Unlinked() {
+			unlinked = append(unlinked, Shown{r.Key, r.View, r.Email()})
 		}
 	}
 	slices.SortFunc(unlinked, func(a, b Shown) int { return cmp.Compare(a.Key.String(), b.Key.String()) })

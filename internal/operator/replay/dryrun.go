@@ -5,18 +5,15 @@ import (
 	"errors"
 
 	"github.com/payhook-dev/payhook/internal/billing"
+	"github.com/payhook-dev/payhook/internal/service/ledger"
 	"github.com/payhook-dev/payhook/internal/store"
 )
 
 // rehearsal is a store that keeps its writes to itself, and reads them back by key.
 type rehearsal struct {
 	store.Store
-	records map[billing.Key]billing.Record
+	records billing.Set
 	events  map[string]bool
-}
-
-func newRehearsal(s store.Store) *rehearsal {
-	return &rehearsal{Store: s, records: map[billing.Key]billing.Record{}, events: map[string]bool{}}
 }
 
 func (r *rehearsal) Records(ctx context.Context, keys ...billing.Key) (found []billing.Record, err error) {
@@ -46,13 +43,9 @@ func (r *rehearsal) Commit(ctx context.Context, w store.Write) (result store.Res
 		r.events[key] = w.Event.Outcome != store.Failed
 	}
 	for _, patch := range w.Patches {
-		found, err := r.Records(ctx, patch.Key)
+		before, err := ledger.Ledger{Store: r}.Record(ctx, patch.Key)
 		if err != nil {
 			return result, err
-		}
-		var before billing.Record
-		if len(found) > 0 {
-			before = found[0]
 		}
 		if after, changed := before.Apply(patch); changed {
 			r.records[patch.Key], result.Changed = after, true

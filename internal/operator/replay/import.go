@@ -14,25 +14,19 @@ import (
 	"github.com/payhook-dev/payhook/internal/operator/eventfile"
 	"github.com/payhook-dev/payhook/internal/provider"
 	"github.com/payhook-dev/payhook/internal/service/ingest"
-	"github.com/payhook-dev/payhook/internal/service/ledger"
 	"github.com/payhook-dev/payhook/internal/store"
 )
 
 // Importer stores events from an operator's files, which stand in for a signature.
 type Importer struct {
 	Replayer
-	ledger ledger.Ledger
 	// before is what each record showed when the import first came to it.
 	before map[billing.Key]string
 }
 
 // Importer returns an importer, which writes only if r does.
 func (r Replayer) Importer() *Importer {
-	im := &Importer{Replayer: r, ledger: r.records.Ledger(), before: map[billing.Key]string{}}
-	if dryRun, ok := r.commit.(*rehearsal); ok {
-		im.ledger.Store = dryRun
-	}
-	return im
+	return &Importer{Replayer: r, before: map[billing.Key]string{}}
 }
 
 // Import stores one event.
@@ -53,7 +47,7 @@ func (im *Importer) Import(ctx context.Context, p provider.Provider, body []byte
 	if err != nil {
 		return Replayed{}, err
 	}
-	result, err := im.commit.Commit(ctx, w)
+	result, err := im.records.Store.Commit(ctx, w)
 	if err != nil {
 		return Replayed{}, err
 	}
@@ -62,7 +56,7 @@ func (im *Importer) Import(ctx context.Context, p provider.Provider, body []byte
 	switch {
 	case r.Outcome == store.Stale && len(w.Patches) > 0:
 		var stored billing.Record
-		stored, err = im.ledger.Record(ctx, w.Patches[0].Key)
+		stored, err = im.records.Ledger().Record(ctx, w.Patches[0].Key)
 		r.Detail = stored.WhyStale(w.Patches[0])
 	case r.Outcome == store.Applied && strings.HasPrefix(e.ID, eventfile.ObjectEventPrefix):
 		// An object often only confirms, under a later date, what was stored.
@@ -94,10 +88,10 @@ func (im *Importer) shownBy(ctx context.Context, patches []billing.Record) ([]st
 // fields that every write changes. What a customer shows is its user.
 func (im *Importer) shown(ctx context.Context, key billing.Key) (shown string, noUser bool, err error) {
 	if key.Kind == billing.KindCustomer {
-		customer, err := im.ledger.Record(ctx, key)
+		customer, err := im.records.Ledger().Record(ctx, key)
 		return customer.OwnUser().ID, false, err
 	}
-	view, err := im.ledger.View(ctx, key)
+	view, err := im.records.Ledger().View(ctx, key)
 	if err != nil || view == nil {
 		return "", false, err
 	}

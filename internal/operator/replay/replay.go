@@ -54,7 +54,7 @@ func (r Replayer) Stored(ctx context.Context, id string) (Replayed, error) {
 	if old.Outcome == store.Applied {
 		w.Event.Outcome = store.Applied
 	}
-	result, err := r.commit.Commit(ctx, w)
+	result, err := r.records.Store.Commit(ctx, w)
 	if settled && !result.Changed {
 		return Replayed{Event: old.Key(), Type: old.Type, Outcome: Unchanged}, err
 	}
@@ -80,15 +80,14 @@ type Replayed struct {
 type Replayer struct {
 	records  directory.Directory
 	settings settings.Settings
-	commit   store.Committer
 }
 
 // New returns a replayer. In a dry run, it writes nothing.
 func New(d directory.Directory, chosen settings.Settings, dryRun bool) Replayer {
 	if dryRun {
-		return Replayer{d, chosen, newRehearsal(d.Store)}
+		d.Store.Backend = &rehearsal{d.Store, billing.Set{}, map[string]bool{}}
 	}
-	return Replayer{d, chosen, d.Store}
+	return Replayer{d, chosen}
 }
 
 func report(w store.Write, result store.Result) Replayed {

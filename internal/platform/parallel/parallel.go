@@ -49,12 +49,22 @@ func Listing[T any](
 
 // Each is [Listing] for a slice, whose items work may change.
 func Each[T any](ctx context.Context, p Progress, what string, items []T, work func(*T) error) error {
-	listing := func(yield func(*T, error) bool) {
-		for i := range items {
-			if !yield(&items[i], nil) {
-				return
-			}
+	return each(ctx, p, what, len(items), func(i int) error { return work(&items[i]) })
+}
+
+// Map calls read for each item, and returns the results in the same order.
+func Map[T, R any](ctx context.Context, items []T, read func(context.Context, T) (R, error)) ([]R, error) {
+	results := make([]R, len(items))
+	return results, each(ctx, nil, "", len(items), func(i int) (err error) {
+		results[i], err = read(ctx, items[i])
+		return err
+	})
+}
+
+func each(ctx context.Context, p Progress, what string, n int, work func(int) error) error {
+	return Listing(ctx, p, what, n, func(yield func(int, error) bool) {
+		for i := 0; i < n && yield(i, nil); {
+			i++
 		}
-	}
-	return Listing(ctx, p, what, len(items), listing, work)
+	}, work)
 }

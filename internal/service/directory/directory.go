@@ -2,6 +2,7 @@
 package directory
 
 import (
+	"cmp"
 	"context"
 	"iter"
 	"slices"
@@ -63,6 +64,13 @@ func (d Directory) ResolveAll(ctx context.Context, records ...billing.Record) ([
 		all[i] = d.Resolve(set, r)
 	}
 	return all, nil
+}
+
+// One returns a record, resolved. It has no facts if none is stored.
+func (d Directory) One(ctx context.Context, key billing.Key) (Record, error) {
+	set := billing.Set{}
+	err := cmp.Or(d.Ledger().Read(ctx, set, key), d.Ledger().ReadParents(ctx, set, set[key]))
+	return d.Resolve(set, set[key]), err
 }
 
 // UserID returns whose the record is, or "". A connected account's names nobody.
