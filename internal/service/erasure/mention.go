@@ -105,7 +105,8 @@ func anyText(value any, key string, free bool, match func(key, value string, fre
 	free = free || slices.Contains(freeKeys, key)
 	switch v := value.(type) {
 	case string:
-		return match(key, v, free)
+		inner, isEncoded := encoded(v)
+		return match(key, v, free) || isEncoded && anyText(inner, key, free, match)
 	case json.Number:
 		return match(key, v.String(), free)
 	case []any:
