@@ -10,8 +10,8 @@ import (
 	"strings"
 )
 
-// Name is a secret's name: a provider's, "api-token", "notify", or for a
-// provider's API key, the provider's with "-api".
+// Name is a secret's name: a provider's, "api-token", "write-token", "notify",
+// or for a provider's API key, the provider's with "-api".
 type Name string
 
 // Spec is a secret's name, and what its values must look like.
@@ -32,8 +32,9 @@ type Spec struct {
 
 // The secrets that belong to no provider.
 var (
-	APIToken = Spec{Name: "api-token"}
-	Notify   = Spec{Name: "notify", Check: func(member string) error {
+	APIToken   = Spec{Name: "api-token"}
+	WriteToken = Spec{Name: "write-token"}
+	Notify     = Spec{Name: "notify", Check: func(member string) error {
 		if StandardKey(member) == "" {
 			return errors.New("it must be whsec_ followed by base64")
 		}
@@ -48,6 +49,8 @@ func (n Name) Variable() string {
 	switch n {
 	case APIToken.Name:
 		return "PAYHOOK_API_TOKEN"
+	case WriteToken.Name:
+		return "PAYHOOK_WRITE_TOKEN"
 	case Notify.Name:
 		return "PAYHOOK_NOTIFY_SECRET"
 	}

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"log/slog"
 	"maps"
+	"reflect"
 	"slices"
 	"strconv"
 	"sync"
@@ -52,11 +53,18 @@ type cause struct {
 	records []billing.Key
 	// repeat announces the access even if it is as it was.
 	repeat bool
+	// above is a version that the announcement must be over.
+	above int64
 }
 
 // Announce sends a user's present access under a new version.
 func (n *Notifier) Announce(ctx context.Context, user string) (store.Access, error) {
-	return n.refresh(ctx, user, cause{repeat: true})
+	return n.AnnounceAbove(ctx, user, 0)
+}
+
+// AnnounceAbove is [Notifier.Announce] under a version that is also over the given one.
+func (n *Notifier) AnnounceAbove(ctx context.Context, user string, version int64) (store.Access, error) {
+	return n.refresh(ctx, user, cause{repeat: true, above: version})
 }
 
 // Sweep announces what the clock has changed, and returns for how many users it looked.
@@ -135,7 +143,8 @@ func (n *Notifier) nextAccess(user string, set billing.Set, last store.Access, w
 	// event, whatever it changes. A replay is no such event.
 	first := last.Version == 0 && e.Active && !rereads(why.change)
 	if why.repeat || first || !e.Equal(next.Current) {
-		next.UserID, next.Version, next.ChangedAt = user, last.Version+1, now.UTC().Truncate(time.Microsecond)
+		next.UserID, next.Version = user, max(last.Version, why.above)+1
+		next.ChangedAt = now.UTC().Truncate(time.Microsecond)
 		next.Previous, next.Current = next.Current, e.Access
 	}
 	return next
@@ -171,7 +180,7 @@ func (n *Notifier) refreshOwners(ctx context.Context, change store.Change, befor
 	now := n.Now()
 	was, is := headerOf(n.Policy.View(before, now)), headerOf(n.Policy.View(after, now))
 	newHistory := change.Before.Version == 0 && !change.After.BearsOnAccess()
-	if is.UserID != nil && (newHistory || userOf(was) == userOf(is) && was.Grant == is.Grant) {
+	if is.UserID != nil && (newHistory || userOf(was) == userOf(is) && reflect.DeepEqual(was.Grant, is.Grant)) {
 		// Most renewals end here, with one small read.
 		last, err := n.Store.Access(ctx, *is.UserID)
 		known := last.Revision > 0 && (last.Version > 0 || !last.Current.Active)
