@@ -14,7 +14,6 @@ import (
 	"github.com/payhook-dev/payhook/internal/operator/stack"
 	"github.com/payhook-dev/payhook/internal/platform/parallel"
 	"github.com/payhook-dev/payhook/internal/platform/text"
-	"github.com/payhook-dev/payhook/internal/service/action"
 	"github.com/payhook-dev/payhook/internal/service/notify"
 )
 
@@ -43,6 +42,7 @@ func announceCommand(sh *shell) *cobra.Command {
 		}),
 	}
 	c.Flags().BoolVar(&all, "all", false, "announce every user")
+	exactFlag(sh, c)
 	return c
 }
 
@@ -51,16 +51,15 @@ func usersToAnnounce(ctx context.Context, sh *shell, stack *stack.Stack, args []
 		return lookup.Everyone(ctx, stack.Directory())
 	}
 	for _, typed := range args {
-		user, known, err := lookup.Known(ctx, stack.Directory(), typed)
-		if err == nil && !known {
-			err = action.CheckUser(user)
-			fmt.Fprintf(sh.Err, "Warning: payhook has no record of %s, who is announced as free.\n", text.Line(user))
-		}
+		m, err := sh.meant(ctx, stack, typed)
 		if err != nil {
 			return nil, err
 		}
-		if !slices.Contains(users, user) {
-			users = append(users, user)
+		if !m.Known {
+			fmt.Fprintf(sh.Err, "Warning: payhook has no record of %s, who is announced as free.\n", text.Line(m.User))
+		}
+		if !slices.Contains(users, m.User) {
+			users = append(users, m.User)
 		}
 	}
 	return users, nil

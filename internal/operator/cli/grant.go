@@ -4,14 +4,12 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"slices"
 	"strings"
 	"time"
 
 	"github.com/spf13/cobra"
 
 	"github.com/payhook-dev/payhook/internal/operator/explain"
-	"github.com/payhook-dev/payhook/internal/operator/lookup"
 	"github.com/payhook-dev/payhook/internal/operator/stack"
 	"github.com/payhook-dev/payhook/internal/platform/text"
 	"github.com/payhook-dev/payhook/internal/service/grant"
@@ -31,24 +29,25 @@ func grantCommand(sh *shell) *cobra.Command {
 			terms.Until, err = grantEnd(sh, c)
 			return err
 		},
-		RunE: onStack(sh, func(ctx context.Context, stack *stack.Stack, args []string) (err error) {
-			var known bool
-			if terms.User, known, err = lookup.Known(ctx, stack.Directory(), args[0]); err != nil {
+		RunE: onStack(sh, func(ctx context.Context, stack *stack.Stack, args []string) error {
+			m, err := sh.meant(ctx, stack, args[0])
+			if err != nil {
 				return err
 			}
-			terms.Plan = text.ID(args[1])
+			terms.User, terms.Plan = m.User, text.ID(args[1])
 			var granted struct {
 				grant.Result
 				Warnings []string `json:"warnings,omitempty"`
 			}
-			if granted.Warnings, err = doubts(ctx, stack, terms, known); err != nil {
-				return err
-			}
+			granted.Warnings = doubts(stack, terms)
 			if granted.Result, err = stack.Grants().Grant(ctx, terms); err != nil {
 				return err
 			}
 			for _, warning := range granted.Warnings {
 				fmt.Fprintln(sh.Err, "Warning:", text.Line(warning))
+			}
+			if m.Note != "" {
+				granted.Warnings = append(granted.Warnings, m.Note)
 			}
 			return sh.emit(granted, func() {
 				sh.say("Granted %s to %s %s.", granted.Plan, granted.UserID, lasting(granted.Granted))
@@ -62,6 +61,7 @@ func grantCommand(sh *shell) *cobra.Command {
 	c.Flags().String("for", "", "how long it lasts, as a `duration` such as 12h, 30d or 2w")
 	c.Flags().String("until", "", "the UTC `time` at which it ends, such as 2031-01-31 or 2031-01-31T09:00")
 	noteFlag(c, &terms.Note)
+	exactFlag(sh, c)
 	return c
 }
 
@@ -104,39 +104,32 @@ func revokeCommand(sh *shell) *cobra.Command {
 		Short:   "End a user's grants; never what they paid for",
 		Example: "  payhook revoke alice\n  payhook revoke bob team --note 'trial is over'",
 		RunE: onStack(sh, func(ctx context.Context, stack *stack.Stack, args []string) error {
-			user, _, err := lookup.Known(ctx, stack.Directory(), args[0])
+			m, err := sh.meant(ctx, stack, args[0])
 			if err != nil {
 				return err
 			}
-			revoked, err := stack.Grants().Revoke(ctx, user, text.ID(append(args, "")[1]), note)
+			revoked, err := stack.Grants().Revoke(ctx, m.User, text.ID(append(args, "")[1]), note)
 			return sh.result(revoked, err, func() {
 				for _, g := range revoked.Items {
-					sh.say("Revoked the grant of %s to %s.", g.Plan, user)
+					sh.say("Revoked the grant of %s to %s.", g.Plan, m.User)
 				}
 				if len(revoked.Items) == 0 {
-					sh.say("%s has no grant to revoke. What was paid for can only be ended at the provider.", user)
+					sh.say("%s has no grant to revoke. What was paid for can only be ended at the provider.", m.User)
 				}
 				sh.say("They now have %s.", explain.Describe(revoked.Access))
 			})
 		}),
 	}
 	noteFlag(c, &note)
+	exactFlag(sh, c)
 	return c
 }
 
 // doubts returns what may be a slip, but may be meant.
-func doubts(ctx context.Context, s *stack.Stack, t grant.Terms, known bool) (warnings []string, err error) {
+func doubts(s *stack.Stack, t grant.Terms) (warnings []string) {
 	if plans := s.Settings.Policy.Plans; len(plans.Names()) > 0 && !plans.Known(t.Plan) {
 		warnings = append(warnings, fmt.Sprintf("%q is not in PAYHOOK_PLANS, so it ranks below %s; to undo: %s",
 			t.Plan, strings.Join(plans.Names(), ", "), s.Flags.Line("revoke", t.User, t.Plan)))
 	}
-	if known {
-		return warnings, nil
-	}
-	matches, err := lookup.Find(ctx, s.Directory(), t.User)
-	if users := lookup.UsersOf(matches); len(users) > 0 && !slices.Contains(users, t.User) {
-		warnings = append(warnings, fmt.Sprintf("%q was taken as a user id, but it leads to the user %q; to undo: %s",
-			t.User, users[0], s.Flags.Line("revoke", t.User, t.Plan)))
-	}
-	return warnings, err
+	return warnings
 }

@@ -45,6 +45,7 @@ func linkCommand(sh *shell) *cobra.Command {
 	c.Flags().BoolVar(&l.dryRun, "dry-run", false, "say what the file would change, and write nothing")
 	c.Flags().BoolVar(&l.csv, "csv", false, "list as CSV, with a user_id column to fill in")
 	noteFlag(c, &l.note)
+	exactFlag(sh, c)
 	return c
 }
 
@@ -69,7 +70,19 @@ func (l *linking) run(ctx context.Context, stack *stack.Stack, args []string) er
 	case len(args) == 0:
 		return l.listUnlinked(ctx, stack)
 	}
-	linked, err := stack.Links().Link(ctx, args[0], text.ID(args[1]), l.note)
+	// The record comes first, so that arguments the wrong way round are named as that.
+	user := text.ID(args[1])
+	if _, err := stack.Links().Linkable(ctx, args[0], user); err != nil {
+		return err
+	}
+	m, err := l.meant(ctx, stack, user)
+	if err != nil {
+		return err
+	}
+	if m.Known {
+		user = m.User
+	}
+	linked, err := stack.Links().Link(ctx, args[0], user, l.note)
 	return l.result(linked, err, func() {
 		l.say("%s now belongs to %s.", linked.Record, linked.UserID)
 		if moved(linked) {

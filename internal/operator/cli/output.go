@@ -19,6 +19,7 @@ import (
 type shell struct {
 	Env
 	json  bool
+	exact bool
 	meter *meter
 }
 

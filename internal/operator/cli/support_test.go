@@ -212,7 +212,7 @@ func TestAGrantThatIsSurelyASlipIsRefused(t *testing.T) {
 	testkit.Has(t, r.access("u2"), m{"subscriptions": []m{}})
 
 	_, _, warnings := r.exec("", "grant", "cus_1", "gold")
-	says(t, warnings, `"gold" is not in PAYHOOK_PLANS`, `leads to the user "u1"`)
+	says(t, warnings, `"gold" is not in PAYHOOK_PLANS`, `leads to the user u1`)
 	grant := r.json("grant", "u2", "pro")["record"].(string)
 	says(t, r.fails("link", grant, "u3"), "is a grant")
 	says(t, r.fails("unlink", grant), "is a grant")
