@@ -32,8 +32,12 @@ type Event struct {
 	Error string `json:"error,omitempty"`
 	// Warning names the optional fields that could not be read.
 	Warning string `json:"warning,omitempty"`
-	// Recovered means that it was read from the provider's API, as its webhook never came.
+	// Recovered means that a sync read it from the provider's API, and Imported that
+	// it came from an operator's file. Neither shows that webhooks arrive.
 	Recovered bool `json:"recovered,omitempty"`
+	Imported  bool `json:"imported,omitempty"`
+	// Quiet means that it was stored by a quiet write, as any replay of it is.
+	Quiet bool `json:"quiet,omitempty"`
 	// Erased means that the body is gone for good, with the user that it named.
 	Erased bool `json:"erased,omitempty"`
 	// Record is the record that the event is about.

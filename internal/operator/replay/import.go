@@ -41,7 +41,7 @@ func (im *Importer) Import(ctx context.Context, p provider.Provider, body []byte
 	}
 	arrival := ingest.Arrival{Provider: p, Body: body, ReceivedAt: im.records.Now(), Digest: noID}
 	w := ingest.Prepare(arrival, im.settings, im.records.Now)
-	w.Event.Forward = false
+	w.Event.Imported, w.Event.Forward = true, false
 
 	before, err := im.shownBy(ctx, w.Patches)
 	if err != nil {

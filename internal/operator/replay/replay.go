@@ -44,7 +44,7 @@ func (r Replayer) Stored(ctx context.Context, id string) (Replayed, error) {
 	}, chosen, r.records.Now)
 	w.Replace, w.Started = true, r.records.Now()
 	w.Event.ID, w.Event.ExpiresAt, w.Event.Forward = old.ID, old.ExpiresAt, old.Forward
-	w.Event.Recovered = old.Recovered
+	w.Event.Recovered, w.Event.Imported = old.Recovered, old.Imported
 
 	dismissed := old.Outcome == store.Ignored && old.Error != ""
 	if (settled || dismissed) && len(w.Patches) == 0 {

@@ -12,6 +12,7 @@ import (
 	"net/http"
 	"net/netip"
 	"net/url"
+	"regexp"
 	"strconv"
 	"strings"
 	"sync"
@@ -26,9 +27,9 @@ const (
 	requestTimeout = 80 * time.Second
 	maxAnswerBytes = 64 << 20
 
-	firstWait, longestWait = 500 * time.Millisecond, 8 * time.Second
+	firstWait, longestWait = 500 * time.Millisecond, 16 * time.Second
 	longestRetryAfter      = time.Minute
-	// A rate limit always lifts, so it gets more tries than a fault does.
+	// A rate limit always lifts, so its tries outlast a limit that counts by the minute.
 	faultRetries, throttleRetries = 5, 12
 )
 
@@ -60,6 +61,8 @@ type Client struct {
 
 	mu       sync.Mutex
 	lastSent time.Time
+	// ahead is the least by which the provider's clock is known to lead ours.
+	ahead    *time.Duration
 	requests atomic.Int64
 }
 
@@ -109,7 +112,10 @@ func (c *Client) Do(ctx context.Context, r Request) (Answer, error) {
 		return Answer{}, err
 	}
 	if c.base != nil {
-		address.Scheme, address.Host, address.Path = c.base.Scheme, c.base.Host, c.base.Path+address.Path
+		address.Scheme, address.Host = c.base.Scheme, c.base.Host
+		if !strings.HasPrefix(address.Path, c.base.Path+"/") { // a proxy's own path
+			address.Path, address.RawPath = c.base.Path+address.Path, c.base.EscapedPath()+address.EscapedPath()
+		}
 	}
 	r.URL, r.Token = address.String(), cmp.Or(r.Token, c.key)
 	for try := 0; ; try++ {
@@ -155,7 +161,7 @@ func (c *Client) send(ctx context.Context, r Request) (Answer, error) {
 		return Answer{}, err
 	}
 	defer response.Body.Close()
-	readAt := billing.TimeOf(onProvidersClock(sent, c.Now(), response.Header).Truncate(time.Second))
+	readAt := billing.TimeOf(c.onProvidersClock(sent, c.Now(), response.Header).Truncate(time.Second))
 	body, err := io.ReadAll(io.LimitReader(response.Body, maxAnswerBytes))
 	if err != nil {
 		return Answer{}, err
@@ -175,14 +181,22 @@ func (c *Client) pace(ctx context.Context, gap time.Duration) (err error) {
 	return err
 }
 
-// onProvidersClock returns when a request was sent. The Date header is too coarse
-// to say so, and is used only where it shows the local clock to be wrong.
-func onProvidersClock(sent, answered time.Time, header http.Header) time.Time {
+// onProvidersClock returns a time that the provider's clock had reached when a
+// request was sent. A Date header is never later than its answer's arrival, so each
+// shows a lead that the provider's clock has at least. The local clock only measures
+// intervals: however little it is fast, a read would beat a webhook that came after it.
+func (c *Client) onProvidersClock(sent, answered time.Time, header http.Header) time.Time {
 	date, err := http.ParseTime(header.Get("Date"))
-	if err != nil || !date.After(answered) && sent.Before(date.Add(time.Second)) {
+	if err != nil {
 		return sent
 	}
-	return date.Add(-answered.Sub(sent))
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	lead := date.Sub(answered)
+	if c.ahead == nil || lead > *c.ahead || !sent.Add(*c.ahead).Before(date.Add(time.Second)) {
+		c.ahead = &lead // the best so far, or the one before has been shown wrong
+	}
+	return sent.Add(*c.ahead)
 }
 
 // retries returns how often a request that gets this answer is sent again.
@@ -198,8 +212,14 @@ func (a Answer) retries(header string) int {
 	return 0
 }
 
+// Some providers name the wait only in their message.
+var namedWait = regexp.MustCompile(`(\d+) seconds?\b`)
+
 func (a Answer) wait(try int) time.Duration {
-	most := min(firstWait<<try, longestWait)
-	seconds, _ := strconv.Atoi(a.header.Get("Retry-After")) // 0 if there is none
+	most, asked := min(firstWait<<try, longestWait), a.header.Get("Retry-After")
+	if named := namedWait.FindStringSubmatch(a.message()); named != nil && a.status == http.StatusTooManyRequests {
+		asked = cmp.Or(asked, named[1])
+	}
+	seconds, _ := strconv.Atoi(asked) // 0 if there is none
 	return max(most/2+rand.N(most/2), min(time.Duration(seconds)*time.Second, longestRetryAfter))
 }

@@ -7,6 +7,8 @@ import (
 	"encoding/json"
 	"fmt"
 	"iter"
+	"slices"
+	"strconv"
 
 	"github.com/payhook-dev/payhook/internal/provider/payload"
 )
@@ -15,7 +17,7 @@ import (
 type Format struct {
 	// Items is the field that holds the objects.
 	Items string
-	// Describe fills in what an object says of itself, beyond its "id".
+	// Describe fills in what an object says of itself. Its ID starts as its "id".
 	Describe func(item payload.Node, o *Object)
 	// Next returns the next page's cursor and whether there is one. last is the last object's id.
 	Next func(page payload.Node, last string) (cursor string, more bool)
@@ -59,18 +61,35 @@ func (c *Client) Page(ctx context.Context, r Request, cursor string, f Format) (
 	return p, nil
 }
 
+// PageNumber returns the page that a cursor stands for, in a list that counts from 1.
+func PageNumber(cursor string) int {
+	number, _ := strconv.Atoi(cursor) // the first page has no cursor
+	return max(number, 1)
+}
+
+// page reads one page, without the objects from before the query's time.
+func (l List) page(ctx context.Context, q Query) (Page, error) {
+	p, err := l.Read(ctx, q)
+	old := func(o Object) bool { return o.Created != 0 && o.Created < q.Since }
+	if last := len(p.Objects) - 1; l.NewestFirst && last >= 0 && old(p.Objects[last]) {
+		p.Next = ""
+	}
+	p.Objects = slices.DeleteFunc(p.Objects, old)
+	return p, err
+}
+
 // Pages reads on to the end of a list. It fetches each page while the caller works on the one before.
 func (l List) Pages(ctx context.Context, q Query) iter.Seq2[Page, error] {
 	return func(yield func(Page, error) bool) {
 		ctx, cancel := context.WithCancel(ctx)
 		defer cancel()
-		p, err := l.Read(ctx, q)
+		p, err := l.page(ctx, q)
 		for err == nil && p.Next != "" {
 			current, fetched := p, make(chan struct{})
 			q.Cursor = current.Next
 			go func() {
 				defer close(fetched)
-				p, err = l.Read(ctx, q)
+				p, err = l.page(ctx, q)
 			}()
 			if !yield(current, nil) {
 				cancel()

@@ -46,13 +46,16 @@ func (r Request) refusal(a Answer) error {
 // message returns the provider's own words in a refusal. A proxy's page has none.
 func (a Answer) message() (said string) {
 	_ = payload.Read(a.Body, func(root payload.Node) {
-		said = root.Get("error").First("message", "detail").Text()
+		holders := []payload.Node{root.Get("error"), root.Get("errors", "0"), root.Get("detail", "0"), root}
+		for _, holder := range holders {
+			said = cmp.Or(said, holder.First("message", "detail", "msg", "errorMessage", "error_description").Text())
+		}
 	})
 	return said
 }
 
 // A message may quote a key with its middle masked.
-var quotedKey = regexp.MustCompile(`\b[rs]k_[\w*.]*[\w*]`)
+var quotedKey = regexp.MustCompile(`\b([rs]k|apik|polar_[op]at|pdl_\w+_apikey)_[\w*.]*[\w*]`)
 
 func (r Request) redact(message string) string {
 	return quotedKey.ReplaceAllString(strings.ReplaceAll(message, r.Token, "[key]"), "[key]")

@@ -5,6 +5,8 @@ package remote
 
 import (
 	"context"
+	"crypto/sha256"
+	"fmt"
 	"iter"
 	"net/http"
 	"time"
@@ -20,6 +22,8 @@ type API struct {
 	Provider provider.Provider
 	// Title is the provider's name in a sentence.
 	Title string
+	// Help tells the operator which key to make, and what else this API needs.
+	Help string
 	// Key is the secret that it is read with.
 	Key secret.Spec
 	// Open returns what a key can read. It sends nothing.
@@ -28,23 +32,33 @@ type API struct {
 
 // Session is what one run gives a provider.
 type Session struct {
-	Client   *Client
-	Key      string
-	Settings settings.Settings
+	Client *Client
+	// Base is the operator's address for the API, or "". Client already sends there.
+	Key, Base string
+	Settings  settings.Settings
 	// Started is when the run began, on payhook's clock.
 	Started billing.Time
-	// Stored visits every record, for a provider that cannot list its own.
+	// Since is the operator's bound on the objects' creation, or zero.
+	Since billing.Time
+	// Stored visits every record, in no set order, for a provider that cannot list its own.
 	Stored func(context.Context) iter.Seq2[billing.Record, error]
 }
 
-// Account is what there is to read.
+// Account is what there is to read. The command compares the lists, and the schedule
+// reads the feeds. Both read both if either is empty, or the feeds are partial.
 type Account struct {
 	// Live is the key's mode, if the key shows it.
 	Live *bool
-	// Lists holds objects, which are compared with the store in this order.
+	// Scope is whatever, beside the key, decides what is read, such as a sandbox or
+	// a company. A place in a list belongs to one key and scope.
+	Scope string
+	// Lists holds objects, which are compared with the store in this order. Put what
+	// ends access, such as refunds, before what would grant it on the way.
 	Lists []List
 	// Feeds holds the provider's own events, which are taken in if they never arrived.
 	Feeds []List
+	// PartialFeeds means that the feeds and the lists each tell what the other does not.
+	PartialFeeds bool
 	// Pending lists events that may still be on their way, and that a later change
 	// can have undone. It may be nil.
 	Pending *List
@@ -56,13 +70,21 @@ type List struct {
 	Name string
 	// Read returns a page. It may be called while the one before is being stored.
 	Read func(context.Context, Query) (Page, error)
-	// Wrap returns the event that stores an object. A list of events has none.
+	// NewestFirst ends the list at the first object from before [Query.Since].
+	NewestFirst bool
+	// Keeps is how far back a feed goes. A longer gap between two runs is reported.
+	Keeps time.Duration
+	// Wrap returns the event that stores an object, dated by [Object.ReadAt] or by
+	// the object's own clock. A list of events has none.
 	Wrap func(Object) []byte
 	// Admit, if set, reports whether an object is worth comparing.
 	Admit func(context.Context, *Candidate) (bool, error)
+	// Unshown names the fields of a record's view that webhooks fill and this list
+	// does not. They are no reason to store an object.
+	Unshown []string
 	// When, if set, reports whether the list is needed after those before it.
 	When func() bool
-	// Reverse stores the objects in the opposite order to the list's.
+	// Reverse has the command store the objects in the opposite order to the list's.
 	Reverse bool
 	// Optional is the statuses that a sync goes on after, and Without what it then lacks.
 	Optional []int
@@ -71,8 +93,8 @@ type List struct {
 
 // Query asks for a page.
 type Query struct {
-	// Since and Until bound the time of creation, unless they are zero. They are the
-	// same for every page of a pass. A list may return more.
+	// Since, which may be zero, and Until bound the time of creation. They are the same
+	// for every page of a pass, however many runs it takes. A list may return more.
 	Since, Until billing.Time
 	// Cursor is the last page's Next, perhaps from an earlier run.
 	Cursor string
@@ -83,7 +105,7 @@ type Page struct {
 	Objects []Object
 	// Next is empty on the last page.
 	Next string
-	// ReadAt is the answer's.
+	// ReadAt is the answer's, or zero if there was no request.
 	ReadAt billing.Time
 }
 
@@ -101,6 +123,12 @@ type Object struct {
 	// Context is what the sync worked out and the object does not say. Wrap keeps it
 	// in the event, as "sync", so that a replay reads the same.
 	Context map[string]any
+}
+
+// EventID returns an id for the event that wraps the object. The same text and
+// context, dated alike, give the same id.
+func (o Object) EventID(at billing.Time) string {
+	return fmt.Sprintf("sync_%.12x", sha256.Sum256(fmt.Appendf(nil, "%d.%v.%s", at, o.Context, o.Text)))
 }
 
 // Note adds to the object's context.

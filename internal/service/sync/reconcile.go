@@ -98,8 +98,8 @@ func (r *run) prepare(l remote.List, o remote.Object) *candidate {
 		Provider: r.API.Provider, Body: body, ReceivedAt: r.Clock.Now(),
 		Digest: func() string { return fmt.Sprintf("sync_%.12x", sha256.Sum256(body)) },
 	}, r.Settings, r.Clock.Now)
-	w.Event.Recovered = l.Wrap == nil
-	w.Event.Forward = w.Event.Forward && w.Event.Recovered // the provider never sent an object
+	w.Event.Recovered = true
+	w.Event.Forward = w.Event.Forward && l.Wrap == nil // the provider never sent an object
 	c := &candidate{Candidate: remote.Candidate{Object: o}, write: w}
 	if fault := cmp.Or(o.Fault, w.Event.Error); fault != "" {
 		c.finding = Finding{Verdict: Unreadable, Record: w.Event.Record, Object: o.ID, Detail: fault}

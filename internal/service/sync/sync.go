@@ -65,10 +65,9 @@ func (s Syncer) do(work func(*run) error) (Report, error) {
 
 // Sync stores what differs among the objects that were created since a time, which may be zero.
 func (s Syncer) Sync(ctx context.Context, since time.Time) (Report, error) {
-	// A read loses to an event of its own second. After this wait, that is no
-	// event which is already stored.
-	now := s.Clock.Now()
-	if err := s.Clock.Wait(ctx, now.Truncate(time.Second).Add(time.Second).Sub(now)); err != nil {
+	// A read is dated up to a second early, and loses to an event of its own second.
+	// After this wait, that is no event which is already stored.
+	if err := s.Clock.Wait(ctx, 2*time.Second); err != nil {
 		return Report{}, err
 	}
 	return s.do(func(r *run) error {

@@ -17,7 +17,10 @@ import (
 )
 
 // API is Stripe's.
-var API = remote.API{Provider: stripe.Provider, Title: "Stripe", Key: stripe.APIKey, Open: open}
+var API = remote.API{
+	Provider: stripe.Provider, Title: "Stripe", Key: stripe.APIKey, Open: open,
+	Help: "A read-only restricted key is enough.",
+}
 
 // permissions names what a restricted key needs for each list.
 var permissions = map[string]string{

@@ -1,0 +1,35 @@
+// Package apis lists the providers' APIs that a sync can read, for the command and
+// the schedule alike. It is apart from package providers so that the webhook function
+// does not link it.
+package apis
+
+import (
+	"slices"
+
+	"github.com/payhook-dev/payhook/internal/platform/secret"
+	"github.com/payhook-dev/payhook/internal/provider/remote"
+	"github.com/payhook-dev/payhook/internal/provider/stripe/stripeapi"
+)
+
+// All is every API.
+var All = []remote.API{
+	stripeapi.API,
+}
+
+// Keys returns the secrets that the APIs are read with.
+func Keys() []secret.Spec {
+	specs := make([]secret.Spec, len(All))
+	for i, api := range All {
+		specs[i] = api.Key
+	}
+	return specs
+}
+
+// WithKey returns the API that is read with that secret.
+func WithKey(name secret.Name) (remote.API, bool) {
+	i := slices.IndexFunc(All, func(api remote.API) bool { return api.Key.Name == name })
+	if i < 0 {
+		return remote.API{}, false
+	}
+	return All[i], true
+}
