@@ -105,19 +105,26 @@ type Answer struct {
 	ReadAt billing.Time
 }
 
-// Do sends a request until it is answered with 200, or retrying cannot help.
+// Address returns where a request for one of the provider's URLs goes.
+func (c *Client) Address(own string) string {
+	address, err := url.Parse(own)
+	if err != nil || c.base == nil {
+		return own
+	}
+	address.Scheme, address.Host = c.base.Scheme, c.base.Host
+	if !strings.HasPrefix(address.Path, c.base.Path+"/") { // a proxy's own path
+		address.Path, address.RawPath = c.base.Path+address.Path, c.base.EscapedPath()+address.EscapedPath()
+	}
+	return address.String()
+}
+
+// Do sends a request until it succeeds, or retrying cannot help.
 func (c *Client) Do(ctx context.Context, r Request) (Answer, error) {
+	r.URL, r.Token = c.Address(r.URL), cmp.Or(r.Token, c.key)
 	address, err := url.Parse(r.URL)
 	if err != nil {
 		return Answer{}, err
 	}
-	if c.base != nil {
-		address.Scheme, address.Host = c.base.Scheme, c.base.Host
-		if !strings.HasPrefix(address.Path, c.base.Path+"/") { // a proxy's own path
-			address.Path, address.RawPath = c.base.Path+address.Path, c.base.EscapedPath()+address.EscapedPath()
-		}
-	}
-	r.URL, r.Token = address.String(), cmp.Or(r.Token, c.key)
 	for try := 0; ; try++ {
 		a, err := c.send(ctx, r)
 		switch a.Path = address.Path; {
@@ -125,12 +132,12 @@ func (c *Client) Do(ctx context.Context, r Request) (Answer, error) {
 			return a, ctx.Err()
 		case err != nil:
 			err = fmt.Errorf("read %s: %s", a.Path, r.redact(err.Error()))
-		case a.status != http.StatusOK:
+		case a.status/100 != 2:
 			err = r.refusal(a)
 		default:
 			return a, nil
 		}
-		if try >= a.retries(r.RetryHeader) {
+		if try >= a.retries(r.RetryHeader) || try+1 == r.Tries {
 			if try > 0 {
 				err = fmt.Errorf("%w (tried %d times)", err, try+1)
 			}

@@ -13,7 +13,7 @@ import (
 	"github.com/payhook-dev/payhook/internal/provider/payload"
 )
 
-// refusedError is an answer other than 200.
+// refusedError is an answer other than a success.
 type refusedError struct {
 	status  int
 	message string
@@ -21,11 +21,14 @@ type refusedError struct {
 
 func (e refusedError) Error() string { return e.message }
 
-// Refused reports whether err is an answer with one of the statuses.
-func Refused(err error, statuses ...int) bool {
-	refusal, ok := errors.AsType[refusedError](err)
-	return ok && slices.Contains(statuses, refusal.status)
+// Status returns the status of the answer that err tells of, or 0 if it is no refusal.
+func Status(err error) int {
+	refusal, _ := errors.AsType[refusedError](err)
+	return refusal.status
 }
+
+// Refused reports whether err is an answer with one of the statuses.
+func Refused(err error, statuses ...int) bool { return slices.Contains(statuses, Status(err)) }
 
 func (r Request) refusal(a Answer) error {
 	cause := "the request failed"

@@ -26,6 +26,8 @@ type API struct {
 	Help string
 	// Key is the secret that it is read with.
 	Key secret.Spec
+	// BaseVariable, if set, names the variable that the command takes a base from by default.
+	BaseVariable string
 	// Open returns what a key can read. It sends nothing.
 	Open func(Session) (Account, error)
 }
@@ -118,6 +120,8 @@ type Object struct {
 	Livemode        *bool
 	// About is the id of an event's object.
 	About string
+	// Needed stores it even if nothing that its records show would change.
+	Needed bool
 	// Fault says why it must not be stored, such as a signature that is refused.
 	Fault string
 	// Context is what the sync worked out and the object does not say. Wrap keeps it
@@ -168,6 +172,8 @@ type Request struct {
 	Permission string
 	// Gap is the least time since the request before, which keeps to the rate limit.
 	Gap time.Duration
+	// Tries, if set, is the most that it is sent.
+	Tries int
 	// RetryHeader names a header, if any, in which the provider says whether to try again.
 	RetryHeader string
 }

@@ -64,7 +64,7 @@ func (r *run) compare(ctx context.Context, l remote.List, objects []remote.Objec
 		case len(c.Patches) == 0: // it has grown too large
 			r.count(t, c.finding)
 		default:
-			if c.finding = c.differences(); c.finding.Verdict != "" || r.overdue[c.ID] {
+			if c.finding = c.differences(); c.finding.Verdict != "" || c.Needed || r.overdue[c.ID] {
 				for _, patch := range c.Patches {
 					c.Stored[patch.Key], _ = c.Stored[patch.Key].Apply(patch)
 				}
