@@ -26,19 +26,25 @@ var timeLayouts = []string{
 	time.RFC3339, "2006-01-02T15:04:05", "2006-01-02T15:04", time.DateTime, "2006-01-02 15:04", time.DateOnly,
 }
 
-func (m moment) Set(value string) error {
-	value = text.ID(value)
+// parseTime returns zero for text that is no time.
+func parseTime(typed string) time.Time {
 	for _, layout := range timeLayouts {
-		if at, err := time.Parse(layout, value); err == nil {
-			*m.at = at
-			return nil
+		if at, err := time.Parse(layout, text.ID(typed)); err == nil {
+			return at
 		}
 	}
-	age, ok := text.Duration(strings.TrimSuffix(value, " ago"))
+	return time.Time{}
+}
+
+func (m moment) Set(value string) error {
+	if *m.at = parseTime(value); !m.at.IsZero() {
+		return nil
+	}
+	age, ok := text.ParseSpan(strings.TrimSuffix(text.ID(value), " ago"))
 	if !ok {
 		return errors.New("give an age such as 90m, 24h or 7d, or a UTC time such as 2026-01-31 or 2026-01-31T09:00")
 	}
-	*m.at = m.now().Add(-age)
+	*m.at = age.Before(m.now())
 	return nil
 }
 

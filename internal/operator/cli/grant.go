@@ -17,6 +17,7 @@ import (
 
 func grantCommand(sh *shell) *cobra.Command {
 	var terms grant.Terms
+	var length text.Span
 	c := &cobra.Command{
 		Use:   "grant USER_ID PLAN",
 		Short: "Give a user a plan without payment",
@@ -26,7 +27,7 @@ func grantCommand(sh *shell) *cobra.Command {
 		Example: "  payhook grant alice pro --for 30d --note 'ticket 4711'\n" +
 			"  payhook grant bob team --until 2031-01-31",
 		Args: func(c *cobra.Command, _ []string) (err error) {
-			terms.Until, err = grantEnd(sh, c)
+			terms.Until, length, err = grantEnd(sh, c)
 			return err
 		},
 		RunE: onStack(sh, func(ctx context.Context, stack *stack.Stack, args []string) error {
@@ -43,6 +44,10 @@ func grantCommand(sh *shell) *cobra.Command {
 			if granted.Result, err = stack.Grants().Grant(ctx, terms); err != nil {
 				return err
 			}
+			if old := granted.Replaced; old != nil && granted.Until != nil &&
+				(old.Until == nil || granted.Until.Before(*old.Until)) {
+				granted.Warnings = append(granted.Warnings, cutShort(stack, *old))
+			}
 			for _, warning := range granted.Warnings {
 				fmt.Fprintln(sh.Err, "Warning:", text.Line(warning))
 			}
@@ -50,7 +55,11 @@ func grantCommand(sh *shell) *cobra.Command {
 				granted.Warnings = append(granted.Warnings, m.Note)
 			}
 			return sh.emit(granted, func() {
-				sh.say("Granted %s to %s %s.", granted.Plan, granted.UserID, lasting(granted.Granted))
+				term := lasting(granted.Granted)
+				if length != (text.Span{}) {
+					term = "for " + length.String() + ", " + term
+				}
+				sh.say("Granted %s to %s %s.", granted.Plan, granted.UserID, term)
 				if granted.Replaced != nil {
 					sh.say("That replaces their grant %s.", lasting(*granted.Replaced))
 				}
@@ -58,7 +67,7 @@ func grantCommand(sh *shell) *cobra.Command {
 			})
 		}),
 	}
-	c.Flags().String("for", "", "how long it lasts, as a `duration` such as 12h, 30d or 2w")
+	c.Flags().String("for", "", "how long it lasts, as a `duration` such as 12h, 30d, '3 months' or 1y; 1m is a minute")
 	c.Flags().String("until", "", "the UTC `time` at which it ends, such as 2031-01-31 or 2031-01-31T09:00")
 	noteFlag(c, &terms.Note)
 	exactFlag(sh, c)
@@ -72,29 +81,37 @@ func lasting(g grant.Granted) string {
 	return "until " + text.Show(g.Until)
 }
 
+// cutShort says how to get back a grant that a shorter one has replaced.
+func cutShort(s *stack.Stack, old grant.Granted) string {
+	var flags []string
+	if old.Until != nil {
+		flags = []string{"--until", text.Show(old.Until)}
+	}
+	return fmt.Sprintf("this cuts short their grant %s; to undo: %s",
+		lasting(old), s.Flags.About("grant", []string{old.UserID, old.Plan}, flags...))
+}
+
 // grantEnd returns zero only if neither flag is given: an empty one must not mean for ever.
-func grantEnd(sh *shell, c *cobra.Command) (time.Time, error) {
+func grantEnd(sh *shell, c *cobra.Command) (end time.Time, span text.Span, err error) {
 	length, until := c.Flag("for"), c.Flag("until")
 	switch {
 	case length.Changed && until.Changed:
-		return time.Time{}, errors.New("give --for or --until, but not both")
+		err = errors.New("give --for or --until, but not both")
 	case length.Changed:
-		if d, ok := text.Duration(text.ID(length.Value.String())); ok && d > 0 {
-			if end := sh.Now().Add(d); d >= time.Minute {
-				return end.Truncate(time.Second), nil
-			}
-			return sh.Now().Add(d), nil
+		span, ok := text.ParseSpan(text.ID(length.Value.String()))
+		if !ok || span == (text.Span{}) {
+			return end, span, errors.New("--for takes a length such as 90min, 12h, 30d, 2w, '3 months' or 1y")
 		}
-		return time.Time{}, errors.New("--for takes hours, days or weeks, such as 12h, 30d, 2w or 365d")
+		if end = span.After(sh.Now()); span.Months > 0 || span.Rest >= time.Minute {
+			end = end.Truncate(time.Second)
+		}
+		return end, span, nil
 	case until.Changed:
-		for _, layout := range timeLayouts {
-			if at, err := time.Parse(layout, text.ID(until.Value.String())); err == nil && !at.IsZero() {
-				return at, nil
-			}
+		if end = parseTime(until.Value.String()); end.IsZero() {
+			err = errors.New("--until takes a UTC time, such as 2031-01-31T09:00; for 30d, use --for")
 		}
-		return time.Time{}, errors.New("--until takes a UTC time, such as 2031-01-31T09:00; for 30d, use --for")
 	}
-	return time.Time{}, nil
+	return end, span, err
 }
 
 func revokeCommand(sh *shell) *cobra.Command {
@@ -129,7 +146,7 @@ func revokeCommand(sh *shell) *cobra.Command {
 func doubts(s *stack.Stack, t grant.Terms) (warnings []string) {
 	if plans := s.Settings.Policy.Plans; len(plans.Names()) > 0 && !plans.Known(t.Plan) {
 		warnings = append(warnings, fmt.Sprintf("%q is not in PAYHOOK_PLANS, so it ranks below %s; to undo: %s",
-			t.Plan, strings.Join(plans.Names(), ", "), s.Flags.Line("revoke", t.User, t.Plan)))
+			t.Plan, strings.Join(plans.Names(), ", "), s.Flags.About("revoke", []string{t.User, t.Plan})))
 	}
 	return warnings
 }

@@ -44,11 +44,37 @@ func TestDuration(t *testing.T) {
 	}
 }
 
+func TestSpan(t *testing.T) {
+	start := time.Date(2032, time.January, 31, 9, 0, 0, 0, time.UTC)
+	for typed, want := range map[string]string{
+		"1m":         "1 minute to 2032-01-31 09:01:00",
+		"90s":        "1 minute 30 seconds to 2032-01-31 09:01:30",
+		"2w":         "14 days to 2032-02-14 09:00:00",
+		"1 Month":    "1 month to 2032-02-29 09:00:00",
+		" 3 months ": "3 months to 2032-04-30 09:00:00",
+		"1y":         "1 year to 2033-01-31 09:00:00",
+		"1yr1mo 12h": "1 year 1 month 12 hours to 2033-02-28 21:00:00",
+	} {
+		span, ok := text.ParseSpan(typed)
+		if got := span.String() + " to " + span.After(start).Format(time.DateTime); !ok || got != want {
+			t.Errorf("%q gave %s, %t", typed, got, ok)
+		}
+	}
+	for _, typed := range []string{"", "1M", "1.5y", "-1y", "y", "1mo 1y", "1y 6", "2030y", "1 yard", "1 mon"} {
+		if got, ok := text.ParseSpan(typed); ok {
+			t.Errorf("%q gave %v", typed, got)
+		}
+	}
+}
+
 func FuzzDuration(f *testing.F) {
 	f.Add("1 day 2.5h")
 	f.Fuzz(func(t *testing.T, typed string) {
 		if length, ok := text.Duration(typed); ok && length < 0 {
 			t.Errorf("%q gave %v", typed, length)
+		}
+		if span, ok := text.ParseSpan(typed); ok && span.After(time.Time{}).Before(time.Time{}) {
+			t.Errorf("%q gave %v", typed, span)
 		}
 	})
 }
