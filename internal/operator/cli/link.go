@@ -7,6 +7,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/payhook-dev/payhook/internal/operator/history"
+	"github.com/payhook-dev/payhook/internal/operator/linkfile"
 	"github.com/payhook-dev/payhook/internal/operator/lookup"
 	"github.com/payhook-dev/payhook/internal/operator/sheet"
 	"github.com/payhook-dev/payhook/internal/operator/stack"
@@ -17,8 +18,9 @@ import (
 // linking is one run of the link command.
 type linking struct {
 	*shell
-	file, encoding, note string
-	dryRun, csv          bool
+	linkfile.Options
+	file, encoding string
+	csv            bool
 }
 
 func noteFlag(c *cobra.Command, note *string) {
@@ -42,9 +44,11 @@ func linkCommand(sh *shell) *cobra.Command {
 	}
 	c.Flags().StringVar(&l.file, "file", "", "make the links in this CSV `file`; - for standard input")
 	c.Flags().StringVar(&l.encoding, "encoding", "", "the file's legacy `code page`, such as windows-1252")
-	c.Flags().BoolVar(&l.dryRun, "dry-run", false, "say what the file would change, and write nothing")
-	c.Flags().BoolVar(&l.csv, "csv", false, "list as CSV, with a user_id column to fill in")
-	noteFlag(c, &l.note)
+	c.Flags().Var(word{&l.User}, "user-column", "the header or number of the file's `column` of user ids")
+	c.Flags().Var(word{&l.Record}, "record-column", "the header or number of the file's `column` of records")
+	c.Flags().BoolVar(&l.DryRun, "dry-run", false, "say what the file would change, and write nothing")
+	c.Flags().BoolVar(&l.csv, "csv", false, "list each payer once as CSV, with a user_id column to fill in")
+	noteFlag(c, &l.Note)
 	exactFlag(sh, c)
 	return c
 }
@@ -55,8 +59,8 @@ func (l *linking) check(c *cobra.Command, args []string) error {
 		return errors.New("--file is empty")
 	case l.file != "" && len(args) > 0:
 		return errors.New("give a record and a user id, or --file, but not both")
-	case l.file == "" && (l.dryRun || l.encoding != ""):
-		return errors.New("--dry-run and --encoding go with --file")
+	case l.file == "" && (l.DryRun || l.encoding != "" || l.Columns != linkfile.Columns{}):
+		return errors.New("--dry-run, --encoding, --user-column and --record-column go with --file")
 	case l.csv && (l.json || l.file != "" || len(args) > 0):
 		return errors.New("--csv lists the records that have no user, and goes with no link, --file or --json")
 	}
@@ -79,10 +83,10 @@ func (l *linking) run(ctx context.Context, stack *stack.Stack, args []string) er
 	if err != nil {
 		return err
 	}
-	if m.Known {
+	if m.User != text.ID(user) { // quotes may have kept space around it
 		user = m.User
 	}
-	linked, err := stack.Links().Link(ctx, args[0], user, l.note)
+	linked, err := stack.Links().Link(ctx, args[0], user, l.Note)
 	return l.result(linked, err, func() {
 		l.say("%s now belongs to %s.", linked.Record, linked.UserID)
 		if moved(linked) {
@@ -106,7 +110,7 @@ func (l *linking) listUnlinked(ctx context.Context, stack *stack.Stack) error {
 	if l.csv {
 		file := new(sheet.Writer)
 		file.Add("record", "user_id", "status", "would_grant", "customer_id", "email", "updated_at")
-		for _, r := range unlinked {
+		for _, r := range lookup.Payers(unlinked) {
 			file.Add(append(row{r.Key, nil}, details(r)...).cells()...)
 		}
 		return l.printCSV(file)

@@ -21,7 +21,8 @@ func (l *linking) linkFile(ctx context.Context, stack *stack.Stack) error {
 	if err != nil {
 		return fmt.Errorf("%s: %w", l.file, err)
 	}
-	results, err := linkfile.Apply(ctx, stack.Links(), content, stack.Settings.Rules.UserKeys, l.note, l.dryRun)
+	l.UserKeys, l.Exact = stack.Settings.Rules.UserKeys, l.exact
+	results, columns, err := linkfile.Apply(ctx, stack.Links(), content, l.Options)
 	if len(results) == 0 {
 		return fmt.Errorf("%s: %w", l.file, err)
 	}
@@ -34,10 +35,14 @@ func (l *linking) linkFile(ctx context.Context, stack *stack.Stack) error {
 	for _, r := range results {
 		counts[r.Outcome]++
 	}
-	summary := map[string]any{"dry_run": l.dryRun, "counts": counts, "items": results}
-	err = errors.Join(err, l.emit(summary, func() { l.listRows(results, counts) }))
+	summary := map[string]any{"dry_run": l.DryRun, "columns": columns, "counts": counts, "items": results}
+	err = errors.Join(err, l.emit(summary, func() {
+		l.say("Records are from column %s, and user ids from column %s.\n", columns.Record, columns.User)
+		l.listRows(results, counts)
+	}))
 	if failed := counts[linkfile.RowFailed]; failed > 0 {
-		err = errors.Join(err, fmt.Errorf("%d of %d row(s) failed", failed, len(results)-counts[linkfile.RowSkipped]))
+		tried := failed + counts[linkfile.RowLinked] + counts[linkfile.RowUnchanged]
+		err = errors.Join(err, fmt.Errorf("%d of %d row(s) failed", failed, tried))
 	}
 	return err
 }
@@ -61,7 +66,7 @@ func (l *linking) listRows(results []linkfile.LinkedRow, counts map[string]int) 
 		if moved(r.Linked) {
 			r.Detail = "taken from " + *r.PreviousUserID
 		}
-		if l.dryRun || len(results) <= fullReportRows || r.Detail != "" {
+		if r.Outcome != linkfile.RowUnfilled && (l.DryRun || len(results) <= fullReportRows || r.Detail != "") {
 			listed = append(listed, row{r.Line, r.Record, r.UserID, r.Outcome, r.Detail})
 		}
 	}
@@ -71,7 +76,10 @@ func (l *linking) listRows(results []linkfile.LinkedRow, counts map[string]int) 
 	}
 	l.say("%s linked, %s unchanged, %s failed.",
 		counts[linkfile.RowLinked], counts[linkfile.RowUnchanged], counts[linkfile.RowFailed])
-	if l.dryRun {
+	if empty := counts[linkfile.RowUnfilled]; empty > 0 {
+		l.say("%s row(s) were left empty, and still have no user.", empty)
+	}
+	if l.DryRun {
 		l.say("This was a dry run: nothing was written.")
 	}
 }

@@ -20,7 +20,23 @@ type Row struct {
 	Record, User string
 	// Heading is the text of a row above the links that was passed over.
 	Heading string
-	Err     error
+	// Unfilled means that the row is one of `payhook link --csv`, left as it was.
+	Unfilled bool
+	Err      error
+}
+
+// Columns names a file's two columns, each by its header or its number from 1.
+type Columns struct {
+	Record string `json:"record"`
+	User   string `json:"user"`
+}
+
+// Format is what is known of a file beforehand.
+type Format struct {
+	// Columns may leave either column to be found.
+	Columns
+	// UserKeys are further names for the users' column.
+	UserKeys []string
 }
 
 // separators is in order of preference.
@@ -29,9 +45,9 @@ const separators = "\t;,| "
 // sampleRows is how many rows decide the separator and the columns.
 const sampleRows = 30
 
-// Parse reads a file's text. userKeys are further names for the users' column, and
-// isRecord says whether a cell names a record. It is asked only about the first rows.
-func Parse(content []byte, userKeys []string, isRecord func(cell string) bool) ([]Row, error) {
+// Parse reads a file's text, and says which columns it read. isRecord says whether
+// a cell names a record. It is asked only about the first rows.
+func Parse(content []byte, f Format, isRecord func(cell string) bool) ([]Row, Columns, error) {
 	answers := map[string]bool{}
 	known := func(cell string) bool {
 		id := idIn(cell)
@@ -42,16 +58,16 @@ func Parse(content []byte, userKeys []string, isRecord func(cell string) bool) (
 	}
 	var best table
 	for i := range len(separators) {
-		t := newTable(sheet.Split(string(content), separators[i], sampleRows), userKeys, known)
+		t := newTable(sheet.Split(string(content), separators[i], sampleRows), f, known)
 		if t.separator = separators[i]; i == 0 || slices.Compare(t.score(), best.score()) > 0 {
 			best = t
 		}
 	}
 	if len(best.rows) == 0 {
-		return nil, errors.New("the file is empty")
+		return nil, Columns{}, errors.New("the file is empty")
 	}
-	if err := best.findColumns(); err != nil {
-		return nil, err
+	if err := best.findColumns(f.Columns); err != nil {
+		return nil, Columns{}, err
 	}
 
 	rows, begun := []Row{}, false
@@ -65,9 +81,9 @@ func Parse(content []byte, userKeys []string, isRecord func(cell string) bool) (
 		}
 	}
 	if !begun {
-		return nil, errors.New("the file has no row with a record and a user id")
+		return nil, Columns{}, errors.New("the file has no row with a record and a user id")
 	}
-	return rows, nil
+	return rows, Columns{best.label(best.record), best.label(best.user)}, nil
 }
 
 // declaration is the line by which a file tells Excel its separator, or the fence around a pasted block.
@@ -91,7 +107,7 @@ func (t table) read(r sheet.Row) Row {
 	record, user := cellAt(r, t.record), cellAt(r, t.user)
 	row := Row{Line: r.Line, Record: idIn(record), User: idIn(user)}
 	for column, cell := range r.Cells {
-		if cell != "" && column >= len(t.header.Cells) && column != t.record && column != t.user {
+		if cell != "" && column >= t.width && column != t.record && column != t.user {
 			row.Err = fmt.Errorf("the row has a cell too many, %.40q: put quotes around an id that has a %q in it",
 				cell, t.separator)
 			return row
@@ -100,6 +116,8 @@ func (t table) read(r sheet.Row) Row {
 	switch {
 	case row.Record == "":
 		row.Err = fmt.Errorf("the row for %.80q has no record", row.User)
+	case row.User == "" && slices.Contains(t.names, "wouldgrant"):
+		row.Unfilled = true
 	case row.User == "":
 		row.Err = fmt.Errorf("the row for %.80q has no user id", row.Record)
 	default:

@@ -16,8 +16,11 @@ func isRecord(cell string) bool {
 }
 
 // parse returns the links as "record=user", and each error after its line.
-func parse(file string) string {
-	rows, err := linkfile.Parse([]byte(file), []string{"professionalId"}, isRecord)
+func parse(file string) string { return parseColumns(file, linkfile.Columns{}) }
+
+func parseColumns(file string, columns linkfile.Columns) string {
+	format := linkfile.Format{Columns: columns, UserKeys: []string{"professionalId"}}
+	rows, _, err := linkfile.Parse([]byte(file), format, isRecord)
 	if err != nil {
 		return err.Error()
 	}
@@ -85,6 +88,31 @@ func TestWhatIsInDoubtIsNamed(t *testing.T) {
 	}
 }
 
+func TestAColumnInDoubtIsNamedAndAFlagChoosesIt(t *testing.T) {
+	for _, c := range []struct{ file, doubt, record, user string }{
+		{"id,user_uuid,stripe_customer_id\n1,ann,cus_1", `--user-column one of id ("1"), user_uuid ("ann")`, "", "USER_UUID"},
+		{"id,username,customer\nann,lee,cus_1", `id ("ann"), username ("lee")`, "", "id"},
+		{"id,email,owner,customer\n1,a@example.com,ann,cus_1", `one of id ("1"), owner ("ann")`, "", "3"},
+		{"customer,plan,clerk\ncus_1,pro,ann", `plan ("pro"), clerk ("ann")`, "", "clerk"},
+		{"Kunde;Nr;Konto\ncus_1;1;ann", `one of 2 (`, "", "Konto"},
+		{"customer,plan\ncus_1,ann", `plan ("ann") may not hold`, "", "plan"},
+		{",customer\nann,cus_1", `add --user-column "1"`, "", "1"},
+		{"sub_1,cus_1,ann", `--record-column one of 1 ("sub_1"), 2 ("cus_1")`, "2", "3"},
+	} {
+		if got := parse(c.file); !strings.Contains(got, c.doubt) {
+			t.Errorf("%q: %s", c.file, got)
+		}
+		if got := parseColumns(c.file, linkfile.Columns{Record: c.record, User: c.user}); got != "cus_1=ann" {
+			t.Errorf("%q with %s: %s", c.file, c.user, got)
+		}
+	}
+	for user, want := range map[string]string{"uuid": "the file has record", "3": "the file has", "record": "both"} {
+		if got := parseColumns("record,user\ncus_1,ann", linkfile.Columns{User: user}); !strings.Contains(got, want) {
+			t.Errorf("%s: %s", user, got)
+		}
+	}
+}
+
 func TestOurOwnCSVIsTextAndReadsBack(t *testing.T) {
 	for _, user := range []string{"=1+1", "+1", "-x", "@a", "007", "1.2E+15", "1/2", "TRUE", "mar-1", "'q"} {
 		file := new(sheet.Writer)
@@ -104,13 +132,13 @@ func FuzzParse(f *testing.F) {
 		f.Add([]byte(file))
 	}
 	f.Fuzz(func(t *testing.T, file []byte) {
-		rows, err := linkfile.Parse(file, nil, isRecord)
+		rows, _, err := linkfile.Parse(file, linkfile.Format{}, isRecord)
 		if (err == nil) == (len(rows) == 0) {
 			t.Fatalf("%d rows, and the error %v", len(rows), err)
 		}
 		line := 0
 		for _, r := range rows {
-			link := r.Err == nil && r.Heading == ""
+			link := r.Err == nil && r.Heading == "" && !r.Unfilled
 			if r.Line <= line || link && (r.Record == "" || r.User == "" || !utf8.ValidString(r.Record+r.User)) {
 				t.Fatalf("after line %d: %+v", line, r)
 			}
