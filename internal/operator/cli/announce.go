@@ -17,17 +17,26 @@ import (
 	"github.com/payhook-dev/payhook/internal/service/notify"
 )
 
+// maxAbove leaves room for later versions among the integers that JavaScript keeps exact.
+const maxAbove = 1_000_000_000_000_000
+
 func announceCommand(sh *shell) *cobra.Command {
 	var all bool
+	var above int64
 	c := &cobra.Command{
 		Use:   "announce [USER_ID]...",
 		Short: "Send users' present access to the app again",
 		Long: "Send entitlements.changed with a user's present access, under a new version: to fill a\n" +
-			"new app, or after a change of plans." + sendingAgain,
-		Example: "  payhook announce alice bob\n  payhook announce --all --stack payhook-prod",
+			"new app, or after a change of plans. After restoring a backup or making the store anew, add\n" +
+			"--above with the highest version that the app has seen, or it will ignore the new ones." + sendingAgain,
+		Example: "  payhook announce alice bob\n  payhook announce --all --stack payhook-prod\n" +
+			"  payhook announce --all --above 5000",
 		Args: func(_ *cobra.Command, args []string) error {
 			if all == (len(args) > 0) {
 				return errors.New("give either user ids or --all")
+			}
+			if above < 0 || above > maxAbove {
+				return fmt.Errorf("--above takes a version from 0 to %d", maxAbove)
 			}
 			return nil
 		},
@@ -36,12 +45,13 @@ func announceCommand(sh *shell) *cobra.Command {
 			if err != nil {
 				return err
 			}
-			sent, err := announce(ctx, stack, users...)
+			sent, err := announce(ctx, stack, above, users...)
 			page := history.Page[announced]{Items: sent}
 			return errors.Join(err, sh.emit(page, func() { listAnnounced(sh, stack, sent) }))
 		}),
 	}
 	c.Flags().BoolVar(&all, "all", false, "announce every user")
+	c.Flags().Int64Var(&above, "above", 0, "announce under versions over this `number`")
 	exactFlag(sh, c)
 	return c
 }
@@ -84,16 +94,16 @@ type announced struct {
 	Version int64 `json:"version"`
 }
 
-// announce sends the users' present access to the app, each under a new version.
+// announce sends the users' present access to the app, each under a new version over above.
 // After an error, it returns those that were sent.
-func announce(ctx context.Context, s *stack.Stack, users ...string) ([]announced, error) {
+func announce(ctx context.Context, s *stack.Stack, above int64, users ...string) ([]announced, error) {
 	notifier := notify.Notifier{Store: s.Store, Policy: s.Settings.Policy, Now: s.Now}
 	sent := make([]announced, len(users))
 	for i, user := range users {
 		sent[i].UserID = user
 	}
 	err := parallel.Each(ctx, s.Progress, "users announced", sent, func(a *announced) error {
-		item, err := notifier.Announce(ctx, a.UserID)
+		item, err := notifier.AnnounceAbove(ctx, a.UserID, above)
 		if err == nil {
 			a.Access, a.Version = item.Current, item.Version
 		}

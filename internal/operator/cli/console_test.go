@@ -73,25 +73,30 @@ func TestConsole(t *testing.T) {
 	})
 }
 
-func TestTheConsoleHidesPortalLinks(t *testing.T) {
+func TestPortalLinksAreHidden(t *testing.T) {
 	onBothStores(t, func(t *testing.T, r *rig) {
 		r.stopDev()
 		r.env["PAYHOOK_FORWARD"], r.env["PAYHOOK_MODE"] = "lemonsqueezy:*", "any"
 		r.startDev()
 		r.run("send", "lemonsqueezy", "subscription-created")
-		paths := []string{"event?id=" + r.json("events", "list")["items"].([]any)[0].(m)["event_id"].(string)}
+		event, delivery := r.json("events", "list")["items"].([]any)[0].(m)["event_id"].(string), ""
 		for _, d := range r.awaitDeliveries("delivered", 3) {
 			if d := d.(m); d["event_type"] == "event.received" {
-				paths = append(paths, "delivery?id="+d["event_id"].(string))
+				delivery = d["event_id"].(string)
 			}
 		}
-		testkit.Has(t, len(paths), 2)
-		for _, path := range paths {
-			_, page := r.page(r.url+"/console/"+path, http.Header{})
-			if says(t, page, "customer_portal"); strings.Contains(page, "store.example.com/billing") {
-				t.Errorf("%s shows the link", path)
+		_, eventPage := r.page(r.url+"/console/event?id="+event, http.Header{})
+		_, deliveryPage := r.page(r.url+"/console/delivery?id="+delivery, http.Header{})
+		const link = "store.example.com/billing"
+		for _, shown := range []string{
+			eventPage, r.run("events", "show", event), r.run("events", "show", event, "--json"),
+			deliveryPage, r.run("deliveries", "show", delivery), r.run("deliveries", "show", delivery, "--json"),
+		} {
+			if says(t, shown, "customer_portal"); strings.Contains(shown, link) {
+				t.Errorf("the link is in:\n%s", shown)
 			}
 		}
+		says(t, r.run("events", "show", event, "--body"), link)
 	})
 }
 

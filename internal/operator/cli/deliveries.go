@@ -58,7 +58,8 @@ func deliveriesShowCommand(sh *shell) *cobra.Command {
 	var bodyOnly bool
 	c := &cobra.Command{
 		Use:     "show ID",
-		Short:   "Show a delivery's attempts and the exact body that the app is sent",
+		Short:   "Show a delivery's attempts and the body that the app is sent",
+		Long:    "Show a delivery's attempts and the body that the app is sent." + hiddenLinks,
 		Example: "  payhook deliveries show ntf_123\n  payhook deliveries show ntf_123 --body > notification.json",
 		RunE: onStack(sh, func(ctx context.Context, stack *stack.Stack, args []string) error {
 			d, err := stack.History().Delivery(ctx, args[0])
@@ -74,7 +75,7 @@ func deliveriesShowCommand(sh *shell) *cobra.Command {
 			shown := struct {
 				store.Delivery
 				Text string `json:"body,omitempty"`
-			}{d, string(d.Body)}
+			}{d, string(history.RedactedDelivery(d))}
 			return sh.emit(shown, func() {
 				if !bodyOnly {
 					sh.table("",

@@ -13,6 +13,9 @@ import (
 	"github.com/payhook-dev/payhook/internal/store"
 )
 
+const hiddenLinks = "\n\nLinks that would open a customer's billing portal are hidden, " +
+	"unless --body goes to a file or a pipe."
+
 func eventsCommand(sh *shell) *cobra.Command {
 	return group("events", "List, inspect and dismiss stored events",
 		eventsListCommand(sh), eventsShowCommand(sh), eventsDismissCommand(sh))
@@ -49,7 +52,8 @@ func eventsShowCommand(sh *shell) *cobra.Command {
 	var bodyOnly bool
 	c := &cobra.Command{
 		Use:     "show [PROVIDER/]EVENT_ID",
-		Short:   "Show an event's outcome and its exact body",
+		Short:   "Show an event's outcome and its body",
+		Long:    "Show an event's outcome and its body." + hiddenLinks,
 		Example: "  payhook events show evt_123\n  payhook events show stripe/evt_123 --body > event.json",
 		RunE: onStack(sh, func(ctx context.Context, stack *stack.Stack, args []string) error {
 			e, err := stack.History().Event(ctx, args[0])
@@ -60,6 +64,7 @@ func eventsShowCommand(sh *shell) *cobra.Command {
 				_, err := sh.Out.Write(e.Body)
 				return err
 			}
+			e.Body = history.Redacted(e)
 			shown := struct {
 				store.Event
 				Text   string `json:"body,omitempty"`

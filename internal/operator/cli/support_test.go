@@ -10,6 +10,7 @@ import (
 	"github.com/payhook-dev/payhook/internal/billing"
 	"github.com/payhook-dev/payhook/internal/platform/text"
 	"github.com/payhook-dev/payhook/internal/store"
+	"github.com/payhook-dev/payhook/internal/store/embedded"
 	"github.com/payhook-dev/payhook/internal/testkit"
 	"github.com/payhook-dev/payhook/internal/testkit/body"
 )
@@ -256,8 +257,9 @@ func TestDoctorNotesAPaidCheckoutThatNamesNoPlan(t *testing.T) {
 	testkit.Has(t, strings.Contains(r.run("user", "u1"), "If they say that they paid"), false)
 }
 
-func TestSupportOnADeployedStackWithRecordsThatOutlivedTheirEvents(t *testing.T) {
-	r, _, s := deploy(t)
+func TestSupportWithRecordsThatOutlivedTheirEvents(t *testing.T) {
+	r := newRig(t)
+	s := store.Store{Backend: testkit.Must(embedded.Open(t.Context(), r.flags[1]))}
 	sale := body.Purchase("completed", 0, m{"customer_email": "ann@example.com"})
 	w := testkit.Write(sale, testkit.Settings(), r.clock)
 	testkit.Must(s.Commit(t.Context(), store.Write{Patches: w.Patches, Now: r.clock.Now}))
@@ -268,7 +270,7 @@ func TestSupportOnADeployedStackWithRecordsThatOutlivedTheirEvents(t *testing.T)
 	testkit.Has(t, r.found("ann@example.com"), []any{})
 	testkit.Has(t, r.json("replay", "--all"), m{"indexed": 1})
 	testkit.Has(t, r.found("ann@example.com"), []any{"u1"})
-	says(t, r.fails("doctor"), "never announced 1 user(s)", "payhook announce --all --stack payhook-prod")
+	says(t, r.run("doctor"), "never announced 1 user(s)", "payhook announce --all --data")
 	r.run("announce", "--all")
 	r.run("grant", "u2", "gold")
 	testkit.Has(t, r.json("users", "--active"), m{"items": []m{{"user_id": "u1"}, {"providers": []string{"manual"}}}})

@@ -2,15 +2,12 @@ package console
 
 import (
 	"context"
-	"encoding/json"
 	"net/http"
 	"net/url"
 	"strings"
 
 	"github.com/payhook-dev/payhook/internal/operator/explain"
 	"github.com/payhook-dev/payhook/internal/operator/history"
-	"github.com/payhook-dev/payhook/internal/provider/providers"
-	"github.com/payhook-dev/payhook/internal/service/notify"
 	"github.com/payhook-dev/payhook/internal/store"
 )
 
@@ -86,7 +83,7 @@ func (c console) event(r *http.Request) (any, error) {
 	if err != nil {
 		return nil, err
 	}
-	explained[0].Body = redact(e.Provider, e.Body)
+	explained[0].Body = history.Redacted(e)
 	return explained[0], nil
 }
 
@@ -101,15 +98,6 @@ func (c console) deliveries(r *http.Request) (any, error) {
 
 func (c console) delivery(r *http.Request) (any, error) {
 	d, err := c.stack.History().Delivery(r.Context(), r.FormValue("id"))
-	var notification struct{ Data notify.Forwarded }
-	if d.Type == string(notify.EventReceived) && json.Unmarshal(d.Body, &notification) == nil {
-		d.Body = redact(notification.Data.Provider, d.Body)
-	}
+	d.Body = history.RedactedDelivery(d)
 	return d, err
-}
-
-// redact hides what in a provider's body would let a reader act as the customer.
-func redact(provider string, body []byte) []byte {
-	p, _ := providers.Named(provider) // the zero Provider hides nothing
-	return p.Redact(body)
 }

@@ -3,11 +3,13 @@ package explain
 import (
 	"cmp"
 	"context"
+	"errors"
 	"slices"
 
 	"github.com/payhook-dev/payhook/internal/billing"
 	"github.com/payhook-dev/payhook/internal/operator/lookup"
 	"github.com/payhook-dev/payhook/internal/platform/parallel"
+	"github.com/payhook-dev/payhook/internal/service/action"
 	"github.com/payhook-dev/payhook/internal/service/directory"
 )
 
@@ -73,7 +75,14 @@ func (ex Explainer) Search(ctx context.Context, typed string) (Search, error) {
 // the one user that the text leads to. Search then says what was found.
 func (ex Explainer) UserBy(ctx context.Context, typed string, limit int) (Story, error) {
 	story, err := ex.User(ctx, typed, limit)
-	if err != nil || story.Known() {
+	if err != nil {
+		return story, err
+	}
+	if story.Known() {
+		_, err = lookup.Resolve(ctx, ex.Directory, typed, false)
+		if _, inDoubt := errors.AsType[action.Mistake](err); inDoubt {
+			story.Remedies, err = append(story.Remedies, Remedy{Text: "For other commands, " + err.Error() + "."}), nil
+		}
 		return story, err
 	}
 	found, err := ex.Search(ctx, typed)

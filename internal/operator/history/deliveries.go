@@ -3,11 +3,13 @@ package history
 import (
 	"cmp"
 	"context"
+	"encoding/json"
 	"fmt"
 	"time"
 
 	"github.com/payhook-dev/payhook/internal/platform/text"
 	"github.com/payhook-dev/payhook/internal/service/erasure"
+	"github.com/payhook-dev/payhook/internal/service/notify"
 	"github.com/payhook-dev/payhook/internal/store"
 )
 
@@ -80,4 +82,13 @@ func IsStuck(d store.Delivery, now time.Time) bool {
 		return now.Sub(d.NextAttemptAt) >= StuckAfter
 	}
 	return d.Status != store.DeliveryDelivered
+}
+
+// RedactedDelivery is [Redacted] for a notification, which may forward an event.
+func RedactedDelivery(d store.Delivery) []byte {
+	var notification struct{ Data notify.Forwarded }
+	if d.Type != string(notify.EventReceived) || json.Unmarshal(d.Body, &notification) != nil {
+		return d.Body
+	}
+	return Redacted(store.Event{Provider: notification.Data.Provider, Body: d.Body})
 }

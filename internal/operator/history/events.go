@@ -10,6 +10,7 @@ import (
 
 	"github.com/payhook-dev/payhook/internal/billing"
 	"github.com/payhook-dev/payhook/internal/operator/eventfile"
+	"github.com/payhook-dev/payhook/internal/provider/providers"
 	"github.com/payhook-dev/payhook/internal/provider/stripe"
 	"github.com/payhook-dev/payhook/internal/service/action"
 	"github.com/payhook-dev/payhook/internal/service/directory"
@@ -134,4 +135,10 @@ func Source(e store.Event) string {
 		return "a sync"
 	}
 	return ""
+}
+
+// Redacted returns an event's body without what would let a reader act as the customer.
+func Redacted(e store.Event) []byte {
+	p, _ := providers.Named(e.Provider) // the zero Provider hides nothing
+	return p.Redact(e.Body)
 }
