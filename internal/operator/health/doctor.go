@@ -193,12 +193,12 @@ func (doc Doctor) ordinaryTie(r billing.Record) bool {
 	if !p.OrdinaryTies || r.Key.Kind != billing.KindSubscription || r.OwnUser().Ambiguous {
 		return false
 	}
-	slot, grants := string(billing.SlotSnapshot), map[billing.Grant]bool{}
+	slot, grants := string(billing.SlotSnapshot), map[string]bool{}
 	tied := r.Facts[slot]
 	r.Facts = maps.Clone(r.Facts)
 	for _, value := range tied.Values {
 		r.Facts[slot] = billing.Fact{Rank: tied.Rank, Values: []string{value}}
-		grants[doc.Policy.View(billing.Resolved{Record: r}, doc.Now()).Head().Grant] = true
+		grants[fmt.Sprint(doc.Policy.View(billing.Resolved{Record: r}, doc.Now()).Head().Grant)] = true
 	}
 	return len(grants) == 1
 }
