@@ -1,36 +1,9 @@
 package billing
 
 import (
-	"maps"
-	"math"
-	"reflect"
 	"slices"
 	"time"
 )
-
-// Access is what a user may do.
-type Access struct {
-	Active bool `json:"active"`
-	// Plan is null for a user who has access under a plan not yet known.
-	Plan  *string  `json:"plan"`
-	Plans []string `json:"plans"`
-	// ValidUntil is the next time at which the clock alone changes the rest.
-	ValidUntil *time.Time `json:"valid_until"`
-}
-
-// Equal reports whether two answers are the same.
-func (a Access) Equal(o Access) bool {
-	return a.Active == o.Active && reflect.DeepEqual(a.Plan, o.Plan) && slices.Equal(a.Plans, o.Plans) &&
-		a.Until() == o.Until()
-}
-
-// Until returns ValidUntil, or 0 if there is none.
-func (a Access) Until() Time {
-	if a.ValidUntil == nil {
-		return 0
-	}
-	return TimeOf(*a.ValidUntil)
-}
 
 // Entitlements answers "what has this user paid for?".
 type Entitlements struct {
@@ -39,62 +12,57 @@ type Entitlements struct {
 	FirstPaidSubscriptionAt *time.Time     `json:"first_paid_subscription_at"`
 	Subscriptions           []Subscription `json:"subscriptions"`
 	Purchases               []Payment      `json:"purchases"`
-	// Granting lists the records that give the access.
+	// Granting lists the records that give the access, subscriptions first.
 	Granting []Key `json:"-"`
 }
 
 // Entitlements returns the union of what the user's records grant now.
 func (p Policy) Entitlements(user string, held []Resolved, now time.Time) Entitlements {
 	e := Entitlements{UserID: user, Subscriptions: []Subscription{}, Purchases: []Payment{}}
+	var views []View
 	var grants []Grant
 	var firstPaid Time
 	for _, r := range held {
-		if paid := p.firstPaid(r.Record); paid != 0 && (firstPaid == 0 || paid < firstPaid) {
-			firstPaid = paid
-		}
-		view := p.View(r, now)
-		if view == nil || view.Head().UserID == nil {
-			continue
-		}
-		switch v := view.(type) {
-		case Subscription:
-			e.Subscriptions = append(e.Subscriptions, v)
-		case Payment:
-			if v.Plan != nil {
-				e.Purchases = append(e.Purchases, v)
-			}
-		}
-		if grant := view.Head().Grant; grant.Active {
-			grants, e.Granting = append(grants, grant), append(e.Granting, r.Key)
+		firstPaid = earlier(firstPaid, p.firstPaid(r.Record))
+		if view := p.View(r, now); view != nil && view.Head().UserID != nil {
+			views, grants = append(views, view), append(grants, view.Head().Grant)
 		}
 	}
-	e.Access, e.FirstPaidSubscriptionAt = p.Union(grants), firstPaid.orNull()
+	grants = p.Line(grants, now)
+	var purchases []Key
+	for i, g := range grants {
+		switch v := views[i].(type) {
+		case Subscription:
+			v.Grant, v.Active = g, g.Active
+			if e.Subscriptions = append(e.Subscriptions, v); g.Active {
+				e.Granting = append(e.Granting, Key{KindSubscription, v.Provider, v.ID})
+			}
+		case Payment:
+			from, until := g.span()
+			if v.Grant, v.StartsAt, v.EndsAt = g, from.orNull(), until.orNull(); v.Plan != nil {
+				e.Purchases = append(e.Purchases, v)
+			}
+			if g.Active {
+				purchases = append(purchases, Key{KindPayment, v.Provider, v.ID})
+			}
+		}
+	}
+	e.Access, e.FirstPaidSubscriptionAt = p.Access(grants, now), firstPaid.orNull()
+	e.Granting = slices.Concat(e.Granting, purchases)
 	return e
 }
 
-// Union returns the access given by active grants.
-func (p Policy) Union(grants []Grant) Access {
-	if len(grants) == 0 {
-		return Access{Plan: &p.FreePlan, Plans: []string{}}
-	}
-	// Each plan lasts as long as its longest grant, and the access as long as any.
-	const never = Time(math.MaxInt64)
-	ends, change := map[string]Time{}, Time(0)
-	for _, g := range grants {
-		if g.Until == 0 {
-			g.Until = never
-		}
-		if change = max(change, g.Until); g.Plan != "" {
-			ends[g.Plan] = max(ends[g.Plan], g.Until)
+// View returns a subscription or a purchase as it stands among the user's others, or nil.
+func (e Entitlements) View(key Key) View {
+	for _, s := range e.Subscriptions {
+		if key == (Key{KindSubscription, s.Provider, s.ID}) {
+			return s
 		}
 	}
-	a := Access{Active: true, Plans: slices.AppendSeq([]string{}, maps.Keys(ends))}
-	slices.SortFunc(a.Plans, p.Plans.compare)
-	for _, plan := range a.Plans {
-		a.Plan, change = &plan, min(change, ends[plan])
+	for _, p := range e.Purchases {
+		if key == (Key{KindPayment, p.Provider, p.ID}) {
+			return p
+		}
 	}
-	if change != never {
-		a.ValidUntil = change.orNull()
-	}
-	return a
+	return nil
 }

@@ -8,7 +8,7 @@ import "encoding/json"
 // Revision is stamped on each fact that has an [Origin]. Raise it when a decoder
 // starts to say more about the same event, so that a replay replaces what the
 // earlier decoder stored instead of tying with it.
-const Revision = 2
+const Revision = 3
 
 // Origin is what any of a provider's objects says about where it comes from.
 type Origin struct {
@@ -20,6 +20,9 @@ type Origin struct {
 	Seller string `json:"seller,omitempty"`
 	// Livemode is nil where the provider does not mark test objects.
 	Livemode *bool `json:"live,omitempty"`
+	// Reviewed marks a test object that an app store's reviewers make against
+	// production. See [Policy.TestUsers].
+	Reviewed bool `json:"reviewed,omitempty"`
 	// Revision is set by [Slot.Put].
 	Revision int `json:"rev,omitempty"`
 }
@@ -36,6 +39,10 @@ type Item struct {
 	Product   string `json:"product,omitempty"`
 	// Quantity is nil for a metered item.
 	Quantity *int64 `json:"quantity,omitempty"`
+	// Tiered means that the price may bill a flat fee at quantity 0.
+	Tiered bool `json:"tiered,omitempty"`
+	// Until is when a subscription's line ends, if it ends before the others.
+	Until Time `json:"until,omitempty"`
 }
 
 // Snapshot is a subscription at one moment.
@@ -51,6 +58,12 @@ type Snapshot struct {
 	PeriodEnd   Time   `json:"period_end,omitempty"`
 	CancelAt    Time   `json:"cancel_at,omitempty"`
 	TrialEnd    Time   `json:"trial_end,omitempty"`
+	// OwnGrace means that the provider decides how long [PastDue] grants: until
+	// GraceEnd or, without one, until it says otherwise.
+	OwnGrace bool `json:"own_grace,omitempty"`
+	GraceEnd Time `json:"grace_end,omitempty"`
+	// Since is when a pass that is sold or granted as a subscription was obtained.
+	Since Time `json:"since,omitempty"`
 	// Pause is how billing is paused. [PauseVoid] ends access; any other keeps it.
 	Pause    string   `json:"pause,omitempty"`
 	Email    string   `json:"email,omitempty"`
@@ -67,6 +80,7 @@ type Checkout struct {
 	Status Status `json:"status,omitempty"`
 	Origin
 	Plan     string   `json:"plan,omitempty"`
+	Quantity *int64   `json:"quantity,omitempty"`
 	Email    string   `json:"email,omitempty"`
 	Session  string   `json:"session,omitempty"`
 	Metadata Metadata `json:"metadata,omitempty"`
@@ -89,6 +103,11 @@ type PaymentReport struct {
 	Plan   string `json:"plan,omitempty"`
 	Items  []Item `json:"items,omitempty"`
 	Amount *int64 `json:"amount,omitempty"`
+	// Quantity is that of Plan, and of an item that has none.
+	Quantity *int64 `json:"quantity,omitempty"`
+	// PaidAt is when it was paid. MadeAt, when the object was made, stands in for that.
+	PaidAt Time `json:"paid_at,omitempty"`
+	MadeAt Time `json:"made_at,omitempty"`
 	// Refunded is all that had been refunded by then.
 	Refunded int64 `json:"refunded,omitempty"`
 	// RefundsSettled means that Refunded also corrects what earlier refunds said.
@@ -119,6 +138,13 @@ type Refund struct {
 	Amount int64  `json:"refunded,omitempty"`
 	// CreatedAt tells whether a running total included the refund.
 	CreatedAt Time `json:"created_at,omitempty"`
+	// Revokes means that the refund ends the purchase, whatever its amount, once it has succeeded.
+	Revokes bool `json:"revokes,omitempty"`
+}
+
+// Revocation says whether the provider has taken back what a payment bought.
+type Revocation struct {
+	Revoked bool `json:"revoked,omitempty"`
 }
 
 // Dispute is one dispute of a payment.
@@ -133,6 +159,7 @@ type InvoiceReport struct {
 	Origin
 	AmountDue    *int64   `json:"amount,omitempty"`
 	AmountPaid   *int64   `json:"amount_paid,omitempty"`
+	Refunded     *int64   `json:"refunded,omitempty"`
 	Currency     string   `json:"currency,omitempty"`
 	Email        string   `json:"email,omitempty"`
 	Subscription string   `json:"subscription,omitempty"`

@@ -7,6 +7,8 @@ type Invoice struct {
 	SubscriptionID *string `json:"subscription_id"`
 	AmountDue      *int64  `json:"amount_due"`
 	AmountPaid     *int64  `json:"amount_paid"`
+	// AmountRefunded is null where the provider refunds payments, not invoices.
+	AmountRefunded *int64  `json:"amount_refunded"`
 	Currency       *string `json:"currency"`
 	CustomerEmail  *string `json:"customer_email"`
 }
@@ -17,7 +19,7 @@ func (p Policy) invoice(r Resolved) Invoice {
 	return Invoice{
 		Header: p.header(r, report.At, report.Ambiguous, state.Metadata),
 		Status: state.Status, SubscriptionID: orNull(state.Subscription),
-		AmountDue: state.AmountDue, AmountPaid: state.AmountPaid,
+		AmountDue: state.AmountDue, AmountPaid: state.AmountPaid, AmountRefunded: state.Refunded,
 		Currency: orNull(state.Currency), CustomerEmail: orNull(state.Email),
 	}
 }

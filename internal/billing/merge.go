@@ -14,7 +14,7 @@ const (
 	MaxValueBytes = 40 << 10
 	// MaxTiedBytes is the room for the snapshots of one instant.
 	MaxTiedBytes = 48 << 10
-	// MaxMembers is the most refunds, disputes and dependents that one record keeps.
+	// MaxMembers is the most refunds, disputes, dependents and past-due times that one record keeps.
 	MaxMembers = 250
 )
 
@@ -35,6 +35,7 @@ func Merge(a, b Facts) Facts {
 			merged[slot] = Fact{Rank: ours.Rank, Values: pool(slot, ours.Values, theirs.Values)}
 		}
 	}
+	merged.dropEndedSpells()
 	if members := merged.members(); len(members) > MaxMembers {
 		slices.Sort(members)
 		for _, slot := range members[MaxMembers:] {

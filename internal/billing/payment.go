@@ -3,6 +3,7 @@ package billing
 import (
 	"cmp"
 	"slices"
+	"time"
 )
 
 // Payment is what the read API and notifications show of a payment.
@@ -19,6 +20,9 @@ type Payment struct {
 	CustomerEmail  *string `json:"customer_email"`
 	InvoiceID      *string `json:"invoice_id"`
 	SubscriptionID *string `json:"subscription_id"`
+	// StartsAt and EndsAt are a pass's, once [Policy.Entitlements] has put it in its user's line.
+	StartsAt *time.Time `json:"starts_at"`
+	EndsAt   *time.Time `json:"ends_at"`
 	// Collected is whether one of the payment's own events said that the money
 	// was taken. A refund that arrives before its payment does not.
 	Collected bool `json:"-"`
@@ -60,7 +64,7 @@ func captured(report Known[PaymentReport]) *int64 {
 	return nil
 }
 
-func (p Policy) payment(r Resolved) Payment {
+func (p Policy) payment(r Resolved, now time.Time) Payment {
 	own, byCharge, bySale := SlotPayment.In(r.Record), SlotCharge.In(r.Record), SlotSale.In(r.Record)
 	state, charge, sale := own.Value, byCharge.Value, bySale.Value
 	newest, disagree := latestReport(own, byCharge, bySale)
@@ -72,7 +76,7 @@ func (p Policy) payment(r Resolved) Payment {
 		at = max(at, r.Facts[slot].At)
 	}
 	named, items := r.offer()
-	plan := cmp.Or(p.Plans.mapped(items), named)
+	holds := p.Plans.bought(items, Holding{Name: named, Quantity: units(sale.Quantity, state.Quantity)})
 	ambiguous := own.Ambiguous || disagree || len(members) >= MaxMembers
 
 	v := Payment{
@@ -83,7 +87,6 @@ func (p Policy) payment(r Resolved) Payment {
 		AmountRefunded: r.refunded(own),
 		Currency:       orNull(cmp.Or(latest.Currency, state.Currency, charge.Currency, sale.Currency)),
 		Dispute:        orNull(r.dispute()),
-		Plan:           orNull(plan),
 		ExternalID:     orNull(cmp.Or(state.ExternalID, charge.ExternalID)),
 		CustomerEmail:  orNull(cmp.Or(sale.Email, state.Email, charge.Email)),
 		InvoiceID:      orNull(paidFor.Invoice),
@@ -98,13 +101,40 @@ func (p Policy) payment(r Resolved) Payment {
 		v.FailureReason = orNull(cmp.Or(latest.FailureReason, state.FailureReason))
 	}
 
-	v.Grant = p.grant(v.Header, plan)
-	v.Grant.deny(DeniedNoPlan, plan == "")
+	v.Grant = p.grant(r.Record, v.Header, holds, now)
+	if v.Plan, v.Grant.Status = orNull(v.Grant.Plan), Active; p.HasPass(v.Grant) {
+		v.Grant.Since = paidAt(own, byCharge, bySale)
+	}
+	v.Grant.deny(DeniedNoPlan, len(holds) == 0)
 	v.Grant.deny(DeniedRefund, v.Status == Refunded)
 	v.Grant.deny(DeniedDispute, v.Dispute != nil && *v.Dispute == Lost)
+	v.Grant.deny(DeniedRevoked, r.revoked())
 	v.Grant.deny(DeniedStatus, !v.Collected)
-	v.Grant.deny(DeniedUnmapped, p.DenyUnmapped && !p.Plans.Known(plan))
+	v.Grant.deny(DeniedQuantity, len(holds) == 1 && holds[0].Quantity == 0 && cmp.Or(sale.Quantity, state.Quantity) != nil)
+	v.Grant.deny(DeniedUnmapped, p.DenyUnmapped && !p.Plans.Known(v.Grant.Plan))
 	return v
+}
+
+// paidAt returns when a payment was first said to be paid. Failing that, it was
+// no sooner than the last of its objects was made.
+func paidAt(reports ...Known[PaymentReport]) Time {
+	var said, made, heard Time
+	for _, report := range reports {
+		if collected(report) {
+			said, made, heard = earlier(said, report.Value.PaidAt), max(made, report.Value.MadeAt), earlier(heard, report.At)
+		}
+	}
+	return cmp.Or(said, made, heard)
+}
+
+// revoked reports whether the provider took back what was bought.
+func (r Record) revoked() bool {
+	for _, refund := range Refunds.In(r) {
+		if refund.Value.Revokes && refund.Value.Status == Succeeded {
+			return true
+		}
+	}
+	return SlotRevoked.In(r).Value.Revoked
 }
 
 // refunded returns how much was given back. A provider may tell of the same

@@ -8,11 +8,15 @@ import (
 	"strings"
 )
 
-// Plans maps price ids, lookup keys and product ids to the app's plan names.
-// The zero value maps nothing.
+// Plans maps price ids, lookup keys and product ids to the names of what the app
+// sells. Without a [Catalog], each name is a plan. The zero value maps nothing.
 type Plans struct {
 	byID  map[string]string
 	order []string
+
+	catalog Catalog
+	// entries holds the catalogue's, each plan with what it includes.
+	entries map[string]Entry
 }
 
 // ParsePlans reads "price_a=pro,price_b=team", lowest plan first.
@@ -41,7 +45,7 @@ func ParsePlans(text string) (Plans, error) {
 // Maps reports whether the mapping gives id a plan.
 func (p Plans) Maps(id string) bool { return p.byID[id] != "" }
 
-// Names returns the mapped plans, lowest first.
+// Names returns the mapped plans, lowest first, and then the other entries.
 func (p Plans) Names() []string { return slices.Clone(p.order) }
 
 // Meant returns the plan that text is a mapped id of, or the name of in another case, or "".
@@ -79,27 +83,80 @@ func (p Plans) compare(a, b string) int {
 	return cmp.Or(cmp.Compare(slices.Index(p.order, a), slices.Index(p.order, b)), cmp.Compare(a, b))
 }
 
-// mapped returns the highest plan that an item maps to, or "".
-func (p Plans) mapped(items []Item) (highest string) {
-	for _, item := range items {
-		for _, id := range []string{item.Price, item.LookupKey, item.Product} {
-			if plan := p.byID[id]; plan != "" && p.compare(plan, highest) > 0 {
-				highest = plan
-			}
+// mapped returns what an item is sold as, or "". Its most exact id decides, but
+// of two plans it gives the higher.
+func (p Plans) mapped(item Item) (name string) {
+	for _, id := range []string{item.Price, item.LookupKey, item.Product} {
+		other := p.byID[id]
+		if name == "" || p.Entry(name).Kind == Plan && p.Entry(other).Kind == Plan && p.compare(other, name) > 0 {
+			name = other
 		}
 	}
-	return highest
+	return name
 }
 
-// resolve returns a subscription's plan. A lookup key that is a plan's name comes
-// before named, which is often a checkout's metadata from before a change of plan.
-func (p Plans) resolve(items []Item, named string) string {
-	var keyedPlan, lookupKey, price string
+// bought returns what a sale gives: its mapped items, or else what it names.
+func (p Plans) bought(items []Item, named Holding) (holds []Holding) {
 	for _, item := range items {
-		if p.Known(item.LookupKey) && p.compare(item.LookupKey, keyedPlan) > 0 {
-			keyedPlan = item.LookupKey
+		if name := p.mapped(item); name != "" {
+			holds = append(holds, Holding{Name: name, Quantity: units(item.Quantity, &named.Quantity)})
 		}
-		lookupKey, price = cmp.Or(lookupKey, item.LookupKey), cmp.Or(price, item.Price)
 	}
-	return cmp.Or(p.mapped(items), keyedPlan, named, lookupKey, price)
+	if len(holds) == 0 && named.Name != "" {
+		return []Holding{named}
+	}
+	return holds
 }
+
+// subscribed returns what a subscription gives: its mapped items and, if none of
+// those is a plan, what the rest stand for. A lookup key that is an entry's name
+// comes before named, which is often a checkout's metadata from before a change of plan.
+func (p Plans) subscribed(items []Item, named Holding) (holds []Holding) {
+	var rest []Item
+	var lookupKey, price string
+	for _, item := range items {
+		name := p.mapped(item)
+		if name == "" && p.Known(item.LookupKey) {
+			name = item.LookupKey
+		}
+		if name != "" {
+			holds = append(holds, Holding{Name: name, Quantity: units(item.Quantity), Until: item.Until})
+			continue
+		}
+		rest, lookupKey, price = append(rest, item), cmp.Or(lookupKey, item.LookupKey), cmp.Or(price, item.Price)
+	}
+	if len(rest) == 0 && len(holds) > 0 || slices.ContainsFunc(holds, func(h Holding) bool { return p.planOf(h) != "" }) {
+		return holds
+	}
+	if slices.ContainsFunc(holds, func(h Holding) bool { return h.Name == named.Name }) {
+		named.Name = ""
+	}
+	if named.Name = cmp.Or(named.Name, lookupKey, price); len(rest) > 0 {
+		named.Quantity, named.Until = units(rest[0].Quantity, &named.Quantity), rest[0].Until
+	}
+	return append(holds, named)
+}
+
+// planOf returns the plan that a holding gives, or "" for an add-on or a pack.
+func (p Plans) planOf(h Holding) string {
+	if entry := p.Entry(h.Name); entry.Kind != Plan {
+		return entry.Plan
+	}
+	return h.Name
+}
+
+// highest returns the name that a record goes by: its highest plan, else its first holding.
+func (p Plans) highest(holds []Holding) (name string) {
+	for _, h := range holds {
+		if plan := p.planOf(h); p.compare(plan, name) > 0 {
+			name = plan
+		}
+	}
+	if name == "" && len(holds) > 0 {
+		return holds[0].Name
+	}
+	return name
+}
+
+// units returns the first quantity that is known, else 1.
+func units(quantities ...*int64) int64 { return max(0, *cmp.Or(cmp.Or(quantities...), new(int64(1)))) }

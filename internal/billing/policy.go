@@ -2,6 +2,7 @@ package billing
 
 import (
 	"cmp"
+	"slices"
 	"time"
 )
 
@@ -16,6 +17,8 @@ type Policy struct {
 	// PastDueGrace limits PastDueAccess. Zero means no limit.
 	PastDueGrace time.Duration
 	Mode         Mode
+	// TestUsers lists those to whom an [Origin.Reviewed] object grants in any mode.
+	TestUsers []string
 	// Sellers holds our own merchant id, by provider. A record of any other
 	// seller is treated as a connected account's.
 	Sellers map[string]string
@@ -52,54 +55,8 @@ func (p Policy) account(provider string, origin Origin) string {
 	return origin.Account
 }
 
-// Denial is why a record grants no access.
-type Denial string
-
-// The denials.
-const (
-	DeniedAccount      Denial = "other account"
-	DeniedMode         Denial = "other mode"
-	DeniedStatus       Denial = "status"
-	DeniedCancelAt     Denial = "cancel_at passed"
-	DeniedPause        Denial = "collection paused"
-	DeniedGrace        Denial = "grace ran out"
-	DeniedFirstPayment Denial = "first payment failed"
-	DeniedQuantity     Denial = "quantity 0"
-	DeniedUnmapped     Denial = "unmapped plan"
-	DeniedNoPlan       Denial = "no plan"
-	DeniedRefund       Denial = "refunded"
-	DeniedDispute      Denial = "dispute lost"
-)
-
-// Grant is the access that one record gives to whoever its user is.
-type Grant struct {
-	Active bool
-	// Plan is empty while it is not known.
-	Plan string
-	// Until is when the clock ends the access, or ended it. It is zero for never.
-	Until Time
-	// Denial says why there is no access or, while there is, why Until will end it.
-	Denial Denial
-}
-
-// grant starts a record's grant, with the denials that every kind has.
-func (p Policy) grant(h Header, plan string) Grant {
-	g := Grant{Active: true, Plan: plan}
-	g.deny(DeniedAccount, h.Account != nil)
-	g.deny(DeniedMode, p.Mode.Excludes(h.Livemode))
-	return g
-}
-
-// deny withholds the access. The first reason stands.
-func (g *Grant) deny(why Denial, applies bool) {
-	if applies && g.Active {
-		g.Active, g.Denial = false, why
-	}
-}
-
-// limit ends the access at a time, unless it ends sooner.
-func (g *Grant) limit(why Denial, at Time) {
-	if g.Active && at != 0 && (g.Until == 0 || at < g.Until) {
-		g.Until, g.Denial = at, why
-	}
+// excludes reports whether a record is of a mode that grants its user nothing.
+func (p Policy) excludes(r Record, h Header) bool {
+	return p.Mode.Excludes(h.Livemode) &&
+		(*h.Livemode || h.UserID == nil || !slices.Contains(p.TestUsers, *h.UserID) || !r.Origin().Reviewed)
 }

@@ -19,6 +19,22 @@ func TimeOf(t time.Time) Time {
 // Std returns t in UTC.
 func (t Time) Std() time.Time { return time.UnixMicro(int64(t)).UTC() }
 
+// after returns the time that is n lengths later, or [EndOfTime] if that is sooner.
+func (t Time) after(length time.Duration, n int64) Time {
+	return min(t+Time(times(length.Microseconds(), n, int64(EndOfTime))), EndOfTime)
+}
+
+// passed reports whether an end has come. The zero end never does.
+func (t Time) passed(now time.Time) bool { return t != 0 && t <= TimeOf(now) }
+
+// earlier returns the earlier of two times, either of which may be unknown.
+func earlier(a, b Time) Time {
+	if a == 0 || b != 0 && b < a {
+		return b
+	}
+	return a
+}
+
 func (t Time) orNull() *time.Time {
 	if t == 0 {
 		return nil

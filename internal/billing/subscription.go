@@ -9,17 +9,18 @@ import (
 // Subscription is what the read API and notifications show of a subscription.
 type Subscription struct {
 	Header
-	Status           Status     `json:"status"`
-	ProviderStatus   *string    `json:"provider_status"`
-	Active           bool       `json:"active"`
-	Plan             *string    `json:"plan"`
-	PriceIDs         []string   `json:"price_ids"`
-	Quantity         *int64     `json:"quantity"`
-	Items            []Line     `json:"items"`
-	CurrentPeriodEnd *time.Time `json:"current_period_end"`
-	CancelAt         *time.Time `json:"cancel_at"`
-	TrialEnd         *time.Time `json:"trial_end"`
-	PauseBehavior    *string    `json:"pause_behavior"`
+	Status             Status     `json:"status"`
+	ProviderStatus     *string    `json:"provider_status"`
+	Active             bool       `json:"active"`
+	Plan               *string    `json:"plan"`
+	PriceIDs           []string   `json:"price_ids"`
+	Quantity           *int64     `json:"quantity"`
+	Items              []Line     `json:"items"`
+	CurrentPeriodStart *time.Time `json:"current_period_start"`
+	CurrentPeriodEnd   *time.Time `json:"current_period_end"`
+	CancelAt           *time.Time `json:"cancel_at"`
+	TrialEnd           *time.Time `json:"trial_end"`
+	PauseBehavior      *string    `json:"pause_behavior"`
 }
 
 // Line is what a subscription shows of an item.
@@ -29,7 +30,7 @@ type Line struct {
 }
 
 func (p Policy) subscription(r Resolved, now time.Time) Subscription {
-	snapshot, checkout := SlotSnapshot.In(r.Record), SlotCheckout.In(r.Record)
+	snapshot, checkout := r.withTerm(SlotSnapshot.In(r.Record)), SlotCheckout.In(r.Record)
 	state, at := snapshot.Value, snapshot.At
 	if !snapshot.Held {
 		state.Status, state.Metadata, at = Incomplete, checkout.Value.Metadata, checkout.At
@@ -42,14 +43,20 @@ func (p Policy) subscription(r Resolved, now time.Time) Subscription {
 	if none {
 		ordered = state.Items
 	}
-	plan := p.Plans.resolve(ordered, cmp.Or(state.Plan, checkout.Value.Plan))
+	named := Holding{
+		Name: cmp.Or(state.Plan, checkout.Value.Plan), Quantity: units(state.Quantity, checkout.Value.Quantity),
+	}
+	header := p.header(r, at, snapshot.Ambiguous, state.Metadata)
+	g := p.grant(r.Record, header, p.Plans.subscribed(ordered, named), now)
+	if g.Status = state.Status; p.HasPass(g) {
+		g.Since = cmp.Or(state.Since, SlotOneTime.In(r.Record).At, state.PeriodStart, at)
+	}
 
 	s := Subscription{
-		Header: p.header(r, at, snapshot.Ambiguous, state.Metadata),
-		Status: state.Status, ProviderStatus: orNull(state.ProviderStatus), Plan: orNull(plan),
+		Header: header, Status: state.Status, ProviderStatus: orNull(state.ProviderStatus), Plan: orNull(g.Plan),
 		PriceIDs: []string{}, Quantity: state.Quantity, Items: []Line{},
-		CurrentPeriodEnd: state.PeriodEnd.orNull(), CancelAt: state.CancelAt.orNull(),
-		TrialEnd: state.TrialEnd.orNull(), PauseBehavior: orNull(state.Pause),
+		CurrentPeriodStart: state.PeriodStart.orNull(), CurrentPeriodEnd: state.PeriodEnd.orNull(),
+		CancelAt: state.CancelAt.orNull(), TrialEnd: state.TrialEnd.orNull(), PauseBehavior: orNull(state.Pause),
 	}
 	for _, item := range state.Items {
 		s.Items = append(s.Items, Line{orNull(item.Price), item.Quantity})
@@ -58,26 +65,31 @@ func (p Policy) subscription(r Resolved, now time.Time) Subscription {
 		}
 	}
 
-	g := p.grant(s.Header, plan)
-	g.deny(DeniedStatus, !state.Status.Live() || state.Status == PastDue && !p.PastDueAccess)
+	g.deny(DeniedReplaced, r.replaced())
+	g.deny(DeniedStatus, !state.Status.Live() || state.Status == PastDue && !p.PastDueAccess && !state.OwnGrace)
 	g.deny(DeniedFirstPayment, checkout.Value.Status == Failed && !r.everSettled())
 	g.deny(DeniedQuantity, none)
-	g.deny(DeniedUnmapped, p.DenyUnmapped && !p.Plans.Known(plan))
+	g.deny(DeniedUnmapped, p.DenyUnmapped && !p.Plans.Known(g.Plan))
 	// The period end alone sets no limit: a late renewal must not lock anyone out.
 	g.limit(DeniedCancelAt, state.CancelAt)
 	if state.Pause == PauseVoid {
 		// While paused, the period goes on rolling forward unpaid.
 		g.limit(DeniedPause, cmp.Or(SlotPause.In(r.Record).Value.PeriodEnd, state.PeriodEnd, at))
 	}
-	if state.Status == PastDue && p.PastDueGrace > 0 {
-		g.limit(DeniedGrace, min(cmp.Or(state.PeriodStart, at)+Time(p.PastDueGrace.Microseconds()), EndOfTime))
+	switch {
+	case state.Status != PastDue:
+	case state.OwnGrace:
+		g.limit(DeniedGrace, state.GraceEnd)
+	case p.PastDueGrace > 0:
+		g.limit(DeniedGrace, r.PastDueSince().after(p.PastDueGrace, 1))
 	}
-	g.Active = g.Active && (g.Until == 0 || TimeOf(now) < g.Until)
+	g.limit(DeniedCancelAt, lastEnd(g.Holds))
+	g.Active = g.Active && !g.Until.passed(now)
 	s.Grant, s.Active = g, g.Active
 	return s
 }
 
-func (i Item) empty() bool { return i.Quantity != nil && *i.Quantity == 0 }
+func (i Item) empty() bool { return i.Quantity != nil && *i.Quantity == 0 && !i.Tiered }
 
 func (r Record) everSettled() bool { return SlotPaid.In(r).Held || SlotPaidNothing.In(r).Held }
 

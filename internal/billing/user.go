@@ -68,6 +68,7 @@ func (r Record) Origin() (origin Origin) {
 		origin.Customer = cmp.Or(origin.Customer, known.Value.Customer)
 		origin.Seller = cmp.Or(origin.Seller, known.Value.Seller)
 		origin.Livemode = cmp.Or(origin.Livemode, known.Value.Livemode)
+		origin.Reviewed = origin.Reviewed || known.Value.Reviewed
 	}
 	return origin
 }
@@ -87,6 +88,9 @@ func (r Record) Parents() (parents []Key) {
 		return nil
 	}
 	paidFor := SlotPaidFor.In(r).Value
+	if r.Key.Kind == KindSubscription {
+		paidFor.Subscription = r.predecessor()
+	}
 	if r.Key.Kind == KindInvoice {
 		paidFor.Subscription = SlotInvoice.In(r).Value.Subscription
 	}

@@ -53,7 +53,7 @@ func (p Policy) View(r Resolved, now time.Time) View {
 	case r.Key.Kind == KindSubscription:
 		return p.subscription(r, now)
 	case r.Key.Kind == KindPayment:
-		return p.payment(r)
+		return p.payment(r, now)
 	}
 	return p.invoice(r)
 }

@@ -5,6 +5,7 @@ package provider
 import (
 	"cmp"
 	"fmt"
+	"strings"
 
 	"github.com/payhook-dev/payhook/internal/billing"
 	"github.com/payhook-dev/payhook/internal/platform/secret"
@@ -70,6 +71,9 @@ type Event struct {
 	// Renewal means that the event pays for a subscription's later period, so
 	// its first payment is probably stored. That only saves a store a call.
 	Renewal bool
+	// Listed means that the body wraps an object that a sync or an import read. A type
+	// that starts with [SyncTypePrefix] implies it.
+	Listed bool
 	// User is the user that the event names, known even if it cannot be applied.
 	User string
 	// Ignored says why the event must change nothing, or is empty.
@@ -81,6 +85,9 @@ type Event struct {
 
 	digest func() string
 }
+
+// SyncTypePrefix starts the type of an event that wraps an object which a sync read.
+const SyncTypePrefix = "sync."
 
 // Reasons to ignore an event that every provider has.
 const (
@@ -97,6 +104,9 @@ func (p Provider) Decode(body []byte, rules settings.Rules, at billing.Time, dig
 	})
 	if event.ID == "" {
 		event.ID = digest()
+	}
+	for _, patch := range event.Patches {
+		patch.NoteSpell(event.Listed || strings.HasPrefix(event.Type, SyncTypePrefix))
 	}
 	// Checked last, so that the event can still be found under its user.
 	if rules.Mode.Excludes(event.Livemode) {

@@ -55,8 +55,11 @@ func surelyID(word string) bool {
 		random := mixedCase || strings.ContainsAny(strings.TrimRight(rest, digits), digits)
 		return len(rest) >= 13 && !strings.ContainsAny(rest, "_- ") && random
 	}
-	isUUID := len(word) == 36 && strings.Count(word, "-") == 4 && strings.Trim(word, digits+"abcdef-") == ""
-	return isUUID
+	return isUUID(word)
+}
+
+func isUUID(word string) bool {
+	return len(word) == 36 && strings.Count(word, "-") == 4 && strings.Trim(word, "0123456789abcdef-") == ""
 }
 
 func maybeID(word string) bool { return surelyID(word) || strings.HasPrefix(word, "plan_") }

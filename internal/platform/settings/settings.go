@@ -62,6 +62,7 @@ var common = Catalog{
 	{"PAYHOOK_FREE_PLAN", "FreePlan", "free", parseFreePlan},
 	{"PAYHOOK_PAST_DUE_ACCESS", "PastDueAccess", "true", parsePastDueAccess},
 	{"PAYHOOK_MODE", "Mode", "any", parseMode},
+	{"PAYHOOK_TEST_USERS", "TestUsers", "", parseTestUsers},
 	{"PAYHOOK_TOLERANCE", "Tolerance", "300s", parseTolerance},
 	{"PAYHOOK_RETENTION_DAYS", "RetentionDays", "90", parseRetention},
 	{"PAYHOOK_NOTIFY_URL", "NotifyUrl", "", parseNotifyURL},

@@ -70,6 +70,19 @@ func parseMode(s *Settings, value string) error {
 	return need(known, value, "live, test or any")
 }
 
+func parseTestUsers(s *Settings, value string) error {
+	for _, user := range list(value) {
+		if strings.ContainsFunc(user, unicode.IsSpace) {
+			return fmt.Errorf("%q is more than one user id: put a comma between ids", user)
+		}
+		// Apple's tools write a UUID in capitals, and its notifications are read in lower case.
+		if s.Policy.TestUsers = append(s.Policy.TestUsers, user); isUUID(strings.ToLower(user)) {
+			s.Policy.TestUsers = append(s.Policy.TestUsers, strings.ToLower(user))
+		}
+	}
+	return nil
+}
+
 func parseTolerance(s *Settings, value string) error {
 	var ok bool
 	s.Tolerance, ok = text.Duration(value)
