@@ -105,6 +105,9 @@ type PaymentReport struct {
 	Amount *int64 `json:"amount,omitempty"`
 	// Quantity is that of Plan, and of an item that has none.
 	Quantity *int64 `json:"quantity,omitempty"`
+	// Membership means that the sale also makes a subscription, which gives any plan or
+	// add-on. The payment gives only passes and packs, and marks it with [SlotOneTime].
+	Membership bool `json:"membership,omitempty"`
 	// PaidAt is when it was paid. MadeAt, when the object was made, stands in for that.
 	PaidAt Time `json:"paid_at,omitempty"`
 	MadeAt Time `json:"made_at,omitempty"`

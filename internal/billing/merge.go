@@ -96,7 +96,7 @@ func (r Record) Apply(patch Record) (Record, bool) {
 	}
 	return Record{
 		Key: patch.Key, Facts: facts, Version: r.Version + 1,
-		EventID: cmp.Or(patch.EventID, r.EventID), WrittenAt: patch.WrittenAt,
+		EventID: cmp.Or(patch.EventID, r.EventID), WrittenAt: patch.WrittenAt, Quiet: patch.Quiet,
 	}, true
 }
 

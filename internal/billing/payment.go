@@ -3,6 +3,7 @@ package billing
 import (
 	"cmp"
 	"slices"
+	"strings"
 	"time"
 )
 
@@ -70,13 +71,18 @@ func (p Policy) payment(r Resolved, now time.Time) Payment {
 	newest, disagree := latestReport(own, byCharge, bySale)
 	latest, paidFor := newest.Value, SlotPaidFor.In(r.Record).Value
 
-	at := max(own.At, byCharge.At, bySale.At, SlotRefundTotal.In(r.Record).At)
+	at := max(own.At, byCharge.At, bySale.At, SlotRefundTotal.In(r.Record).At, SlotVoid.In(r.Record).At)
 	members := r.Facts.members()
 	for _, slot := range members {
-		at = max(at, r.Facts[slot].At)
+		if !strings.HasPrefix(slot, string(Benefits)) {
+			at = max(at, r.Facts[slot].At)
+		}
 	}
 	named, items := r.offer()
 	holds := p.Plans.bought(items, Holding{Name: named, Quantity: units(sale.Quantity, state.Quantity)})
+	if state.Membership {
+		holds = slices.DeleteFunc(holds, func(h Holding) bool { return !p.Plans.Entry(h.Name).usedUp() })
+	}
 	ambiguous := own.Ambiguous || disagree || len(members) >= MaxMembers
 
 	v := Payment{
@@ -93,6 +99,10 @@ func (p Policy) payment(r Resolved, now time.Time) Payment {
 		SubscriptionID: orNull(cmp.Or(paidFor.Subscription, r.Subscription)),
 	}
 	switch {
+	case SlotVoid.In(r.Record).Held:
+		if v.Status = Refunded; v.Amount != nil {
+			v.AmountRefunded = max(v.AmountRefunded, *v.Amount)
+		}
 	case v.AmountRefunded > 0 && v.Amount != nil && v.AmountRefunded >= *v.Amount:
 		v.Status = Refunded
 	case v.AmountRefunded > 0:
@@ -110,7 +120,7 @@ func (p Policy) payment(r Resolved, now time.Time) Payment {
 	v.Grant.deny(DeniedDispute, v.Dispute != nil && *v.Dispute == Lost)
 	v.Grant.deny(DeniedRevoked, r.revoked())
 	v.Grant.deny(DeniedStatus, !v.Collected)
-	v.Grant.deny(DeniedQuantity, len(holds) == 1 && holds[0].Quantity == 0 && cmp.Or(sale.Quantity, state.Quantity) != nil)
+	v.Grant.deny(DeniedQuantity, units(sale.Quantity, state.Quantity) == 0)
 	v.Grant.deny(DeniedUnmapped, p.DenyUnmapped && !p.Plans.Known(v.Grant.Plan))
 	return v
 }
@@ -134,7 +144,12 @@ func (r Record) revoked() bool {
 			return true
 		}
 	}
-	return SlotRevoked.In(r).Value.Revoked
+	benefits := Benefits.In(r)
+	all := len(benefits) > 0
+	for _, benefit := range benefits {
+		all = all && benefit.Value.Revoked
+	}
+	return all || SlotRevoked.In(r).Value.Revoked
 }
 
 // refunded returns how much was given back. A provider may tell of the same

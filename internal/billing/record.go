@@ -49,6 +49,8 @@ type Record struct {
 	EventID string `json:"event_id,omitempty"`
 	// WrittenAt is when that version was stored, on payhook's clock.
 	WrittenAt Time `json:"written_at"`
+	// Quiet means that this version is announced only by the change in its user's access.
+	Quiet bool `json:"quiet,omitempty"`
 
 	// Unannounced means that the app may know of the record's access without an
 	// announcement. Unknown names the fields of its view that its facts leave open.

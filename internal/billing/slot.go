@@ -42,6 +42,8 @@ const (
 	// provider counts among the refunds.
 	SlotReleased Slot[Sum]        = "released"
 	SlotRevoked  Slot[Revocation] = "revoked"
+	// SlotVoid says that all of it was given back, whatever the amount.
+	SlotVoid Slot[Mark] = "void"
 )
 
 // An invoice's slot, and a customer's.
@@ -73,6 +75,8 @@ type Family[T any] string
 const (
 	Refunds  Family[Refund]  = "refund:"
 	Disputes Family[Dispute] = "dispute:"
+	// Benefits is the parts of what was bought, where the provider revokes them one by one.
+	Benefits Family[Revocation] = "benefit:"
 )
 
 // Of returns the family's slot for id.

@@ -46,10 +46,14 @@ func (p Policy) subscription(r Resolved, now time.Time) Subscription {
 	named := Holding{
 		Name: cmp.Or(state.Plan, checkout.Value.Plan), Quantity: units(state.Quantity, checkout.Value.Quantity),
 	}
+	holds := p.Plans.subscribed(ordered, named)
+	if SlotOneTime.In(r.Record).Held { // its payments give those
+		holds = slices.DeleteFunc(holds, func(h Holding) bool { return p.Plans.Entry(h.Name).usedUp() })
+	}
 	header := p.header(r, at, snapshot.Ambiguous, state.Metadata)
-	g := p.grant(r.Record, header, p.Plans.subscribed(ordered, named), now)
+	g := p.grant(r.Record, header, holds, now)
 	if g.Status = state.Status; p.HasPass(g) {
-		g.Since = cmp.Or(state.Since, SlotOneTime.In(r.Record).At, state.PeriodStart, at)
+		g.Since = cmp.Or(state.Since, state.PeriodStart, at)
 	}
 
 	s := Subscription{
@@ -69,6 +73,7 @@ func (p Policy) subscription(r Resolved, now time.Time) Subscription {
 	g.deny(DeniedStatus, !state.Status.Live() || state.Status == PastDue && !p.PastDueAccess && !state.OwnGrace)
 	g.deny(DeniedFirstPayment, checkout.Value.Status == Failed && !r.everSettled())
 	g.deny(DeniedQuantity, none)
+	g.deny(DeniedNoPlan, len(holds) == 0)
 	g.deny(DeniedUnmapped, p.DenyUnmapped && !p.Plans.Known(g.Plan))
 	// The period end alone sets no limit: a late renewal must not lock anyone out.
 	g.limit(DeniedCancelAt, state.CancelAt)

@@ -64,6 +64,8 @@ type Event struct {
 	// At is the event's time. It starts as the signature's time, else the time
 	// of arrival, and Read replaces it with any that the body has.
 	At billing.Time
+	// Created is when the event's own object was made, or 0 if the body does not say.
+	Created billing.Time
 	// Livemode is nil unless the provider marks the event as live or test.
 	Livemode *bool
 	// Patches is what the event says, its own object first.

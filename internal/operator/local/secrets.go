@@ -7,11 +7,11 @@ import (
 	"fmt"
 	"path/filepath"
 	"slices"
+	"strings"
 
 	"github.com/payhook-dev/payhook/internal/operator/sample"
 	"github.com/payhook-dev/payhook/internal/platform/secret"
 	"github.com/payhook-dev/payhook/internal/provider/providers"
-	"github.com/payhook-dev/payhook/internal/provider/stripe"
 )
 
 // Vault is the secrets that `payhook secret` keeps in a data directory.
@@ -29,8 +29,9 @@ func (v Vault) Read(_ context.Context, name secret.Name) (string, error) {
 	if err := readJSON(v.path(), &kept); err != nil || kept[name] != nil || slices.Contains(v.NoDefault, name) {
 		return string(kept[name]), err
 	}
-	if name == stripe.APIKey.Name {
-		return "", nil // only Stripe can make one
+	// Only a provider can make an API key, and nothing is written until a token is chosen.
+	if strings.HasSuffix(string(name), "-api") || name == secret.WriteToken.Name {
+		return "", nil
 	}
 	return sample.Secret(name), nil
 }

@@ -59,7 +59,7 @@ func Secrets() []secret.Spec {
 			specs = append(specs, p.Secret)
 		}
 	}
-	return append(specs, secret.APIToken, secret.Notify)
+	return append(specs, secret.APIToken, secret.Notify, secret.WriteToken)
 }
 
 // Secret returns the secret with that name.

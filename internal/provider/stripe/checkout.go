@@ -44,7 +44,7 @@ func (e event) subscribe(id, user string) {
 	patch := e.Patch(billing.KindSubscription, e.object.Get("subscription").RequiredID("subscription"))
 	v := billing.Checkout{
 		Status: e.sessionStatus(), Origin: e.origin(), Session: id, Email: e.sessionEmail(),
-		Plan: e.object.Get("metadata", "plan").Text(), Metadata: e.metadata(),
+		Plan: e.object.Get("metadata", "plan").Text(), Quantity: e.quantity(), Metadata: e.metadata(),
 	}
 	billing.SlotCheckout.Put(patch, e.paymentRank(v.Status), v).Name(billing.SlotSessionUser, e.Rank(), user)
 	if v.Status == billing.Succeeded && provider.OrZero(e.object.Get("amount_total").Minor()) > 0 && e.account == "" {
@@ -56,12 +56,13 @@ func (e event) sell(id, user string) {
 	patch := e.Patch(billing.KindPayment, cmp.Or(e.object.Get("payment_intent").Required().ID(), id))
 	v := billing.PaymentReport{
 		Status: e.sessionStatus(), Origin: e.origin(), Session: id, Email: e.sessionEmail(),
-		Plan: e.object.Get("metadata", "plan").Text(), Metadata: e.metadata(),
+		Plan: e.object.Get("metadata", "plan").Text(), Quantity: e.quantity(), Metadata: e.metadata(),
 		Amount: e.object.Get("amount_total").Minor(), Currency: e.object.Get("currency").Currency(),
 	}
 	if link := e.object.Get("payment_link").ID(); link != "" {
 		v.Items = []billing.Item{{Product: link}}
 	}
+	e.date(&v)
 	billing.SlotSale.Put(patch, e.paymentRank(v.Status), v).Name(billing.SlotSessionUser, e.Rank(), user)
 	provider.PaysFor(patch, e.object.Get("invoice").ID(), "")
 }

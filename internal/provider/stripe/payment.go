@@ -55,7 +55,8 @@ func intent(e event) {
 	}
 	patch, v := e.payment(id, status, "amount_received")
 	// Apps use the plain "plan" of an intent for their own ends.
-	v.Plan = e.object.Get("metadata", "payhook_plan").Text()
+	v.Plan, v.Quantity = e.object.Get("metadata", "payhook_plan").Text(), e.quantity()
+	e.date(&v)
 	if status == billing.Failed || status == billing.Canceled {
 		declined := e.object.Get("last_payment_error").First("message", "code").Text()
 		v.FailureReason = cmp.Or(e.object.Get("cancellation_reason").Text(), declined)
@@ -74,7 +75,7 @@ func charge(e event) {
 		status = billing.Pending
 	}
 	patch, v := e.payment(cmp.Or(e.object.Get("payment_intent").Required().ID(), id), status, "amount_captured")
-	v.ExternalID, v.FailureReason = id, e.object.Get("failure_message").Text()
+	v.ExternalID, v.FailureReason, v.MadeAt = id, e.object.Get("failure_message").Text(), e.Created
 
 	refunded := provider.OrZero(e.object.Get("amount_refunded").Minor())
 	if whole && refunded == 0 {

@@ -71,6 +71,7 @@ var decoders = map[string]func(event){
 	SyncTypePrefix + "checkout.session": synced(syncedSession),
 	SyncTypePrefix + "customer":         synced(customer),
 	SyncTypePrefix + "invoice":          synced(invoice),
+	SyncTypePrefix + "invoice_payment":  synced(invoicePayment),
 	SyncTypePrefix + "payment_intent":   synced(intent),
 	SyncTypePrefix + "charge":           synced(charge),
 	SyncTypePrefix + "refund":           synced(syncedRefund),
@@ -105,6 +106,7 @@ func read(root payload.Node, e *provider.Event) {
 	e.Livemode = root.Get("livemode").Bool()
 
 	data := root.Get("data")
+	e.Created = data.Get("object").Quiet().Get("created").Time()
 	provider.Dispatch(e, decoders, decoderName(e.Type), data, event{
 		Event: e, object: data.Get("object"), previous: data.Get("previous_attributes"),
 		account: root.Get("account").Required().ID(), sync: root.Get("sync"),
@@ -127,6 +129,20 @@ func (e event) origin() billing.Origin {
 }
 
 func (e event) metadata() billing.Metadata { return e.object.Get("metadata").Metadata() }
+
+// quantity returns how many of its plan a sale is for, where the seller's metadata says.
+func (e event) quantity() *int64 { return e.object.Get("metadata", "payhook_quantity").Count() }
+
+// date says when a purchase was paid. What a sync read shows only when it was made.
+func (e event) date(v *billing.PaymentReport) {
+	switch {
+	case v.Status != billing.Succeeded:
+	case strings.HasPrefix(e.Type, provider.SyncTypePrefix):
+		v.MadeAt = e.Created
+	default:
+		v.PaidAt = e.At
+	}
+}
 
 func (e event) failed() bool {
 	return strings.HasSuffix(e.Type, "_failed") || e.sync.Get("failed").True()

@@ -38,7 +38,13 @@ func subscription(e event) {
 
 	rank := billing.Rank{Tier: tier(state.Status, e.Type == subscriptionEvents+"created"), At: e.At}
 	if e.Type == ImportedType {
-		rank.Tie = -1
+		rank.Tie, e.Listed = -1, true
+	}
+	// Only an event that leaves past_due comes after the others of its second, and
+	// one that enters it stands for the one before, which may be lost.
+	was := e.previous.Quiet().Get("status").Text()
+	if was != string(billing.PastDue) && (was != "" || state.Status != billing.PastDue) {
+		billing.SlotStanding.Put(patch, rank, billing.Mark{})
 	}
 	billing.SlotSnapshot.Put(patch, rank, state)
 	if user != "" {
@@ -90,7 +96,7 @@ func snapshot(l layers) (v billing.Snapshot) {
 		price, quantity := item.First("price", "plan"), item.Get("quantity").Count()
 		v.Items = append(v.Items, billing.Item{
 			Price: price.ID(), LookupKey: price.Get("lookup_key").Text(), Product: price.Get("product").ID(),
-			Quantity: quantity,
+			Quantity: quantity, Tiered: price.Get("billing_scheme").Text() == "tiered",
 		})
 		v.Quantity = cmp.Or(v.Quantity, quantity)
 		// Items on different intervals renew apart. The last start is the latest
@@ -104,6 +110,7 @@ func snapshot(l layers) (v billing.Snapshot) {
 	if len(v.Items) == 0 {
 		if plan := cmp.Or(l.get("plan", "id").ID(), l.get("plan").ID()); plan != "" {
 			v.Items = []billing.Item{{Price: plan, Product: l.get("plan", "product").ID(), Quantity: v.Quantity}}
+			v.Items[0].Tiered = l.get("plan", "billing_scheme").Text() == "tiered"
 		}
 	}
 	v.PeriodStart = cmp.Or(l.get("current_period_start").Time(), v.PeriodStart)
