@@ -3,10 +3,11 @@ package billing
 import (
 	"fmt"
 	"testing"
+	"time"
 )
 
 func paymentOf(p Policy, events ...Facts) Payment {
-	return p.payment(Resolved{Record: recordOf(KindPayment, events...)})
+	return p.payment(Resolved{Record: recordOf(KindPayment, events...)}, time.Time{})
 }
 
 func reported(slot Slot[PaymentReport], at Time, status Status) Facts {

@@ -18,8 +18,9 @@ func TestAMappingIsReadAsWrittenOrRefused(t *testing.T) {
 }
 
 func TestALookupKeyBeatsANamedPlanOnlyIfItIsAMappedPlan(t *testing.T) {
+	plan := func(items ...Item) string { return twoPlans.highest(twoPlans.subscribed(items, Holding{Name: "named"})) }
 	pro, team := Item{LookupKey: "pro"}, Item{LookupKey: "team"}
-	equal(t, "the higher first", twoPlans.resolve([]Item{team, pro}, "named"), "team")
-	equal(t, "the higher last", twoPlans.resolve([]Item{pro, team}, "named"), "team")
-	equal(t, "no plan's name", twoPlans.resolve([]Item{{LookupKey: "monthly"}}, "named"), "named")
+	equal(t, "the higher first", plan(team, pro), "team")
+	equal(t, "the higher last", plan(pro, team), "team")
+	equal(t, "no plan's name", plan(Item{LookupKey: "monthly"}), "named")
 }

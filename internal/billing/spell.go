@@ -11,7 +11,7 @@ import (
 // one after it that was. Both have their snapshot's rank.
 const (
 	SlotStanding Slot[Mark]      = "standing"
-	overdue      Family[Overdue] = "was_past_due:"
+	Overdues     Family[Overdue] = "was_past_due:"
 )
 
 // Overdue is one sighting of a subscription that was past due.
@@ -37,7 +37,7 @@ func (r Record) NoteSpell(read bool) {
 			sighting.Since = SlotSnapshot.In(r).Value.PeriodStart
 		}
 		// The newest sort first, and so are the ones that a full record keeps.
-		overdue.Of(fmt.Sprintf("%015x", int64(EndOfTime-fact.At))).Put(r, fact.Rank, sighting)
+		Overdues.Of(fmt.Sprintf("%015x", int64(EndOfTime-fact.At))).Put(r, fact.Rank, sighting)
 	} else if _, held := r.Facts[string(SlotStanding)]; !held {
 		fact.Tie++
 		SlotStanding.Put(r, fact.Rank, Mark{})
@@ -48,7 +48,7 @@ func (r Record) NoteSpell(read bool) {
 func (f Facts) dropEndedSpells() {
 	standing, held := f[string(SlotStanding)]
 	for slot, fact := range f {
-		if held && strings.HasPrefix(slot, string(overdue)) && fact.Compare(standing.Rank) < 0 {
+		if held && strings.HasPrefix(slot, string(Overdues)) && fact.Compare(standing.Rank) < 0 {
 			delete(f, slot)
 		}
 	}
@@ -57,7 +57,7 @@ func (f Facts) dropEndedSpells() {
 // PastDueSince returns when the spell of a subscription that is past due began.
 func (r Record) PastDueSince() Time {
 	var first Known[Overdue]
-	for _, sighting := range overdue.In(r) {
+	for _, sighting := range Overdues.In(r) {
 		if !first.Held || sighting.At < first.At {
 			first = sighting
 		}

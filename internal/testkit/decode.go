@@ -61,6 +61,9 @@ func factsOf(e provider.Event) map[string]json.RawMessage {
 	facts := map[string]json.RawMessage{}
 	for _, patch := range e.Patches {
 		for slot, fact := range patch.Facts {
+			if slot == string(billing.SlotStanding) || strings.HasPrefix(slot, string(billing.Overdues)) {
+				continue // every snapshot has one of these, which test/order looks at
+			}
 			facts[string(patch.Key.Kind)+"/"+patch.Key.ID+" "+slot] = json.RawMessage(fact.Values[0])
 		}
 	}
