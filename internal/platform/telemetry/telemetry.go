@@ -37,6 +37,7 @@ var (
 	NotificationLag     = Metric{"NotificationLag", "Milliseconds"}
 	AbandonedDeliveries = Metric{"AbandonedDeliveries", "Count"}
 	FailedDeliveries    = Metric{"FailedDeliveries", "Count"}
+	Undelivered         = Metric{"Undelivered", "Count"} // those two together, so that their alarm pays for one
 	DeliveryErrors      = Metric{"DeliveryErrors", "Count"}
 	ChangesSetAside     = Metric{"ChangesSetAside", "Count"}
 	Sweeps              = Metric{"Sweeps", "Count"}
