@@ -16,7 +16,7 @@ import (
 
 func main() {
 	warm := []awsconn.Service{awsconn.SecretsManager, awsconn.DynamoDB}
-	env := awsconn.Start(warm, "PAYHOOK_STATE_TABLE", "PAYHOOK_ACCESS_TABLE")
+	env := awsconn.Start(warm, "PAYHOOK_STATE_TABLE", "PAYHOOK_ACCESS_TABLE").WithCatalog()
 	reads := &api.API{
 		Ledger:  ledger.Ledger{Store: env.DB, Policy: env.Settings.Policy, Now: time.Now},
 		Secrets: secrets.Cached(env.AWS, os.Getenv, time.Now), Log: env.Log,

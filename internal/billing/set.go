@@ -82,6 +82,9 @@ func (s Set) Of(user string) (held []Resolved) {
 			held = append(held, resolved)
 		}
 	}
-	slices.SortFunc(held, func(a, b Resolved) int { return cmp.Compare(a.Key.String(), b.Key.String()) })
+	slices.SortFunc(held, Resolved.Compare)
 	return held
 }
+
+// Compare orders records by key.
+func (r Resolved) Compare(o Resolved) int { return cmp.Compare(r.Key.String(), o.Key.String()) }

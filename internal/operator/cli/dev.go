@@ -22,8 +22,9 @@ func devCommand(sh *shell) *cobra.Command {
 		Use:   "dev",
 		Short: "Serve every route locally, and print each notification",
 		Long: "Serve every route locally, from the code that the functions run.\n\n" +
-			"Settings and secrets come from the environment. Notifications go to standard\n" +
-			"output, and the log to standard error.",
+			"Settings and secrets come from the environment, and the catalogue from plans.toml\n" +
+			"or the path in PAYHOOK_CATALOG. Notifications go to standard output, and the log\n" +
+			"to standard error.",
 		Example: "  payhook dev\n  PAYHOOK_PLANS=price_a=pro STRIPE_WEBHOOK_SECRET=whsec_123 payhook dev\n" +
 			"  payhook dev --dynamodb http://127.0.0.1:8000",
 		RunE: func(c *cobra.Command, _ []string) error {

@@ -12,11 +12,13 @@ import (
 	"sync"
 	"time"
 
+	"github.com/payhook-dev/payhook/internal/operator/catalogfile"
 	"github.com/payhook-dev/payhook/internal/operator/console"
 	"github.com/payhook-dev/payhook/internal/operator/local"
 	"github.com/payhook-dev/payhook/internal/operator/stack"
 	"github.com/payhook-dev/payhook/internal/operator/standin"
 	"github.com/payhook-dev/payhook/internal/platform/telemetry"
+	"github.com/payhook-dev/payhook/internal/platform/text"
 	"github.com/payhook-dev/payhook/internal/platform/web"
 	"github.com/payhook-dev/payhook/internal/provider/providers"
 	"github.com/payhook-dev/payhook/internal/service/api"
@@ -53,9 +55,12 @@ func Start(ctx context.Context, o Options) (*Server, error) {
 	for _, v := range providers.Settings {
 		config.Settings[v.Name], _ = o.LookupEnv(v.Name)
 	}
-	chosen, err := providers.Settings.FromMap(config.Settings)
+	path, _ := o.LookupEnv(catalogfile.Variable)
+	var catalogErr error
+	config.Catalog, catalogErr = catalogfile.Load(text.ID(path))
+	chosen, err := config.Chosen(o.LookupEnv)
 	secrets, secretsErr := local.NewSecrets(o.Dir, o.LookupEnv)
-	if err = errors.Join(err, secretsErr); err != nil {
+	if err = errors.Join(catalogErr, err, secretsErr); err != nil {
 		return nil, err
 	}
 	verifiers, err := standin.Verifiers(standin.Local{Dir: o.Dir, Settings: chosen, LookupEnv: o.LookupEnv, Now: o.Now})

@@ -3,6 +3,7 @@
 package local
 
 import (
+	"cmp"
 	"context"
 	"encoding/json"
 	"errors"
@@ -12,7 +13,10 @@ import (
 	"path/filepath"
 
 	"github.com/payhook-dev/payhook/internal/aws/awsconn"
+	"github.com/payhook-dev/payhook/internal/billing"
 	"github.com/payhook-dev/payhook/internal/platform/secret"
+	"github.com/payhook-dev/payhook/internal/platform/settings"
+	"github.com/payhook-dev/payhook/internal/provider/providers"
 	"github.com/payhook-dev/payhook/internal/store/dynamo"
 )
 
@@ -34,6 +38,7 @@ type Config struct {
 	// Tables is the prefix of the DynamoDB tables' names.
 	Tables   string            `json:"tables,omitempty"`
 	Settings map[string]string `json:"settings"`
+	Catalog  billing.Catalog   `json:"catalog,omitempty"`
 	// FromEnvironment lists the secrets that the server's environment sets.
 	FromEnvironment []secret.Name                `json:"secrets_from_environment"`
 	Doubts          map[secret.Name]secret.Doubt `json:"doubts,omitempty"`
@@ -43,6 +48,18 @@ type Config struct {
 func LoadConfig(dir string) (c Config, err error) {
 	err = readJSON(filepath.Join(dir, configFile), &c)
 	return c, err
+}
+
+// Chosen returns the server's settings and catalogue. A variable that lookupEnv has comes first.
+func (c Config) Chosen(lookupEnv func(string) (string, bool)) (settings.Settings, error) {
+	s, err := providers.Settings.Load(func(name string) string {
+		value, _ := lookupEnv(name)
+		return cmp.Or(value, c.Settings[name])
+	})
+	if err == nil {
+		s.Policy.Plans, err = s.Policy.Plans.With(c.Catalog)
+	}
+	return s, err
 }
 
 // Save writes the configuration into dir.

@@ -3,6 +3,7 @@ package ledger
 
 import (
 	"context"
+	"slices"
 	"time"
 
 	"github.com/payhook-dev/payhook/internal/billing"
@@ -67,7 +68,24 @@ func (l Ledger) View(ctx context.Context, key billing.Key) (billing.View, error)
 		return nil, err
 	}
 	resolved, err := l.Resolve(ctx, r)
-	return l.Policy.View(resolved, l.Now()), err
+	if err != nil {
+		return nil, err
+	}
+	return l.Lined(ctx, resolved, l.Now())
+}
+
+// Lined returns what a record shows at a time. For a pass that reads its user's
+// other records, as it starts when the one before it ends.
+func (l Ledger) Lined(ctx context.Context, r billing.Resolved, at time.Time) (billing.View, error) {
+	view := l.Policy.View(r, at)
+	if view == nil || view.Head().UserID == nil || !l.Policy.HasPass(view.Head().Grant) {
+		return view, nil
+	}
+	user := *view.Head().UserID
+	held, err := l.Holdings(ctx, user, false)
+	held = append(slices.DeleteFunc(held, func(other billing.Resolved) bool { return other.Key == r.Key }), r)
+	slices.SortFunc(held, billing.Resolved.Compare)
+	return l.Policy.Entitlements(user, held, at).View(r.Key), err
 }
 
 // Holdings returns a user's records: all of them, or those that bear on access.
