@@ -41,6 +41,8 @@ var (
 	DeliveryErrors      = Metric{"DeliveryErrors", "Count"}
 	ChangesSetAside     = Metric{"ChangesSetAside", "Count"}
 	Sweeps              = Metric{"Sweeps", "Count"}
+	WriteFailures       = Metric{"WriteFailures", "Count"}
+	ErasuresOverdue     = Metric{"ErasuresOverdue", "Count"}
 )
 
 // Sample is one measurement.
