@@ -1,5 +1,5 @@
-// Command sync is the Lambda function that reads Stripe's recent events on a
-// schedule, and takes in those whose webhooks never came.
+// Command sync is the Lambda function that reads the providers' APIs on a schedule,
+// and takes in what their webhooks never brought.
 package main
 
 import (
@@ -10,8 +10,8 @@ import (
 
 	"github.com/payhook-dev/payhook/internal/aws/awsconn"
 	"github.com/payhook-dev/payhook/internal/aws/secrets"
+	"github.com/payhook-dev/payhook/internal/provider/apis"
 	"github.com/payhook-dev/payhook/internal/provider/remote"
-	"github.com/payhook-dev/payhook/internal/provider/stripe/stripeapi"
 	"github.com/payhook-dev/payhook/internal/service/sync"
 	"github.com/payhook-dev/payhook/internal/store"
 )
@@ -20,9 +20,8 @@ func main() {
 	env := awsconn.Start(nil, "PAYHOOK_STATE_TABLE", "PAYHOOK_EVENTS_TABLE", "PAYHOOK_LOOKUP_TABLE")
 	lambda.Start(sync.Scheduled{
 		Syncer: sync.Syncer{
-			API: stripeapi.API, Base: os.Getenv("PAYHOOK_STRIPE_API_BASE"), Clock: remote.Clock{Now: time.Now},
-			Store: store.Store{Backend: env.DB}, Settings: env.Settings,
+			Clock: remote.Clock{Now: time.Now}, Store: store.Store{Backend: env.DB}, Settings: env.Settings,
 		},
-		Secrets: secrets.Cached(env.AWS, os.Getenv, time.Now), Log: env.Log,
+		APIs: apis.All, Secrets: secrets.Cached(env.AWS, os.Getenv, time.Now), Getenv: os.Getenv, Log: env.Log,
 	}.Run)
 }

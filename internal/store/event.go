@@ -57,6 +57,9 @@ type Event struct {
 	Body      []byte    `json:"-"`
 }
 
+// Hush has the app hear nothing of a write but a change in access.
+func (w *Write) Hush() { w.Event.Quiet, w.Event.Forward = true, false }
+
 // Key returns "provider/id".
 func (e Event) Key() string { return e.Provider + "/" + e.ID }
 

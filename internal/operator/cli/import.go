@@ -37,6 +37,7 @@ func importCommand(sh *shell) *cobra.Command {
 func (r *replaying) importFiles(ctx context.Context) error {
 	p, _ := providers.Named(cmp.Or(r.filter.Provider, stripe.Provider.Name))
 	r.importer = r.replayer.Importer()
+	r.importer.Quiet = r.quiet
 	for _, path := range r.files {
 		if err := r.importFile(ctx, p, path); err != nil {
 			return err

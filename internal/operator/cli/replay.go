@@ -27,6 +27,7 @@ type replaying struct {
 	filter      history.EventFilter
 	files       []string
 	all, dryRun bool
+	quiet       bool
 	asOf        time.Time
 
 	replayer replay.Replayer
@@ -68,6 +69,7 @@ func (r *replaying) command(isFile func(arg string) bool, c *cobra.Command) *cob
 		return withStack(r.shell, c, ids, len(r.files) > 0 && c.Flag("data").Changed && !r.dryRun, r.run)
 	}
 	c.Flags().BoolVar(&r.dryRun, "dry-run", false, "say what would change, and write nothing")
+	c.Flags().BoolVar(&r.quiet, "quiet", false, "for files: "+quietUsage)
 	c.Flags().Var(moment{&r.asOf, r.Now}, "as-of",
 		"when the files' Stripe objects were exported, so that they replace anything older")
 	return c
@@ -88,6 +90,8 @@ func (r *replaying) check(ids []string) error {
 		return errors.New("an operator's events cannot be imported: use payhook link --file, or payhook grant")
 	case !r.asOf.IsZero() && len(r.files) == 0:
 		return errors.New("--as-of dates the objects in files, and no file was given")
+	case r.quiet && (len(r.files) == 0 || len(ids) > 0):
+		return errors.New("--quiet is for files alone")
 	case r.asOf.After(r.Now()):
 		return errors.New("--as-of is in the future, where it would outrank real events")
 	case named && (r.all || r.filter != history.EventFilter{Provider: r.filter.Provider}):

@@ -12,58 +12,72 @@ import (
 
 	"github.com/payhook-dev/payhook/internal/operator/dryrun"
 	"github.com/payhook-dev/payhook/internal/operator/stack"
+	"github.com/payhook-dev/payhook/internal/operator/standin"
 	"github.com/payhook-dev/payhook/internal/platform/secret"
 	"github.com/payhook-dev/payhook/internal/platform/text"
+	"github.com/payhook-dev/payhook/internal/provider/apis"
 	"github.com/payhook-dev/payhook/internal/provider/remote"
-	"github.com/payhook-dev/payhook/internal/provider/stripe"
-	"github.com/payhook-dev/payhook/internal/provider/stripe/stripeapi"
 	"github.com/payhook-dev/payhook/internal/service/sync"
 	"github.com/payhook-dev/payhook/internal/store"
 )
 
-// stripeSync is one run of `payhook sync stripe`.
-type stripeSync struct {
+// syncing is one run of `payhook sync`.
+type syncing struct {
 	*shell
-	dryRun, eventsOnly bool
-	since              time.Time
-	base               string
+	api                       remote.API
+	dryRun, eventsOnly, quiet bool
+	since                     time.Time
+	base                      string
 	// printed counts the findings written so far.
 	printed int
 }
 
 func syncCommand(sh *shell) *cobra.Command {
-	s := &stripeSync{shell: sh}
+	var commands []*cobra.Command
+	for _, api := range apis.All {
+		commands = append(commands, (&syncing{shell: sh, api: api}).command())
+	}
+	return group("sync", "Bring in existing customers, and repair what missed webhooks left wrong", commands...)
+}
+
+func (s *syncing) command() *cobra.Command {
+	name, short := s.api.Provider.Name, "Read from "+s.api.Title+", and store what differs"
 	c := &cobra.Command{
-		Use:   "stripe [--dry-run] [--since TIME] [--api-base URL]",
-		Short: "Read a Stripe account, and store what differs",
-		Long: "Read a Stripe account, and store what differs.\n\n" +
-			"The key is STRIPE_API_KEY, or else the stripe-api secret. A read-only restricted key is enough.\n" +
-			"It is safe while webhooks arrive, and can be stopped and run again.",
-		Example: "  payhook sync stripe --dry-run\n  payhook sync stripe --stack payhook-prod",
-		RunE: func(c *cobra.Command, args []string) error {
-			if s.eventsOnly && !s.since.IsZero() {
-				return misuse("--events goes on from where it last stopped: drop --since")
-			}
-			return withStack(sh, c, args, true, s.run)
-		},
+		Use: name + " [--dry-run] [--quiet] [--since TIME] [--api-base URL]", Short: short,
+		Long: fmt.Sprintf("%s.\nIt is safe while webhooks arrive, and can be stopped and run again.\n\n"+
+			"The key is %s, or else the %s secret.\n%s", short, s.api.Key.Variable(), s.api.Key.Name, s.api.Help),
+		Example: fmt.Sprintf("  payhook sync %s --dry-run\n  payhook sync %[1]s --quiet --stack payhook-prod", name),
+		RunE:    func(c *cobra.Command, args []string) error { return withStack(s.shell, c, args, true, s.run) },
 	}
 	flags := c.Flags()
 	flags.BoolVar(&s.dryRun, "dry-run", false, "name what differs, and change nothing")
-	flags.Var(moment{&s.since, sh.Now}, "since", "only objects created from this time or age on, such as 30d")
-	flags.BoolVar(&s.eventsOnly, "events", false, "only take in events that never arrived, as the schedule does")
-	flags.Var(word{&s.base}, "api-base", "`URL` of Stripe's API")
-	return group("sync", "Bring in existing customers, and repair what missed webhooks left wrong", c)
+	flags.BoolVar(&s.quiet, "quiet", false, quietUsage)
+	flags.Var(moment{&s.since, s.Now}, "since", "only what was created from this time or age on, such as 30d")
+	flags.BoolVar(&s.eventsOnly, "events", false, "do one run of the schedule, which takes in events that never arrived")
+	flags.Var(word{&s.base}, "api-base", "`URL` whose scheme and host replace the API's")
+	return c
 }
 
-func (s *stripeSync) run(ctx context.Context, stack *stack.Stack, _ []string) error {
+const quietUsage = "send the app only entitlements.changed, so that old payments draw no receipts"
+
+func (s *syncing) run(ctx context.Context, stack *stack.Stack, _ []string) error {
 	key, err := s.key(ctx, stack)
 	if err != nil {
 		return err
 	}
+	if s.base == "" && s.api.BaseVariable != "" {
+		s.base, _ = s.LookupEnv(s.api.BaseVariable)
+	}
 	syncer := sync.Syncer{
-		API: stripeapi.API, Key: key, Base: s.base, Clock: remote.Clock{Now: s.Now},
+		API: s.api, Key: key, Base: s.base, Clock: remote.Clock{Now: s.Now}, Quiet: s.quiet,
 		Store: stack.Store, Settings: stack.Settings, Found: s.print,
 		Progress: func(list string, done int) { s.meter.show(list+" read", done, 0) },
+	}
+	if standIn, plays := standin.All[s.api.Provider.Name]; plays && !stack.Deployed {
+		local := standin.Local{Dir: stack.Name, Settings: stack.Settings, LookupEnv: s.LookupEnv, Now: s.Now}
+		if syncer.Verifier, err = standIn.Verifier(local); err != nil {
+			return err
+		}
 	}
 	if s.dryRun {
 		scratch, err := dryrun.Over(stack.Store.Backend)
@@ -76,7 +90,7 @@ func (s *stripeSync) run(ctx context.Context, stack *stack.Stack, _ []string) er
 
 	var report sync.Report
 	if s.eventsOnly {
-		report, err = syncer.Recover(ctx)
+		report, err = syncer.RecoverSince(ctx, s.since)
 	} else {
 		report, err = syncer.Sync(ctx, s.since)
 	}
@@ -96,19 +110,19 @@ func (s *stripeSync) run(ctx context.Context, stack *stack.Stack, _ []string) er
 }
 
 // key returns the newest API key, from the environment or else from the stack.
-func (s *stripeSync) key(ctx context.Context, stack *stack.Stack) (string, error) {
-	variable := stripe.APIKey.Variable()
+func (s *syncing) key(ctx context.Context, stack *stack.Stack) (string, error) {
+	variable := s.api.Key.Variable()
 	value, _ := s.LookupEnv(variable)
-	members, err := secret.Parse(stripe.APIKey, value)
+	members, err := secret.Parse(s.api.Key, value)
 	if errors.Is(err, secret.ErrUnusable) {
 		return "", fmt.Errorf("%s: %w", variable, err)
 	}
 	if err != nil {
-		members, err = stack.Secrets().Members(ctx, stripe.APIKey)
+		members, err = stack.Secrets().Members(ctx, s.api.Key)
 	}
 	switch {
 	case errors.Is(err, secret.ErrUnset):
-		return "", fmt.Errorf("there is no API key: set %s, or run `payhook secret set stripe-api`", variable)
+		return "", fmt.Errorf("there is no API key: set %s, or run `payhook secret set %s`", variable, s.api.Key.Name)
 	case err != nil:
 		return "", fmt.Errorf("read the API key: %w", err)
 	}
@@ -116,7 +130,7 @@ func (s *stripeSync) key(ctx context.Context, stack *stack.Stack) (string, error
 }
 
 // print writes a finding at once, so that memory does not grow with the account.
-func (s *stripeSync) print(f sync.Finding) {
+func (s *syncing) print(f sync.Finding) {
 	if f.Verdict == sync.Added && !s.dryRun && !s.json && !s.eventsOnly {
 		return // a first sync adds every record
 	}
@@ -139,16 +153,19 @@ func (s *stripeSync) print(f sync.Finding) {
 	if f.Object != "" && f.Object != f.Record.ID {
 		parts = append(parts, "("+f.Object+")")
 	}
+	if f.Email != "" {
+		f.Detail += ", " + f.Email
+	}
 	s.say("%-10s %s", verdict, strings.TrimSpace(strings.Join(append(parts, f.Detail), " ")))
 }
 
 // writeJSON writes a prefix, and then a value without its first skip bytes.
-func (s *stripeSync) writeJSON(prefix string, value any, skip int) {
+func (s *syncing) writeJSON(prefix string, value any, skip int) {
 	encoded, _ := json.Marshal(value) // cannot fail: findings and reports are plain data
 	fmt.Fprintf(text.Writer{To: s.Out}, "%s%s", prefix, encoded[skip:])
 }
 
-func (s *stripeSync) summarize(report sync.Report, finished bool) {
+func (s *syncing) summarize(report sync.Report, finished bool) {
 	s.meter.clear()
 	for _, warning := range report.Warnings {
 		fmt.Fprintln(s.Err, "Warning:", text.Line(warning))

@@ -3,7 +3,6 @@ package cli_test
 import (
 	"strings"
 	"testing"
-	"time"
 
 	"github.com/payhook-dev/payhook/internal/operator/cli"
 	"github.com/payhook-dev/payhook/internal/testkit"
@@ -13,7 +12,6 @@ import (
 
 // stripeAccount returns an account that holds the events' objects, and the command that syncs it.
 func (r *rig) stripeAccount(events ...body.Event) (*fakestripe.Server, func(flags ...string) []string) {
-	r.clock.Advance(999 * time.Millisecond) // a sync waits for the next second
 	account := fakestripe.New(r.clock.Now)
 	r.t.Cleanup(account.Close)
 	for _, e := range events {

@@ -20,6 +20,8 @@ import (
 // Importer stores events from an operator's files, which stand in for a signature.
 type Importer struct {
 	Replayer
+	// Quiet tells the app only of changes in access.
+	Quiet bool
 	// before is what each record showed when the import first came to it.
 	before map[billing.Key]string
 }
@@ -42,6 +44,9 @@ func (im *Importer) Import(ctx context.Context, p provider.Provider, body []byte
 	arrival := ingest.Arrival{Provider: p, Body: body, ReceivedAt: im.records.Now(), Digest: noID}
 	w := ingest.Prepare(arrival, im.settings, im.records.Now)
 	w.Event.Imported, w.Event.Forward = true, false
+	if im.Quiet {
+		w.Hush()
+	}
 
 	before, err := im.shownBy(ctx, w.Patches)
 	if err != nil {

@@ -45,6 +45,9 @@ func (r Replayer) Stored(ctx context.Context, id string) (Replayed, error) {
 	w.Replace, w.Started = true, r.records.Now()
 	w.Event.ID, w.Event.ExpiresAt, w.Event.Forward = old.ID, old.ExpiresAt, old.Forward
 	w.Event.Recovered, w.Event.Imported = old.Recovered, old.Imported
+	if old.Quiet {
+		w.Hush()
+	}
 
 	dismissed := old.Outcome == store.Ignored && old.Error != ""
 	if (settled || dismissed) && len(w.Patches) == 0 {

@@ -61,8 +61,6 @@ type Client struct {
 
 	mu       sync.Mutex
 	lastSent time.Time
-	// ahead is the least by which the provider's clock is known to lead ours.
-	ahead    *time.Duration
 	requests atomic.Int64
 }
 
@@ -168,7 +166,7 @@ func (c *Client) send(ctx context.Context, r Request) (Answer, error) {
 		return Answer{}, err
 	}
 	defer response.Body.Close()
-	readAt := billing.TimeOf(c.onProvidersClock(sent, c.Now(), response.Header).Truncate(time.Second))
+	readAt := billing.TimeOf(onProvidersClock(sent, c.Now(), response.Header).Truncate(time.Second))
 	body, err := io.ReadAll(io.LimitReader(response.Body, maxAnswerBytes))
 	if err != nil {
 		return Answer{}, err
@@ -188,22 +186,15 @@ func (c *Client) pace(ctx context.Context, gap time.Duration) (err error) {
 	return err
 }
 
-// onProvidersClock returns a time that the provider's clock had reached when a
-// request was sent. A Date header is never later than its answer's arrival, so each
-// shows a lead that the provider's clock has at least. The local clock only measures
-// intervals: however little it is fast, a read would beat a webhook that came after it.
-func (c *Client) onProvidersClock(sent, answered time.Time, header http.Header) time.Time {
+// onProvidersClock returns a time that the provider's clock had reached when a request
+// was sent. The local clock only measures how long that took: however little it is
+// fast, a read that it dated would beat a webhook that came after it.
+func onProvidersClock(sent, answered time.Time, header http.Header) time.Time {
 	date, err := http.ParseTime(header.Get("Date"))
 	if err != nil {
 		return sent
 	}
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	lead := date.Sub(answered)
-	if c.ahead == nil || lead > *c.ahead || !sent.Add(*c.ahead).Before(date.Add(time.Second)) {
-		c.ahead = &lead // the best so far, or the one before has been shown wrong
-	}
-	return sent.Add(*c.ahead)
+	return date.Add(-answered.Sub(sent))
 }
 
 // retries returns how often a request that gets this answer is sent again.

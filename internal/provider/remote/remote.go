@@ -38,10 +38,14 @@ type Session struct {
 	// Base is the operator's address for the API, or "". Client already sends there.
 	Key, Base string
 	Settings  settings.Settings
+	// Verifier, if set, replaces the provider's own, as a local stack's does.
+	Verifier provider.Verifier
 	// Started is when the run began, on payhook's clock.
 	Started billing.Time
 	// Since is the operator's bound on the objects' creation, or zero.
 	Since billing.Time
+	// Warn tells the operator of something that does not stop the run.
+	Warn func(string)
 	// Stored visits every record, in no set order, for a provider that cannot list its own.
 	Stored func(context.Context) iter.Seq2[billing.Record, error]
 }
@@ -64,6 +68,8 @@ type Account struct {
 	// Pending lists events that may still be on their way, and that a later change
 	// can have undone. It may be nil.
 	Pending *List
+	// Customers, if set, is read again for the addresses of payers with no user.
+	Customers *List
 }
 
 // List is one of a provider's lists.
@@ -84,6 +90,8 @@ type List struct {
 	// Unshown names the fields of a record's view that webhooks fill and this list
 	// does not. They are no reason to store an object.
 	Unshown []string
+	// Contacts stores a customer for its email address alone.
+	Contacts bool
 	// When, if set, reports whether the list is needed after those before it.
 	When func() bool
 	// Reverse has the command store the objects in the opposite order to the list's.

@@ -78,7 +78,8 @@ func (e event) invoiceStatus() billing.Status {
 func (e event) settle(invoice billing.InvoiceReport, subscriber string) {
 	patch := e.Patch(billing.KindSubscription, invoice.Subscription)
 	paidAt := cmp.Or(e.object.Get("status_transitions", "paid_at").Time(), e.At)
-	if provider.OrZero(invoice.AmountPaid) > 0 {
+	// A sync that did not read the earlier invoices knows only that one was settled.
+	if provider.OrZero(invoice.AmountPaid) > 0 && !e.sync.Get("renewal").True() {
 		provider.FirstPaid(patch, paidAt, invoice.Origin, subscriber)
 	} else {
 		billing.SlotPaidNothing.Put(patch, billing.Earliest(paidAt), billing.Mark{})

@@ -21,9 +21,12 @@ func refund(e event) {
 		return
 	}
 	v := billing.Refund{
-		Status:    e.object.Get("status").Status(provider.RefundStatuses),
+		Status:    billing.Pending, // old refunds have none, and the charge's total then decides
 		Amount:    provider.OrZero(e.object.Get("amount").Required().Minor()),
 		CreatedAt: e.object.Get("created").Time(),
+	}
+	if status := e.object.Get("status"); status.Set() {
+		v.Status = status.Status(provider.RefundStatuses)
 	}
 	rank := e.RefundRank(v.Status)
 	if v.Status == billing.Failed {

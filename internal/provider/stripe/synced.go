@@ -7,13 +7,14 @@ import (
 
 	"github.com/payhook-dev/payhook/internal/billing"
 	"github.com/payhook-dev/payhook/internal/platform/secret"
+	"github.com/payhook-dev/payhook/internal/provider"
 )
 
 // An object that a sync read is wrapped in an event whose id starts with
 // SyncIDPrefix, and whose type is SyncTypePrefix and the object's own type.
 const (
 	SyncIDPrefix   = "sync_"
-	SyncTypePrefix = "sync."
+	SyncTypePrefix = provider.SyncTypePrefix
 )
 
 // APIKey is the secret that a sync reads Stripe's API with.
@@ -36,8 +37,12 @@ func checkAPIKey(member string) error {
 //
 //   - failed stands for the *_failed event of a session or a payment intent.
 //   - first_payment lets a session date the first payment, as no invoice does.
+//   - renewal keeps an invoice from dating the first payment, as earlier ones were not read.
+//   - failed_by is when the charges were read, whose totals leave out a failed refund.
 //   - pause_period_end stands for the event that began a void pause, which came
-//     after paused_after. Both are in Unix seconds.
+//     after paused_after.
+//
+// Times are in Unix seconds.
 
 // synced makes a decoder's facts lose a tie with an event's. An event of the
 // second in which an object was read may tell of a change after the read.
@@ -81,9 +86,9 @@ func syncedSession(e event) {
 	}
 }
 
-// syncedRefund dates a refund just before any charge that is read with it or
-// after it. That charge's total already leaves the refund out if it has failed.
+// syncedRefund dates a refund just before any charge that the same sync reads.
+// That charge's total already leaves the refund out if it has failed.
 func syncedRefund(e event) {
-	e.At--
+	e.At = cmp.Or(e.sync.Get("failed_by").Time(), e.At) - 1
 	refund(e)
 }

@@ -130,7 +130,7 @@ func TestPlainHTTPIsForLoopbackOnly(t *testing.T) {
 func TestItKeepsToTwentyRequestsASecond(t *testing.T) {
 	r := newRig(t)
 	requests := testkit.Must(r.try()).Requests
-	if took := r.clock.Now().Sub(testkit.Epoch) - time.Second; took < time.Duration(requests-1)*time.Second/20 {
+	if took := r.clock.Now().Sub(testkit.Epoch) - 2*time.Second; took < time.Duration(requests-1)*time.Second/20 {
 		t.Errorf("%d requests took %s", requests, took)
 	}
 }
@@ -139,7 +139,10 @@ func TestAReadIsDatedByStripesClockBeforeTheRequest(t *testing.T) {
 	for name, c := range map[string]struct {
 		skew   time.Duration
 		noDate bool
-	}{"in step": {}, "ahead": {skew: time.Hour}, "behind": {skew: -time.Hour}, "no Date": {noDate: true}} {
+	}{
+		"in step": {}, "ahead": {skew: time.Hour}, "behind": {skew: -time.Hour}, "no Date": {noDate: true},
+		"behind by less than the request takes": {skew: -3 * time.Second},
+	} {
 		t.Run(name, func(t *testing.T) {
 			r := newRig(t)
 			r.holds(sub(0, "active"))
@@ -153,7 +156,7 @@ func TestAReadIsDatedByStripesClockBeforeTheRequest(t *testing.T) {
 				return false
 			})
 			r.sync()
-			r.shows("sub_1", m{"updated_at": body.ISO(epoch + 1 + int(c.skew.Seconds()))})
+			r.shows("sub_1", m{"updated_at": body.ISO(epoch + 2 + int(c.skew.Seconds()))})
 		})
 	}
 }

@@ -23,8 +23,11 @@ type candidate struct {
 	finding Finding
 }
 
-// reconcile stores those of a page's objects that differ.
+// reconcile stores those of a page's objects that differ, or its events that never arrived.
 func (r *run) reconcile(ctx context.Context, l remote.List, objects []remote.Object, tally *ListTally) error {
+	if l.Wrap == nil {
+		return r.takeIn(ctx, l, objects, tally)
+	}
 	changes, err := r.compare(ctx, l, objects, tally)
 	if err == nil {
 		changes, err = r.withoutForgotten(ctx, changes, tally)
@@ -64,7 +67,9 @@ func (r *run) compare(ctx context.Context, l remote.List, objects []remote.Objec
 		case len(c.Patches) == 0: // it has grown too large
 			r.count(t, c.finding)
 		default:
-			if c.finding = c.differences(); c.finding.Verdict != "" || c.Needed || r.overdue[c.ID] {
+			if c.finding = c.differences(l); c.finding.Verdict != "" || c.Needed || r.overdue[c.ID] {
+				_, known := c.Record().Facts[string(billing.SlotSnapshot)]
+				r.hush(c, !known)
 				for _, patch := range c.Patches {
 					c.Stored[patch.Key], _ = c.Stored[patch.Key].Apply(patch)
 				}
@@ -86,6 +91,13 @@ func (r *run) admit(ctx context.Context, l remote.List, c *candidate) (admit boo
 		c.write, c.Patches, c.finding = again.write, again.Patches, again.finding
 	}
 	return admit, err
+}
+
+// hush makes a write quiet if the run is, or if it brings old history that payhook lacked.
+func (r *run) hush(c *candidate, lacked bool) {
+	if r.Quiet || lacked && c.Created != 0 && c.Created <= r.history {
+		c.write.Hush()
+	}
 }
 
 // prepare decodes an event, or an object as the event that stores it.
@@ -126,19 +138,27 @@ func (r *run) readRecords(ctx context.Context, candidates []*candidate) error {
 }
 
 // differences says how the object would change what its records show.
-func (c *candidate) differences() Finding {
+func (c *candidate) differences(l remote.List) Finding {
 	f, patches, stored := Finding{Record: c.Patches[0].Key, Object: c.ID}, c.Patches, c.Stored
-	if c.Compared != nil {
-		patches, f.Record = c.Compared, c.Compared[0].Key
+	if len(c.Compared) > 0 {
+		f.Record = c.Compared[0].Key
+		patches = slices.DeleteFunc(slices.Clone(patches), func(patch billing.Record) bool {
+			return !slices.ContainsFunc(c.Compared, func(kept billing.Record) bool { return kept.Key == patch.Key })
+		})
 	}
-	if isNew(stored[f.Record], patches[0]) {
-		f.Verdict = Added
-		return f
+	ignored := slices.Concat(volatile, l.Unshown)
+	if c.SkipDetails {
+		ignored = append(ignored, paymentDetails...)
 	}
 	var changes []string
-	for _, patch := range patches {
-		if after, changed := stored[patch.Key].Apply(patch); changed {
-			changes = append(changes, differences(stored[patch.Key], after, !c.SkipDetails)...)
+	for i, patch := range patches {
+		before := stored[patch.Key]
+		if i == 0 && isNew(before, patch, l.Contacts) {
+			f.Verdict = Added
+			return f
+		}
+		if after, changed := before.Apply(patch); changed {
+			changes = append(changes, differences(before, after, ignored, l.Contacts)...)
 		}
 	}
 	if len(changes) > 0 {
@@ -148,10 +168,10 @@ func (c *candidate) differences() Finding {
 }
 
 // isNew reports whether a patch is the first to describe its record. A customer
-// matters only once it has a user.
-func isNew(stored, patch billing.Record) bool {
+// matters only once it has a user, or an address where contacts are kept.
+func isNew(stored, patch billing.Record, contacts bool) bool {
 	if patch.Key.Kind == billing.KindCustomer {
-		return stored.OwnUser().ID == "" && patch.OwnUser().ID != ""
+		return stored.OwnUser().ID == "" && patch.OwnUser().ID != "" || contacts && stored.Version == 0
 	}
 	return !stored.Described() && patch.Described()
 }

@@ -3,10 +3,8 @@ package sync
 import (
 	"cmp"
 	"context"
-	"encoding/json"
 	"errors"
 	"fmt"
-	"net/http"
 	"slices"
 	"time"
 
@@ -17,67 +15,87 @@ import (
 )
 
 const (
-	markerGroup = "sync"
 	// overlap is read twice, as an event can be listed some time after its date.
-	overlap = billing.Time(10 * time.Minute / time.Microsecond)
+	overlap = 10 * time.Minute
 	// deliveryTime is how long an event is left to arrive by itself.
-	deliveryTime = billing.Time(time.Minute / time.Microsecond)
+	deliveryTime = time.Minute
 )
 
-// place is how far a feed has been read. Its JSON is part of the stored format.
-type place struct {
-	// Done is the time up to which all events were read.
-	Done billing.Time `json:"done,omitempty"`
-	// An unfinished pass reads those up to Began, and has come to the cursor After.
-	Began billing.Time `json:"began,omitempty"`
-	After string       `json:"after,omitempty"`
-}
-
 // Recover takes in the events that the provider has made since the last call, and
-// that never arrived. The first call reads all that it keeps. One that stops early
-// is continued by the next.
-func (s Syncer) Recover(ctx context.Context) (Report, error) {
-	return s.do(func(r *run) (err error) {
+// that never arrived. The first call reads all that it keeps. Where it keeps none,
+// Recover walks its objects. A call that stops early is continued by the next.
+func (s Syncer) Recover(ctx context.Context) (Report, error) { return s.RecoverSince(ctx, time.Time{}) }
+
+// RecoverSince is [Syncer.Recover] from a time, unless that is zero. The place
+// from which Recover goes on then stays as it is.
+func (s Syncer) RecoverSince(ctx context.Context, since time.Time) (Report, error) {
+	return s.do(since, func(r *run) error {
+		if r.eitherSuffices() {
+			r.Lists = nil
+		}
+		places, err := r.places(ctx)
+		if err = cmp.Or(err, r.noteQuiet(ctx)); err != nil {
+			return err
+		}
+		r.history = places[r.markerName(lastQuiet)].Done
+		if !since.IsZero() {
+			return r.readAll(ctx, slices.Concat(r.Feeds, r.Lists), since)
+		}
 		for _, feed := range r.Feeds {
-			err = errors.Join(err, r.recover(ctx, feed))
+			err = errors.Join(err, r.follow(ctx, feed, places))
+		}
+		if len(r.Lists) > 0 {
+			err = errors.Join(err, r.walk(ctx, places[r.placeName(walked)]))
 		}
 		return err
 	})
 }
 
-func (r *run) recover(ctx context.Context, feed remote.List) error {
+// follow brings a feed up to date. It fails for as long as a gap in it is not made up for.
+func (r *run) follow(ctx context.Context, feed remote.List, places map[string]place) (err error) {
+	at, known := places[r.placeName(feed.Name)]
+	if !known {
+		at = r.inherit(feed.Name, places)
+	}
 	tally := r.newTally(feed.Name)
-	at, err := r.place(ctx, feed)
-	if err == nil && at.After != "" {
-		// The event at which it stopped may have expired since.
-		if at, err = r.pass(ctx, feed, at, tally); remote.Refused(err, http.StatusBadRequest, http.StatusNotFound) {
-			at, err = place{Done: at.Done}, nil
+	if at.After != "" {
+		if at, err = r.pass(ctx, feed, at, tally); lostPlace(err) {
+			at, err = at.settled(), nil
 		}
 	}
 	if err == nil {
-		_, err = r.pass(ctx, feed, at, tally)
+		at, err = r.pass(ctx, feed, at, tally)
+	}
+	if err == nil && at.Gap[1] > places[r.markerName(lastWhole)].Done {
+		return fmt.Errorf("%s no longer lists its %s of %s to %s, and no sync read them: run `payhook sync %s`",
+			r.API.Title, feed.Name, at.Gap[0].Std().Format(time.DateOnly), at.Gap[1].Std().Format(time.DateOnly),
+			r.API.Provider.Name)
 	}
 	return err
 }
 
-// pass reads back to the time that is done, and notes its place after each page.
-// With the newest first, no record goes through an older state on the way.
+// pass reads the events after the time that is done, and notes its place after each page.
 func (r *run) pass(ctx context.Context, feed remote.List, at place, tally *ListTally) (place, error) {
-	q := remote.Query{Since: max(0, at.Done-overlap), Cursor: at.After}
+	at.Until = cmp.Or(at.Until, r.started)
+	q := remote.Query{Since: max(0, at.Done-span(overlap)), Until: at.Until, Cursor: at.After}
 	for p, err := range r.pages(ctx, feed, q, tally) {
 		if err != nil {
 			return at, err
 		}
-		at.Began = cmp.Or(at.Began, p.ReadAt-deliveryTime)
+		now := cmp.Or(p.ReadAt, r.started)
+		if read, kept := cmp.Or(at.Done, at.Before), now-span(feed.Keeps); feed.Keeps > 0 && read > 0 && read < kept {
+			at.Gap = [2]billing.Time{read, kept}
+		}
+		at.Began = cmp.Or(at.Began, now-span(deliveryTime))
 		due := slices.DeleteFunc(slices.Clone(p.Objects), func(o remote.Object) bool { return o.Created > at.Began })
 		tally.Checked -= len(p.Objects) - len(due)
 		if err := r.takeIn(ctx, feed, due, tally); err != nil {
 			return at, err
 		}
 		if at.After = p.Next; p.Next == "" {
-			at = place{Done: at.Began}
+			at = place{Done: min(at.Began, at.Until), Gap: at.Gap}
 		}
-		if err := r.keep(ctx, feed, at); err != nil {
+		if err := r.keep(ctx, r.placeName(feed.Name), at); err != nil {
 			return at, err
 		}
 	}
@@ -111,6 +129,7 @@ func (r *run) takeIn(ctx context.Context, feed remote.List, events []remote.Obje
 			continue
 		}
 		var result store.Result
+		r.hush(c, true)
 		if c.Fault == "" {
 			if result, err = r.Store.Commit(ctx, c.write); err != nil {
 				return err
@@ -121,24 +140,4 @@ func (r *run) takeIn(ctx context.Context, feed remote.List, events []remote.Obje
 		}
 	}
 	return nil
-}
-
-func (r *run) markerName(feed remote.List) string { return r.API.Provider.Name + "-" + feed.Name }
-
-func (r *run) place(ctx context.Context, feed remote.List) (at place, err error) {
-	markers, err := r.Store.Markers(ctx, markerGroup)
-	for _, m := range markers {
-		if m.Name == r.markerName(feed) {
-			err = errors.Join(err, json.Unmarshal([]byte(m.Value), &at))
-		}
-	}
-	if err != nil {
-		return at, fmt.Errorf("read where the last sync stopped: %w", err)
-	}
-	return at, nil
-}
-
-func (r *run) keep(ctx context.Context, feed remote.List, at place) error {
-	value, _ := json.Marshal(at) // cannot fail
-	return r.Store.Mark(ctx, store.Marker{Group: markerGroup, Name: r.markerName(feed), Value: string(value)})
 }

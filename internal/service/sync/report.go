@@ -1,7 +1,7 @@
 package sync
 
 import (
-	"context"
+	"slices"
 
 	"github.com/payhook-dev/payhook/internal/billing"
 )
@@ -27,6 +27,8 @@ type Finding struct {
 	// Object is the id of the object or event at the provider.
 	Object string `json:"object,omitempty"`
 	Detail string `json:"detail,omitempty"`
+	// Email is the address of a payer with no user, if it is known.
+	Email string `json:"email,omitempty"`
 }
 
 // Tally counts objects by what became of them.
@@ -63,6 +65,10 @@ func (r *run) finish() Report {
 		r.report.Unreadable += list.Unreadable
 		r.report.Forgotten += list.Forgotten
 	}
+	for warning := range r.warnings.Range {
+		r.report.Warnings = append(r.report.Warnings, warning.(string))
+	}
+	slices.Sort(r.report.Warnings)
 	r.report.Requests = r.client.Requests()
 	return r.report
 }
@@ -85,49 +91,4 @@ func (r *run) count(tally *ListTally, f Finding) {
 		return
 	}
 	r.Found(f)
-}
-
-// findUnlinked reports the records that grant access, but to nobody. It comes
-// last, as any list may name a record's user.
-func (r *run) findUnlinked(ctx context.Context) error {
-	var batch []billing.Record
-	done := 0
-	for record, err := range r.Store.AllRecords(ctx) {
-		if err != nil {
-			return err
-		}
-		ours := record.Key.Provider == r.API.Provider.Name
-		if ours && record.Described() && record.BearsOnAccess() && record.OwnUser().ID == "" {
-			batch = append(batch, record)
-		}
-		if len(batch) == 100 {
-			if err := r.reportUnlinked(ctx, batch); err != nil {
-				return err
-			}
-			batch = batch[:0]
-		}
-		done++
-		r.Progress("stored records", done)
-	}
-	return r.reportUnlinked(ctx, batch)
-}
-
-func (r *run) reportUnlinked(ctx context.Context, records []billing.Record) error {
-	parents := billing.Set{}
-	if err := r.ledger.ReadParents(ctx, parents, records...); err != nil {
-		return err
-	}
-	for _, record := range records {
-		head := r.Settings.Policy.View(parents.Resolve(record), r.Clock.Now()).Head()
-		if !head.Grant.Active || !head.Unlinked() {
-			continue
-		}
-		f := Finding{Verdict: NoUser, Record: record.Key, Detail: "plan " + head.Grant.Plan}
-		if head.CustomerID != nil {
-			f.Detail += ", customer " + *head.CustomerID
-		}
-		r.report.NoUser++
-		r.Found(f)
-	}
-	return nil
 }

@@ -3,63 +3,94 @@ package sync
 import (
 	"context"
 	"errors"
+	"fmt"
 	"log/slog"
+	"slices"
+	"strings"
+	gosync "sync"
 	"time"
 
 	"github.com/payhook-dev/payhook/internal/platform/secret"
 	"github.com/payhook-dev/payhook/internal/platform/telemetry"
+	"github.com/payhook-dev/payhook/internal/provider/remote"
 )
 
-// recoveredEvents counts the events whose webhooks never came.
+// recoveredEvents counts the events and changes whose webhooks never came.
 var recoveredEvents = telemetry.Metric{Name: "RecoveredEvents", Unit: "Count"}
 
 // windDown is the time that a run leaves itself to report.
 const windDown = 5 * time.Second
 
-// Scheduled is the function that recovers events on a schedule.
+// Scheduled is the function that heals, on a schedule, every provider whose key is set.
 type Scheduled struct {
-	// Syncer lacks its key and its listeners.
+	// Syncer has only what all providers share: the clock, the store and the settings.
 	Syncer  Syncer
+	APIs    []remote.API
 	Secrets secret.Source
-	Log     *telemetry.Logger
+	// Getenv supplies PAYHOOK_NAME_API_BASE, which tests set.
+	Getenv func(string) string
+	Log    *telemetry.Logger
 }
 
-// Run recovers events until it is done or its deadline nears. Running out of
-// time is no failure if it got through a page, as the next run goes on from there.
+// Run heals the providers side by side, so that none takes another's time. It fails
+// if any of them does, or if none has a key.
 func (s Scheduled) Run(ctx context.Context) error {
 	if deadline, limited := ctx.Deadline(); limited {
 		var cancel context.CancelFunc
 		ctx, cancel = context.WithDeadline(ctx, deadline.Add(-windDown))
 		defer cancel()
 	}
-	advanced := false
-	report, err := s.recover(ctx, func(string, int) { advanced = true })
+	failures, keyed := make([]error, len(s.APIs)), make([]bool, len(s.APIs))
+	var group gosync.WaitGroup
+	for i, api := range s.APIs {
+		group.Go(func() {
+			// Not the cached key, so that the first run after a new one is set succeeds.
+			keys, err := s.Secrets.Recheck(ctx, api.Key)
+			if keyed[i] = !errors.Is(err, secret.ErrUnset); err == nil {
+				failures[i] = s.heal(ctx, api, keys[len(keys)-1])
+			} else if keyed[i] {
+				failures[i] = s.log(ctx, api, Report{}, false, err)
+			}
+		})
+	}
+	if group.Wait(); !slices.Contains(keyed, true) {
+		err := errors.New("no provider has an API key: run `payhook secret set NAME-api`")
+		s.Log.Error(ctx, "sync", err)
+		return err
+	}
+	return errors.Join(failures...)
+}
+
+// heal works until it is done or the deadline comes. Running out of time is no
+// failure if it got through a page, as the next run goes on from there.
+func (s Scheduled) heal(ctx context.Context, api remote.API, key string) error {
+	advanced, syncer := false, s.Syncer
+	syncer.API, syncer.Key, syncer.rests = api, key, true
+	syncer.Base = s.Getenv("PAYHOOK_" + strings.ToUpper(api.Provider.Name) + "_API_BASE")
+	syncer.Progress = func(string, int) { advanced = true }
+	syncer.Found = func(f Finding) {
+		s.Log.Log(ctx, slog.LevelWarn, "recovered an event", nil, slog.String("provider", api.Provider.Name),
+			slog.String("event_id", f.Object), slog.String("record", f.Record.String()), slog.String("detail", f.Detail))
+	}
+	report, err := syncer.Recover(ctx)
 	finished := err == nil
 	if advanced && errors.Is(ctx.Err(), context.DeadlineExceeded) {
 		err = nil
 	}
-
-	level, cause := slog.LevelInfo, ""
-	if err != nil {
-		level, cause = slog.LevelError, err.Error()
-	}
-	s.Log.Log(ctx, level, "sync", []telemetry.Sample{
-		{Metric: recoveredEvents, Value: float64(report.Added + report.Unreadable)},
-		{Metric: telemetry.FailedEvents, Value: float64(report.Unreadable)},
-	}, slog.Int("checked", report.Checked), slog.Bool("finished", finished), slog.String("error", cause))
-	return err
+	return s.log(ctx, api, report, finished, err)
 }
 
-func (s Scheduled) recover(ctx context.Context, progress func(string, int)) (Report, error) {
-	// Not the cached key, so that the first run after a new one is set succeeds.
-	keys, err := s.Secrets.Recheck(ctx, s.Syncer.API.Key)
+// log writes a provider's line, and returns its error with its name.
+func (s Scheduled) log(ctx context.Context, api remote.API, report Report, finished bool, err error) error {
+	level, cause := slog.LevelInfo, ""
 	if err != nil {
-		return Report{}, err
+		level, cause, err = slog.LevelError, err.Error(), fmt.Errorf("%s: %w", api.Title, err)
 	}
-	s.Syncer.Key, s.Syncer.Progress = keys[len(keys)-1], progress
-	s.Syncer.Found = func(f Finding) {
-		s.Log.Log(ctx, slog.LevelWarn, "recovered an event", nil,
-			slog.String("event_id", f.Object), slog.String("record", f.Record.String()), slog.String("detail", f.Detail))
-	}
-	return s.Syncer.Recover(ctx)
+	s.Log.Log(ctx, level, "sync", []telemetry.Sample{
+		{Metric: recoveredEvents, Value: float64(report.Added + report.Repaired + report.Unreadable)},
+		{Metric: telemetry.FailedEvents, Value: float64(report.Unreadable)},
+	}, slog.String("provider", api.Provider.Name), slog.Int("checked", report.Checked),
+		slog.Bool("finished", finished), slog.String("warning", strings.Join(report.Warnings, "; ")),
+		slog.String("error", cause))
+	return err
 }

@@ -7,14 +7,25 @@ import (
 
 	"github.com/payhook-dev/payhook/internal/platform/secret"
 	"github.com/payhook-dev/payhook/internal/platform/telemetry"
+	"github.com/payhook-dev/payhook/internal/provider/remote"
 	"github.com/payhook-dev/payhook/internal/service/sync"
 	"github.com/payhook-dev/payhook/internal/testkit"
 	"github.com/payhook-dev/payhook/internal/testkit/fakestripe"
 )
 
-type keyVault struct{}
+type keyVault map[secret.Name]string
 
-func (keyVault) Read(context.Context, secret.Name) (string, error) { return fakestripe.Key, nil }
+func (v keyVault) Read(_ context.Context, name secret.Name) (string, error) { return v[name], nil }
+
+// schedule runs the function once, with every API at the rig's stand-in, and returns its log.
+func (r *rig) schedule(ctx context.Context, keys keyVault, apis ...remote.API) (string, error) {
+	var log testkit.Buffer
+	err := sync.Scheduled{
+		Syncer: r.Syncer, APIs: apis, Secrets: secret.NewCache(keys, r.clock.Now),
+		Getenv: func(string) string { return r.stripe.URL }, Log: telemetry.New(&log, "stack", r.clock.Now),
+	}.Run(ctx)
+	return log.String(), err
+}
 
 // expiring is a context whose deadline passes when it is cancelled.
 type expiring struct{ context.Context }
@@ -39,13 +50,9 @@ func TestRunningOutOfTimeFailsOnlyARunThatGotNowhere(t *testing.T) {
 			}
 			return false
 		})
-		var log testkit.Buffer
-		err := sync.Scheduled{
-			Syncer: r.Syncer, Secrets: secret.NewCache(keyVault{}, r.clock.Now),
-			Log: telemetry.New(&log, "stack", r.clock.Now),
-		}.Run(expiring{ctx})
+		log, err := r.schedule(expiring{ctx}, keyVault{"stripe-api": fakestripe.Key}, r.API)
 		expire()
 		testkit.Has(t, err != nil, level == "ERROR")
-		testkit.Has(t, []byte(log.String()), m{"level": level, "finished": false, "RecoveredEvents": 0})
+		testkit.Has(t, []byte(log), m{"level": level, "finished": false, "RecoveredEvents": 0})
 	}
 }

@@ -25,13 +25,13 @@ var paymentDetails = []string{
 }
 
 // differences names the fields in which two versions of a record differ.
-func differences(before, after billing.Record, details bool) (changes []string) {
+func differences(before, after billing.Record, ignored []string, contacts bool) (changes []string) {
 	was, now := shown(before), shown(after)
 	for _, name := range slices.Sorted(maps.Keys(now)) {
 		switch {
-		case bytes.Equal(was[name], now[name]), slices.Contains(volatile, name):
-		case !details && slices.Contains(paymentDetails, name):
-		case name == "email" && !billing.SlotContact.In(before).Held: // alone, no reason to keep a customer
+		case bytes.Equal(was[name], now[name]), slices.Contains(ignored, name):
+		case name == "email" && !contacts && !billing.SlotContact.In(before).Held: // alone, no reason to keep a customer
+		case name == "paid_at" && (was[name] == nil || string(was[name]) == "null"): // an event dated it
 		case name == "named_user" && !bytes.Equal(was["user_id"], now["user_id"]): // said once
 		case slices.Contains(personal, name), len(was[name])+len(now[name]) > 100, was[name] == nil:
 			changes = append(changes, name)
@@ -64,15 +64,7 @@ func shown(r billing.Record) map[string]json.RawMessage {
 			more["access_until"] = date(view.Head().Grant.Until)
 		}
 	case billing.KindPayment:
-		more["session"] = orNil(billing.SlotSale.In(r).Value.Session)
-		refunds := billing.Refunds.In(r)
-		maps.DeleteFunc(refunds, func(_ string, f billing.Known[billing.Refund]) bool {
-			return f.Value.Status != billing.Failed
-		})
-		more["failed_refunds"] = len(refunds)
-		if payment, ok := view.(billing.Payment); ok {
-			more["collected"] = payment.Collected
-		}
+		showPayment(more, r, view)
 	}
 
 	fields := map[string]json.RawMessage{}
@@ -82,6 +74,43 @@ func shown(r billing.Record) map[string]json.RawMessage {
 		}
 	}
 	return fields
+}
+
+// showPayment adds what decides a payment's access, and is not in its view.
+func showPayment(more map[string]any, r billing.Record, view billing.View) {
+	own, sale := billing.SlotPayment.In(r).Value, billing.SlotSale.In(r).Value
+	more["session"], more["items"] = orNil(sale.Session), slices.Concat(sale.Items, own.Items)
+	refunds, failed, revoked := billing.Refunds.In(r), 0, billing.SlotRevoked.In(r).Value.Revoked
+	for _, refund := range refunds {
+		revoked = revoked || refund.Value.Revokes && refund.Value.Status == billing.Succeeded
+		if refund.Value.Status == billing.Failed {
+			failed++
+		}
+	}
+	more["failed_refunds"], more["revoked"], more["benefits"] = failed, revoked, values(billing.Benefits.In(r))
+	payment, described := view.(billing.Payment)
+	if !described { // these wait for their payment
+		more["refunds"], more["disputes"] = values(refunds), values(billing.Disputes.In(r))
+		more["void"] = billing.SlotVoid.In(r).Held
+		return
+	}
+	more["collected"], more["paid_at"] = payment.Collected, nil
+	// Where no event said when a pass was paid, the last of its objects does.
+	if made := max(own.MadeAt, sale.MadeAt); made != 0 && own.PaidAt == 0 && sale.PaidAt == 0 && r.BearsOnAccess() {
+		more["paid_at"] = date(max(made, billing.SlotCharge.In(r).Value.MadeAt))
+	}
+}
+
+// values returns a family's facts without their ranks, or nil if there are none.
+func values[T any](family map[string]billing.Known[T]) any {
+	if len(family) == 0 {
+		return nil
+	}
+	byID := map[string]T{}
+	for id, known := range family {
+		byID[id] = known.Value
+	}
+	return byID
 }
 
 func date(t billing.Time) any {

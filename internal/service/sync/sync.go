@@ -1,6 +1,6 @@
 // Package sync reads a provider's API, to repair what webhooks that never came
 // have left wrong. [Syncer.Sync] compares the account's objects with the store,
-// and [Syncer.Recover] takes in its recent events.
+// and [Syncer.Recover] goes on from where its last call stopped.
 package sync
 
 import (
@@ -9,10 +9,13 @@ import (
 	"fmt"
 	"iter"
 	"slices"
+	gosync "sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/payhook-dev/payhook/internal/billing"
 	"github.com/payhook-dev/payhook/internal/platform/settings"
+	"github.com/payhook-dev/payhook/internal/provider"
 	"github.com/payhook-dev/payhook/internal/provider/remote"
 	"github.com/payhook-dev/payhook/internal/service/ledger"
 	"github.com/payhook-dev/payhook/internal/store"
@@ -26,10 +29,17 @@ type Syncer struct {
 	Clock     remote.Clock
 	Store     store.Store
 	Settings  settings.Settings
+	// Verifier is for [remote.Session].
+	Verifier provider.Verifier
+	// Quiet tells the app only of changes in access.
+	Quiet bool
 	// Found hears of each finding as it is made, so that none is kept.
 	Found func(Finding)
 	// Progress hears how many objects of a list have been read.
 	Progress func(list string, done int)
+
+	// rests leaves time between two walks, as a schedule must.
+	rests bool
 }
 
 // run is one sync.
@@ -42,10 +52,15 @@ type run struct {
 	started billing.Time
 	// overdue holds the objects that an event still on its way would make wrong.
 	overdue map[string]bool
+	// history is the time up to which what payhook lacks is no news to the app.
+	history billing.Time
+	// A list's Read, which runs beside the work, adds to these.
+	warnings gosync.Map
+	scanned  atomic.Int64
 }
 
 // do opens the account, and reports on the work.
-func (s Syncer) do(work func(*run) error) (Report, error) {
+func (s Syncer) do(since time.Time, work func(*run) error) (Report, error) {
 	client, err := remote.NewClient(s.Base, s.Key, s.Clock)
 	if err != nil {
 		return Report{}, err
@@ -55,13 +70,29 @@ func (s Syncer) do(work func(*run) error) (Report, error) {
 		ledger: ledger.Ledger{Store: s.Store, Policy: s.Settings.Policy, Now: s.Clock.Now},
 	}
 	r.Account, err = s.API.Open(remote.Session{
-		Client: client, Key: s.Key, Settings: s.Settings, Started: r.started, Stored: s.Store.AllRecords,
+		Client: client, Key: s.Key, Base: s.Base, Settings: s.Settings, Started: r.started,
+		Since: billing.TimeOf(since), Warn: r.warn, Stored: r.stored, Verifier: s.Verifier,
 	})
 	if err = cmp.Or(err, r.checkMode(r.Live)); err == nil {
 		err = work(r)
 	}
 	return r.finish(), err
 }
+
+func (r *run) warn(message string) { r.warnings.Store(message, nil) }
+
+func (r *run) stored(ctx context.Context) iter.Seq2[billing.Record, error] {
+	return func(yield func(billing.Record, error) bool) {
+		for record, err := range r.Store.AllRecords(ctx) {
+			if r.scanned.Add(1); !yield(record, err) {
+				return
+			}
+		}
+	}
+}
+
+// eitherSuffices reports whether the lists and the feeds each tell all.
+func (r *run) eitherSuffices() bool { return len(r.Lists) > 0 && len(r.Feeds) > 0 && !r.PartialFeeds }
 
 // Sync stores what differs among the objects that were created since a time, which may be zero.
 func (s Syncer) Sync(ctx context.Context, since time.Time) (Report, error) {
@@ -70,17 +101,34 @@ func (s Syncer) Sync(ctx context.Context, since time.Time) (Report, error) {
 	if err := s.Clock.Wait(ctx, 2*time.Second); err != nil {
 		return Report{}, err
 	}
-	return s.do(func(r *run) error {
-		if err := r.findOverdue(ctx); err != nil {
+	return s.do(since, func(r *run) error {
+		if err := cmp.Or(r.noteQuiet(ctx), r.findOverdue(ctx)); err != nil {
 			return err
 		}
-		for _, l := range r.Lists {
-			if err := r.read(ctx, l, remote.Query{Since: billing.TimeOf(since)}); err != nil {
+		lists := r.Lists
+		if !r.eitherSuffices() {
+			lists = slices.Concat(r.Feeds, r.Lists)
+		}
+		if err := r.readAll(ctx, lists, since); err != nil {
+			return err
+		}
+		if since.IsZero() {
+			if err := r.keep(ctx, r.markerName(lastWhole), place{Done: r.started}); err != nil {
 				return err
 			}
 		}
 		return r.findUnlinked(ctx)
 	})
+}
+
+// readAll reads lists from their start, and keeps no place.
+func (r *run) readAll(ctx context.Context, lists []remote.List, since time.Time) error {
+	for _, l := range lists {
+		if err := r.read(ctx, l, remote.Query{Since: billing.TimeOf(since), Until: r.started}); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 // read stores what differs in one list.
@@ -134,7 +182,7 @@ func (r *run) pages(ctx context.Context, l remote.List, q remote.Query, t *ListT
 	return func(yield func(remote.Page, error) bool) {
 		for p, err := range l.Pages(ctx, q) {
 			if remote.Refused(err, l.Optional...) {
-				r.report.Warnings = append(r.report.Warnings, fmt.Sprintf("%s (%v)", l.Without, err))
+				r.warn(fmt.Sprintf("%s (%v)", l.Without, err))
 				return
 			}
 			for _, o := range p.Objects {
@@ -169,7 +217,7 @@ func (r *run) findOverdue(ctx context.Context) error {
 	if r.Pending == nil {
 		return nil
 	}
-	q := remote.Query{Since: billing.TimeOf(r.started.Std().Add(-retryPeriod))}
+	q := remote.Query{Since: billing.TimeOf(r.started.Std().Add(-retryPeriod)), Until: r.started}
 	for p, err := range r.pages(ctx, *r.Pending, q, &ListTally{List: "recent events"}) {
 		var candidates []*candidate
 		for _, o := range p.Objects {
@@ -181,7 +229,7 @@ func (r *run) findOverdue(ctx context.Context) error {
 			return err
 		}
 		for _, c := range candidates {
-			if c.Record().Version > 0 && c.differences().Verdict != "" {
+			if c.Record().Version > 0 && c.differences(*r.Pending).Verdict != "" {
 				r.overdue[c.About] = true
 			}
 		}

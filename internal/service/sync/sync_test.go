@@ -43,10 +43,10 @@ func TestStories(t *testing.T) {
 			account: events{sub(0, "active")}, after: events{sub(epoch, "unpaid")}, id: "u1", want: active,
 		},
 		"a newer event wins": {
-			account: events{sub(0, "active")}, after: events{sub(epoch+2, "unpaid")}, id: "u1", want: free,
+			account: events{sub(0, "active")}, after: events{sub(epoch+3, "unpaid")}, id: "u1", want: free,
 		},
 		"an event of the second of the read wins": {
-			account: events{sub(0, "active")}, after: events{sub(epoch+1, "unpaid")},
+			account: events{sub(0, "active")}, after: events{sub(epoch+2, "unpaid")},
 			id: "sub_1", want: m{"status": "unpaid", "ambiguous": false},
 		},
 		"an event of the second in which the sync began loses": {
@@ -342,14 +342,14 @@ func TestARunThatStopsIsFinishedByTheNext(t *testing.T) {
 	r := newRig(t)
 	r.holds(body.Purchase("completed", 0), refund("succeeded", 1900), body.Charge("refunded", 0, 1900))
 	r.stripe.Intercept(func(w http.ResponseWriter, request *http.Request) bool {
-		stop := strings.HasSuffix(request.URL.Path, "/charges")
+		stop := strings.HasSuffix(request.URL.Path, "/payment_intents")
 		if stop {
 			fakestripe.Refuse(w, http.StatusBadRequest, "no")
 		}
 		return stop
 	})
 	_, err := r.try()
-	r.failsWith(err, "/v1/charges answered 400")
+	r.failsWith(err, "/v1/payment_intents answered 400")
 	r.shows("u1", m{"active": false, "purchases": []m{{"status": "refunded"}}})
 	r.stripe.Intercept(nil)
 	r.sync()

@@ -24,7 +24,8 @@ const Key = "rk_test_51StandInKeyForTests0123"
 var paths = map[string]string{
 	"customer": "customers", "subscription": "subscriptions", "subscription_item": "subscription_items",
 	"invoice": "invoices", "checkout.session": "checkout/sessions", "payment_intent": "payment_intents",
-	"charge": "charges", "refund": "refunds", "dispute": "disputes", "event": "events",
+	"invoice_payment": "invoice_payments",
+	"charge":          "charges", "refund": "refunds", "dispute": "disputes", "event": "events",
 }
 
 // Server is one Stripe account. It is safe for concurrent use.

@@ -10,9 +10,9 @@ import (
 	"strings"
 
 	"github.com/payhook-dev/payhook/internal/billing"
+	"github.com/payhook-dev/payhook/internal/provider"
 	"github.com/payhook-dev/payhook/internal/provider/payload"
 	"github.com/payhook-dev/payhook/internal/provider/remote"
-	"github.com/payhook-dev/payhook/internal/provider/stripe"
 )
 
 // fields is what a sync itself goes by. The decoders read the rest.
@@ -20,6 +20,8 @@ type fields struct {
 	status, customer, subscription, invoice string
 	// unpaid is for a session, failed for an intent and moreItems for a subscription.
 	unpaid, failed, moreItems bool
+	// first is for a subscription's first invoice, and takenBack for a charge that is refunded or disputed.
+	first, takenBack bool
 }
 
 func fieldsOf(o remote.Object) (f fields) {
@@ -29,11 +31,18 @@ func fieldsOf(o remote.Object) (f fields) {
 			root.Get("subscription").ID(), root.Get("parent", "subscription_details", "subscription").ID())
 		f.unpaid, f.moreItems = root.Get("payment_status").Text() == "unpaid", root.Get("items", "has_more").True()
 		f.failed = root.Get("last_payment_error").Set() && strings.HasPrefix(f.status, "requires_")
+		f.first = root.Get("billing_reason").Text() == "subscription_create"
+		f.takenBack = provider.OrZero(root.Get("amount_refunded").Minor()) > 0 ||
+			root.Get("refunded").True() || root.Get("disputed").True()
+		f.takenBack = f.takenBack && !root.Get("captured").False()
 	})
 	return f
 }
 
 func (a *account) admitSubscription(ctx context.Context, c *remote.Candidate) (bool, error) {
+	if a.Since != 0 {
+		a.recent[c.ID] = true
+	}
 	// The period of a paused subscription rolls on unpaid. Without the event that
 	// began the pause, each sync would extend the access.
 	was, now := billing.SlotSnapshot.In(c.Record()), billing.SlotSnapshot.In(c.Patches[0]).Value
@@ -67,10 +76,15 @@ func (a *account) readItems(ctx context.Context, o *remote.Object) error {
 	return err
 }
 
-// admitInvoice takes the invoices of known subscriptions, and those that are stored.
+// admitInvoice takes the invoices of known subscriptions, those that are stored, and
+// those that give a refunded or disputed payment its user.
 func (a *account) admitInvoice(_ context.Context, c *remote.Candidate) (bool, error) {
-	if a.hasInvoices = true; c.Record().Described() {
-		return fieldsOf(c.Object).status == "paid", nil
+	f := fieldsOf(c.Object)
+	if a.Since != 0 && !f.first && !a.recent[f.subscription] {
+		c.Note("renewal", true)
+	}
+	if a.hasInvoices = true; c.Record().Described() || a.takenBack[c.ID] {
+		return f.status == "paid", nil
 	}
 	// A new invoice is worth storing only for what it tells of its subscription.
 	c.Compared = slices.DeleteFunc(slices.Clone(c.Patches), func(patch billing.Record) bool {
@@ -92,6 +106,7 @@ func (a *account) admitSession(ctx context.Context, c *remote.Candidate) (bool, 
 		after, _ := c.Stored[tie.Key].Apply(tie)
 		a.tieMoved = a.tieMoved || was != billing.SlotUser.In(after).Value.User
 	}
+	a.chargesDue = a.chargesDue || record.Key.Kind == billing.KindPayment && !record.Described()
 	if subscribes && !billing.SlotPaid.In(record).Held && (!a.hasInvoices || f.invoice == "") {
 		c.Note("first_payment", true)
 	}
@@ -129,30 +144,4 @@ func (a *account) bounced(ctx context.Context, session fields, created billing.T
 		}
 	}
 	return failed && !underWay, err
-}
-
-// admitIntent takes the intents that are purchases, and those of known payments.
-func (a *account) admitIntent(_ context.Context, c *remote.Candidate) (bool, error) {
-	f := fieldsOf(c.Object)
-	if f.failed {
-		c.Note("failed", true)
-	}
-	if !c.Record().Described() {
-		return c.Patches[0].BearsOnAccess() && (f.status == "succeeded" || f.status == "processing"), nil
-	}
-	c.SkipDetails = !a.wrote(c.Record())
-	return true, nil
-}
-
-// admitCharge takes the charges of known payments. A failed attempt says nothing
-// of what was paid or refunded.
-func (a *account) admitCharge(_ context.Context, c *remote.Candidate) (bool, error) {
-	status := fieldsOf(c.Object).status
-	c.SkipDetails = !a.wrote(c.Record())
-	return c.Record().Described() && (status == "succeeded" || status == "paid"), nil
-}
-
-// wrote reports whether this run has written to a record.
-func (a *account) wrote(record billing.Record) bool {
-	return record.WrittenAt >= a.Started && strings.HasPrefix(record.EventID, stripe.SyncIDPrefix)
 }

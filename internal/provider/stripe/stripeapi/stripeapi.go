@@ -25,7 +25,8 @@ var API = remote.API{
 // permissions names what a restricted key needs for each list.
 var permissions = map[string]string{
 	"customers": "Customers", "subscriptions": "Subscriptions", "subscription_items": "Subscriptions",
-	"invoices": "Invoices", "checkout/sessions": "Checkout Sessions", "payment_intents": "PaymentIntents",
+	"invoices": "Invoices", "invoice_payments": "Invoices",
+	"checkout/sessions": "Checkout Sessions", "payment_intents": "PaymentIntents",
 	"charges": "Charges and Refunds", "refunds": "Charges and Refunds", "disputes": "Disputes", "events": "Events",
 }
 
@@ -43,10 +44,20 @@ type account struct {
 	hasInvoices bool
 	// tieMoved is whether a session took a customer from one user to another.
 	tieMoved bool
+	// recent holds the subscriptions whose invoices are all listed, where not all are.
+	recent map[string]bool
+	// chargesAt is when the first charge was read.
+	chargesAt billing.Time
+	// chargesDue is whether a payment became known after the charges were read.
+	chargesDue bool
+	// joinsDue is whether a payment that was taken back lacks its invoice, and
+	// takenBack holds the invoices of such payments.
+	joinsDue  bool
+	takenBack map[string]bool
 }
 
 func open(s remote.Session) (remote.Account, error) {
-	a := &account{Session: s}
+	a := &account{Session: s, recent: map[string]bool{}, takenBack: map[string]bool{}}
 	status := func(value string) url.Values { return url.Values{"status": {value}} }
 
 	// Stripe lists the newest first, when every renewal would in turn look like the first payment.
@@ -57,8 +68,18 @@ func open(s remote.Session) (remote.Account, error) {
 	sessions.Name = "Checkout sessions"
 	// A session can displace the user in a customer's metadata, which was not stored as it looked right.
 	customers := a.objects("customers", "customer", nil, nil)
-	again := customers
-	again.Name, again.When = "customers, again", func() bool { return a.tieMoved }
+	charges := a.objects("charges", "charge", nil, a.admitCharge)
+	again := func(l remote.List, due *bool) remote.List {
+		l.Name, l.When = l.Name+", again", func() bool { return *due }
+		return l
+	}
+	// Since 2025-03-31, nothing else joins a payment to its invoice.
+	joins := a.objects("invoice_payments", "invoice_payment", status("paid"), a.admitInvoicePayment)
+	joins.When = func() bool { return a.joinsDue }
+	joins.Optional = []int{http.StatusBadRequest, http.StatusForbidden, http.StatusNotFound}
+	joins.Without = "refunded renewals are stored without their invoices"
+	events := a.list("events", nil)
+	events.Keeps = 30 * 24 * time.Hour
 	pending := a.list("events", url.Values{"types[]": reversible})
 	pending.Optional = []int{http.StatusForbidden, http.StatusNotFound}
 	pending.Without = "a late event can still outdate a record that looked right"
@@ -70,14 +91,15 @@ func open(s remote.Session) (remote.Account, error) {
 	return remote.Account{
 		Live: live,
 		// A cancellation, refund or dispute is stored before the session that would
-		// otherwise grant access on the way.
+		// otherwise grant access on the way. The charge comes first of all: it alone has
+		// both the amount and all that is being refunded, pending or not.
 		Lists: []remote.List{
-			customers, a.objects("subscriptions", "subscription", status("all"), a.admitSubscription), invoices,
-			a.objects("refunds", "refund", nil, nil), a.objects("disputes", "dispute", nil, nil), sessions, again,
-			a.objects("payment_intents", "payment_intent", nil, a.admitIntent),
-			a.objects("charges", "charge", nil, a.admitCharge),
+			customers, a.objects("subscriptions", "subscription", status("all"), a.admitSubscription), charges,
+			a.objects("refunds", "refund", nil, a.admitRefund), a.objects("disputes", "dispute", nil, a.admitDispute),
+			joins, invoices, sessions, again(customers, &a.tieMoved),
+			a.objects("payment_intents", "payment_intent", nil, a.admitIntent), again(charges, &a.chargesDue),
 		},
-		Feeds: []remote.List{a.list("events", nil)}, Pending: &pending,
+		Feeds: []remote.List{events}, Pending: &pending, Customers: &customers,
 	}, nil
 }
 
