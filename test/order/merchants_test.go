@@ -163,9 +163,24 @@ func TestPaddleStories(t *testing.T) {
 		},
 		want: want{me: team, paddleTxn: m{"dispute": "won"}},
 	}, {
-		name:   "a warning opens a dispute, and keeps access",
+		name:   "on a warning the buyer is refunded",
 		events: events{sale, chargeback(1, "adj_1", "chargeback_warning", "approved")},
-		want:   want{me: team, paddleTxn: m{"dispute": "open"}},
+		want:   want{me: free, paddleTxn: m{"dispute": "lost"}},
+	}, {
+		name: "a warning that is reversed, and then told of again",
+		events: events{
+			sale, chargeback(1, "adj_1", "chargeback_warning", "approved"),
+			chargeback(2, "adj_2", "chargeback_warning_reverse", "approved"),
+			chargeback(3, "adj_1", "chargeback_warning", "approved", m{"created_at": body.ISO(1)}),
+		},
+		want: want{me: team, paddleTxn: m{"dispute": "won"}},
+	}, {
+		name: "a chargeback's reversal does not reverse the warning",
+		events: events{
+			sale, chargeback(1, "adj_1", "chargeback_warning", "approved"),
+			chargeback(2, "adj_2", "chargeback", "approved"), chargeback(3, "adj_3", "chargeback_reverse", "approved"),
+		},
+		want: want{me: free, paddleTxn: m{"dispute": "lost"}},
 	}, {
 		name: "a warning's reversal does not reverse the chargeback",
 		events: events{
@@ -272,7 +287,16 @@ func TestLemonSqueezyStories(t *testing.T) {
 			body.LemonInvoice("failed", 5, "pending"),
 			body.LemonInvoice("refunded", 9, "refunded"),
 		},
-		want: want{me: body.Join(pro, m{"first_paid_subscription_at": body.ISO(0)}), lemonInvoice: m{"status": "paid"}},
+		want: want{
+			me:           body.Join(pro, m{"first_paid_subscription_at": body.ISO(0)}),
+			lemonInvoice: m{"status": "paid", "amount_paid": 1900, "amount_refunded": 1900},
+		},
+	}, {
+		name: "an invoice is refunded in part, in the second of its payment",
+		events: events{
+			body.LemonInvoice("success", 0, "paid"), body.LemonInvoice("refunded", 0, "paid", m{"refunded_amount": 500}),
+		},
+		want: want{lemonInvoice: m{"amount_refunded": 500, "ambiguous": false}},
 	}, {
 		name: "partial refunds are a running total",
 		events: events{
@@ -303,7 +327,11 @@ func polarUpdate(second int, status string, fields ...m) body.Event {
 	return body.PolarSubscription("updated", second, status, fields...)
 }
 
-var polarRenewal = m{"billing_reason": "subscription_cycle", "subscription_id": "s-1"}
+var (
+	polarRenewal = m{"billing_reason": "subscription_cycle", "subscription_id": "s-1"}
+	revoking     = m{"revoke_benefits": true}
+	endsTomorrow = m{"cancel_at_period_end": true, "ends_at": body.ISO(86400)}
+)
 
 func TestPolarStories(t *testing.T) {
 	sale := body.PolarOrder("paid", 0, "paid", 0)
@@ -402,5 +430,67 @@ func TestPolarStories(t *testing.T) {
 		name:   "a prevented dispute",
 		events: events{sale, body.PolarRefund(8, "r-1", "succeeded", 1000, m{"reason": "dispute_prevention"})},
 		want:   want{me: free, polarOrder: m{"dispute": "lost"}},
+	}, {
+		name:   "a part is refunded, and the benefits are revoked",
+		events: events{sale, body.PolarRefund(8, "r-1", "succeeded", 100, revoking)},
+		want:   want{me: free, polarOrder: m{"status": "partially_refunded", "dispute": nil}},
+	}, {
+		name: "a refund that would revoke the benefits fails",
+		events: events{
+			sale, body.PolarRefund(8, "r-1", "succeeded", 100, revoking), body.PolarRefund(99, "r-1", "failed", 100, revoking),
+		},
+		want: want{me: team},
+	}, {
+		name: "a lost dispute revokes every benefit",
+		events: events{
+			sale, body.PolarBenefit("created", 1, "g-1"),
+			body.PolarBenefit("revoked", 9, "g-1"), body.PolarBenefit("revoked", 9, "g-2"),
+		},
+		want: want{me: free, polarOrder: m{"status": "succeeded"}},
+	}, {
+		name:   "the seller swaps one benefit for another",
+		events: events{sale, body.PolarBenefit("revoked", 9, "g-1"), body.PolarBenefit("created", 9, "g-2")},
+		want:   want{me: team},
+	}, {
+		name:   "a benefit is given back",
+		events: events{sale, body.PolarBenefit("revoked", 9, "g-1"), body.PolarBenefit("created", 99, "g-1")},
+		want:   want{me: team},
+	}, {
+		name: "a deleted benefit or customer, and a subscription's benefit, take no purchase back",
+		events: events{
+			sale, body.PolarBenefit("revoked", 9, "g-1", m{"benefit": m{"is_deleted": true}}),
+			body.PolarBenefit("revoked", 9, "g-2", m{"customer": m{"deleted_at": body.ISO(9)}}),
+			body.PolarBenefit("revoked", 9, "g-3", m{"order_id": nil, "subscription_id": "s-1"}),
+		},
+		want: want{me: team},
+	}, {
+		name:   "a seat is taken from its holder",
+		events: events{body.PolarOrder("paid", 0, "paid", 0, m{"seats": 3}), body.PolarBenefit("revoked", 9, "g-1")},
+		want:   want{me: team},
+	}, {
+		name: "a cancelled trial is made longer",
+		events: events{
+			polarUpdate(0, "trialing", endsTomorrow, m{"current_period_end": body.ISO(86400)}),
+			polarUpdate(9, "trialing", endsTomorrow),
+		},
+		want: want{me: body.Join(pro, m{"valid_until": y2100})},
+	}, {
+		name:   "units are a quantity",
+		events: events{polarUpdate(0, "active", m{"seats": nil, "units": 7})},
+		want:   want{polarSub: m{"quantity": 7}},
+	}, {
+		name: "a renewal that the balance paid in part is refunded",
+		events: events{
+			body.PolarOrder("paid", 0, "paid", 0, polarRenewal, m{"due_amount": 550}),
+			body.PolarOrder("refunded", 9, "refunded", 500, polarRenewal, m{"due_amount": 550}),
+		},
+		want: want{
+			polarOrder:          m{"status": "refunded", "amount": 550, "amount_refunded": 550},
+			"invoice/polar/o-1": m{"amount_due": 550, "amount_paid": 550},
+		},
+	}, {
+		name:   "a downgrade is charged nothing",
+		events: events{polarUpdate(0, "active"), body.PolarOrder("paid", 0, "paid", 0, polarRenewal, m{"total_amount": -300})},
+		want:   want{me: m{"first_paid_subscription_at": nil}, polarOrder: m{"status": "succeeded", "amount": 0}},
 	}})
 }

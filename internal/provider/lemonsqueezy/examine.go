@@ -12,7 +12,7 @@ func examine(x provider.Examined) []provider.Advice {
 	payment, isPayment := x.View.(billing.Payment)
 	items := billing.SlotPayment.In(x.Record).Value.Items
 	if !isPayment || len(items) == 0 {
-		return x.MissedRenewal("Lemon Squeezy gives up on an event after three minutes: resend it from the dashboard")
+		return x.MissedRenewal("Lemon Squeezy gives up on an event after three minutes: run `payhook sync lemonsqueezy`")
 	}
 	key := items[0].Price
 	variant := variantKey + strings.TrimPrefix(key, orderKey)

@@ -5,10 +5,12 @@ import (
 	"cmp"
 	"errors"
 	"net/http"
+	"strings"
 	"unicode/utf8"
 
 	"github.com/payhook-dev/payhook/internal/billing"
 	"github.com/payhook-dev/payhook/internal/platform/secret"
+	"github.com/payhook-dev/payhook/internal/platform/settings"
 	"github.com/payhook-dev/payhook/internal/platform/signature"
 	"github.com/payhook-dev/payhook/internal/provider"
 	"github.com/payhook-dev/payhook/internal/provider/payload"
@@ -19,11 +21,26 @@ var Provider = provider.Provider{
 	Name:          "lemonsqueezy",
 	Scheme:        signature.Untimed{Header: "X-Signature"},
 	Secret:        secret.Spec{Name: "lemonsqueezy", Chosen: true, Check: checkSecret},
+	Settings:      []settings.Variable{Store},
 	RefusalStatus: http.StatusBadRequest,
 	Read:          read,
 	Hide:          hideLinks,
 	Examine:       examine,
 	OrdinaryTies:  true,
+}
+
+const storeVariable = "PAYHOOK_LEMONSQUEEZY_STORE"
+
+// Store names the one store that a sync reads, as an API key sees all of its owner's.
+var Store = settings.Variable{
+	Name: storeVariable, Parameter: "LemonsqueezyStore",
+	Parse: func(s *settings.Settings, value string) error {
+		if strings.Trim(value, "0123456789") != "" {
+			return errors.New("must be one store's id, which is a number")
+		}
+		s.Keep(storeVariable, value)
+		return nil
+	},
 }
 
 func checkSecret(member string) error {
@@ -50,34 +67,50 @@ func planKey(prefix string, id payload.Node) string {
 	return ""
 }
 
+// The API never shows custom_data, so a sync notes what is stored. The names are part of the stored format.
+const (
+	// NoteMetadata is the record's metadata, which a read must not erase.
+	NoteMetadata = "metadata"
+	// NoteUser is the user of the order that began a subscription.
+	NoteUser = "user"
+)
+
 type event struct {
 	*provider.Event
-	id, attributes, customData payload.Node
+	id, attributes, customData, notes payload.Node
 }
 
 func read(root payload.Node, e *provider.Event) {
-	// meta.webhook_id may not last over a retry, so the event's id is its hash.
-	meta, data := root.Get("meta"), root.Get("data")
-	e.Identify(payload.Node{}, meta.Get("event_name"))
-	attributes := data.Get("attributes")
-	e.At = cmp.Or(attributes.First("updated_at", "created_at").Time(), e.At)
-	if test := cmp.Or(attributes.Get("test_mode").Bool(), meta.Get("test_mode").Bool()); test != nil {
-		e.Livemode = new(!*test)
+	if e.ReadListed(root, func(l provider.Listed) {
+		event{Event: e, customData: l.Notes.Get(NoteMetadata), notes: l.Notes}.decode(l.Object)
+	}) {
+		return
 	}
+	// meta.webhook_id may not last over a retry, so the event's id is its hash.
+	meta := root.Get("meta")
+	e.Identify(payload.Node{}, meta.Get("event_name"))
+	e.Livemode = livemode(meta)
 	customData := meta.Get("custom_data")
 	e.User = customData.UserIn(e.UserKeys)
+	event{Event: e, customData: customData}.decode(root.Get("data"))
+}
 
-	// The event's name does not tell: subscription_payment_success carries an invoice.
-	var decode func(event)
-	switch data.Get("type").Text() {
-	case "subscriptions":
-		decode = subscription
-	case "subscription-invoices":
-		decode = invoice
-	case "orders":
-		decode = order
+func livemode(fields payload.Node) *bool {
+	if test := fields.Get("test_mode").Bool(); test != nil {
+		return new(!*test)
 	}
-	provider.Run(e, decode, data, event{Event: e, id: data.Get("id"), attributes: attributes, customData: customData})
+	return nil
+}
+
+// The event's name does not tell: subscription_payment_success carries an invoice.
+var decoders = map[string]func(event){"subscriptions": subscription, "subscription-invoices": invoice, "orders": order}
+
+func (e event) decode(data payload.Node) {
+	e.id, e.attributes = data.Get("id"), data.Get("attributes")
+	e.Created = e.attributes.Get("created_at").Time()
+	e.At = cmp.Or(e.attributes.Get("updated_at").Time(), e.Created, e.At)
+	e.Livemode = cmp.Or(livemode(e.attributes), e.Livemode)
+	provider.Dispatch(e.Event, decoders, data.Get("type").Text(), data, e)
 }
 
 func (e event) origin() billing.Origin {

@@ -49,6 +49,7 @@ func subscription(e event) {
 		v.Status = billing.Paused // cancelling does not lift a pause
 	}
 	billing.SlotSnapshot.Put(patch, e.Rank(), v).Name(billing.SlotUser, e.Rank(), e.User)
+	patch.Name(billing.SlotSessionUser, e.Rank(), e.notes.Get(NoteUser).User())
 
 	// Nothing in the order says that it began a subscription.
 	if order := fields.Get("order_id").ID(); order != "" {

@@ -31,7 +31,7 @@ func adjustment(e event) {
 		Origin: e.origin(), Currency: e.object.Get("currency_code").Currency(),
 	})
 	provider.PaysFor(patch, "", e.object.Get("subscription_id").ID())
-	decode(e, id, e.object.Get("status").Status(adjustmentStatuses), patch)
+	decode(e, id, e.listed.RefundStatus(e.object.Get("status"), adjustmentStatuses), patch)
 }
 
 func refund(e event, id string, status billing.Status, payment billing.Record) {
@@ -43,8 +43,9 @@ func refund(e event, id string, status billing.Status, payment billing.Record) {
 	billing.Refunds.Of(id).Put(payment, e.RefundRank(status), v)
 }
 
-// chargeback keeps one dispute for each transaction, because a reversal is an
-// adjustment of its own that does not say which one it reverses.
+// chargeback keeps one dispute for a transaction's chargebacks and one for its warnings,
+// because a reversal is an adjustment of its own that does not say which one it reverses.
+// Either is lost once approved: on a warning, Paddle refunds the buyer in full.
 func chargeback(e event, id string, status billing.Status, payment billing.Record) {
 	action, reversal := strings.CutSuffix(e.object.Get("action").Text(), "_reverse")
 	outcome := billing.Open
@@ -54,15 +55,12 @@ func chargeback(e event, id string, status billing.Status, payment billing.Recor
 		return
 	case reversal, status == billing.Failed:
 		outcome = billing.Won
-	case action == "chargeback" && status == billing.Succeeded:
+	case status == billing.Succeeded:
 		outcome = billing.Lost
 	}
 
-	// The adjustment that was made last decides, and any chargeback outranks a warning.
-	rank := e.Rank()
-	if action == "chargeback" {
-		rank.Tier = int64(cmp.Or(e.object.Get("created_at").Time(), e.At))
-	}
+	// The adjustment that was made last decides.
+	rank := billing.Rank{Tier: int64(cmp.Or(e.object.Get("created_at").Time(), e.At)), At: e.At}
 	switch outcome {
 	case billing.Lost:
 		rank.Tie = 1
@@ -70,5 +68,11 @@ func chargeback(e event, id string, status billing.Status, payment billing.Recor
 		rank.Tie = 2
 	}
 	billing.Disputes.Of(id).Put(payment, billing.Rank{}, billing.Dispute{}) // so that its id can be searched for
-	billing.Disputes.Of(payment.Key.ID).Put(payment, rank, billing.Dispute{Status: outcome})
+	slot := billing.Disputes.Of(payment.Key.ID)
+	if action == "chargeback_warning" {
+		// A warning may be stored as open in the chargebacks' slot, at tier 0. A replay clears that.
+		slot.Put(payment, billing.Rank{Tier: 1}, billing.Dispute{})
+		slot = billing.Disputes.Of(payment.Key.ID + "/warning")
+	}
+	slot.Put(payment, rank, billing.Dispute{Status: outcome})
 }

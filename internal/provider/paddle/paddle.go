@@ -38,8 +38,8 @@ func checkSecret(member string) error {
 }
 
 func examine(x provider.Examined) []provider.Advice {
-	const remedy = "check that the notification destination is active and has the subscription events, " +
-		"then replay what failed from its log in Paddle"
+	const remedy = "run `payhook sync paddle`, and check that the notification destination is active and has " +
+		"the subscription events"
 	return append(x.UnmappedPurchase(), x.MissedRenewal(remedy)...)
 }
 
@@ -67,17 +67,29 @@ func decoder(eventType string) func(event) {
 	return nil
 }
 
+var listedDecoders = map[string]func(event){
+	"subscription": subscription, "transaction": transaction, "adjustment": adjustment, "customer": customer,
+}
+
 type event struct {
 	*provider.Event
 	object payload.Node
+	listed provider.Listed
 }
 
 func read(root payload.Node, e *provider.Event) {
+	if e.ReadListed(root, func(l provider.Listed) {
+		e.Created = l.Object.Get("created_at").Time()
+		provider.Dispatch(e, listedDecoders, l.Kind, l.Object, event{e, l.Object, l})
+	}) {
+		return
+	}
 	e.Identify(root.Get("event_id"), root.Get("event_type"))
 	// An object's own updated_at can lie weeks ahead of its event.
 	e.At = cmp.Or(root.Get("occurred_at").Time(), e.At)
 	data := root.Get("data")
-	provider.Run(e, decoder(e.Type), data, event{e, data})
+	e.Created = data.Get("created_at").Time()
+	provider.Run(e, decoder(e.Type), data, event{Event: e, object: data})
 }
 
 // user returns the user in the object's custom_data.

@@ -37,7 +37,10 @@ func transaction(e event) {
 	subscription := e.object.Get("subscription_id").ID()
 	provider.PaysFor(patch, "", subscription)
 	if subscription != "" && v.Status == billing.Succeeded && provider.OrZero(v.Amount) > 0 {
-		paidAt := cmp.Or(e.lastAttempt("captured_at").Time(), e.At)
+		paidAt := cmp.Or(v.PaidAt, e.At)
+		if e.listed.Kind != "" {
+			paidAt = cmp.Or(v.PaidAt, v.MadeAt, e.At)
+		}
 		provider.FirstPaid(e.Patch(billing.KindSubscription, subscription), paidAt, v.Origin, user)
 		e.Renewal = origin == "subscription_recurring"
 	}
@@ -55,6 +58,10 @@ func (e event) report() billing.PaymentReport {
 		if oneTime(line) {
 			v.Items = append(v.Items, item(line))
 		}
+	}
+	if v.Status == billing.Succeeded {
+		// Nothing is captured of a sale that is free, or paid from credit.
+		v.PaidAt, v.MadeAt = e.lastAttempt("captured_at").Time(), cmp.Or(e.object.Get("billed_at").Time(), e.Created)
 	}
 	// A failed attempt leaves the transaction ready or billed.
 	if v.Status == billing.Pending && e.Type == paymentFailed {

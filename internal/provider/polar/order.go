@@ -1,6 +1,7 @@
 package polar
 
 import (
+	"cmp"
 	"strings"
 
 	"github.com/payhook-dev/payhook/internal/billing"
@@ -21,12 +22,15 @@ func order(e event) {
 	}
 	v := billing.PaymentReport{
 		Status: status.Status(orderStatuses), Origin: e.origin(), Email: e.email(),
-		Amount: fields.Get("total_amount").Minor(), Currency: fields.Get("currency").Currency(),
+		Amount: e.charged(), Currency: fields.Get("currency").Currency(),
 		// The total includes tax, and refunded_amount does not.
 		Refunded: provider.OrZero(fields.Get("refunded_amount").Minor()) +
 			provider.OrZero(fields.Get("refunded_tax_amount").Minor()),
 		RefundsSettled: true, // the figure falls again when a refund fails
 		Session:        fields.Get("checkout_id").ID(), Metadata: fields.Get("metadata").Metadata(),
+	}
+	if v.Status == billing.Succeeded {
+		v.PaidAt = e.Created // a purchase's order is made when it is paid
 	}
 	reason := fields.Get("billing_reason").Text()
 	if reason == "purchase" {
@@ -34,13 +38,24 @@ func order(e event) {
 		for _, line := range fields.Get("items").Array() {
 			prices = append(prices, line.Get("product_price_id").ID())
 		}
-		v.Items = e.items(prices, nil)
+		v.Items = e.items(prices)
+		e.keptBenefits(patch)
 	}
 	user := e.name(patch, e.PutOrder(patch, v, status.Text() == "refunded"))
 	if strings.HasPrefix(reason, "subscription_") {
 		e.invoice(patch, v, user)
 		e.Renewal = reason == "subscription_cycle"
 	}
+}
+
+// charged returns the order's total with the customer's balance applied. A downgrade's
+// total is below zero, and nothing is charged for it.
+func (e event) charged() *int64 {
+	due := e.object.First("due_amount", "total_amount")
+	if strings.HasPrefix(due.Text(), "-") {
+		return new(int64)
+	}
+	return due.Minor()
 }
 
 // invoice stores a subscription's order as an invoice too, under the same id.
@@ -60,33 +75,10 @@ func (e event) invoice(payment billing.Record, order billing.PaymentReport, user
 	e.name(billing.SlotInvoice.Put(e.Patch(billing.KindInvoice, payment.Key.ID), rank, v), rank)
 	provider.PaysFor(payment, payment.Key.ID, v.Subscription)
 	if v.Subscription != "" && provider.OrZero(v.AmountPaid) > 0 {
-		provider.FirstPaid(e.Patch(billing.KindSubscription, v.Subscription), e.At, v.Origin, user)
-	}
-}
-
-// refund tells of money that the order's running total shows too.
-func refund(e event) {
-	fields := e.object
-	id := fields.Get("id").RequiredID("refund")
-	patch := e.Patch(billing.KindPayment, fields.Get("order_id").RequiredID("order"))
-	billing.SlotCharge.Put(patch, e.FallbackRank(), billing.PaymentReport{
-		Origin: e.origin(), Currency: fields.Get("currency").Currency(),
-	})
-	provider.PaysFor(patch, "", fields.Get("subscription_id").ID())
-
-	status, amount := fields.Get("status").Status(provider.RefundStatuses), fields.Get("amount").Required().Minor()
-	if amount == nil {
-		fields.Fail("the refund has no amount")
-	}
-	rank := e.RefundRank(status)
-	billing.Refunds.Of(id).Put(patch, rank, billing.Refund{
-		Status: status, Amount: provider.OrZero(amount) + provider.OrZero(fields.Get("tax_amount").Minor()),
-	})
-	if fields.Get("reason").Text() == "dispute_prevention" {
-		dispute := billing.Dispute{Status: billing.Open}
-		if status == billing.Succeeded {
-			dispute.Status = billing.Lost
+		paidAt := e.At
+		if e.listed.Kind != "" { // it may have been modified since
+			paidAt = cmp.Or(order.PaidAt, paidAt)
 		}
-		billing.Disputes.Of(id).Put(patch, rank, dispute)
+		provider.FirstPaid(e.Patch(billing.KindSubscription, v.Subscription), paidAt, v.Origin, user)
 	}
 }

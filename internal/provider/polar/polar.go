@@ -5,6 +5,7 @@ import (
 	"cmp"
 	"errors"
 	"net/http"
+	"slices"
 	"strings"
 
 	"github.com/payhook-dev/payhook/internal/billing"
@@ -33,7 +34,8 @@ func checkSecret(member string) error {
 }
 
 func examine(x provider.Examined) []provider.Advice {
-	const remedy = "Polar disables an endpoint after ten failed events in a row: enable it, and redeliver its events"
+	const remedy = "Polar disables an endpoint after ten failed events in a row, and makes no events for it " +
+		"meanwhile: enable it, and run `payhook sync polar`"
 	return append(x.UnmappedPurchase(), x.MissedRenewal(remedy)...)
 }
 
@@ -50,20 +52,44 @@ func decoder(eventType string) func(event) {
 		return refund
 	case "customer.created", "customer.updated":
 		return customer
+	case "benefit_grant.created", benefitRevoked:
+		return benefit
 	}
 	return nil
 }
 
+var listedDecoders = map[string]func(event){
+	"subscription": subscription, "order": order, "refund": refund, "dispute": dispute, "customer": customer,
+}
+
+// What a sync may note of an object. The names are part of the stored format.
+const (
+	// NoteAt dates it, where its own time falls just before a stored event's that it follows.
+	NoteAt = "at"
+	// NoteBenefit is the id of a benefit grant that an order still has, as of NoteBenefitAt.
+	NoteBenefit, NoteBenefitAt = "benefit_grant", "benefit_grant_at"
+)
+
 type event struct {
 	*provider.Event
 	object payload.Node
+	listed provider.Listed
 }
 
 func read(root payload.Node, e *provider.Event) {
+	if e.ReadListed(root, func(l provider.Listed) {
+		// Lists come from a replica, so what a read shows may be older than an event before it.
+		e.Created = l.Object.Get("created_at").Time()
+		e.At = cmp.Or(l.Notes.Get(NoteAt).Time(), l.Object.Get("modified_at").Time(), e.Created, e.At)
+		provider.Dispatch(e, listedDecoders, l.Kind, l.Object, event{e, l.Object, l})
+	}) {
+		return
+	}
 	e.Identify(payload.Node{}, root.Get("type")) // the id is in the signed headers
 	data := root.Get("data")
-	e.At = cmp.Or(root.Get("timestamp").Time(), data.Get("modified_at").Time(), data.Get("created_at").Time(), e.At)
-	provider.Run(e, decoder(e.Type), data, event{e, data})
+	e.Created = data.Get("created_at").Time()
+	e.At = cmp.Or(root.Get("timestamp").Time(), data.Get("modified_at").Time(), e.Created, e.At)
+	provider.Run(e, decoder(e.Type), data, event{Event: e, object: data})
 }
 
 // userOf returns the user that a customer names.
@@ -86,16 +112,22 @@ func (e event) origin() billing.Origin {
 
 func (e event) email() string { return e.object.Get("customer", "email").Text() }
 
-// items returns one item for each of the prices, all of the object's product.
-func (e event) items(prices []string, quantity *int64) (items []billing.Item) {
-	product := e.object.First("product_id", "product").ID()
+func (e event) quantity() *int64 { return e.object.First("seats", "units").Count() }
+
+// items returns one item for each of the prices. Only the first names the product,
+// which was bought once however many prices it has.
+func (e event) items(prices []string) (items []billing.Item) {
 	for _, price := range prices {
-		if price != "" {
-			items = append(items, billing.Item{Price: price, Product: product, Quantity: quantity})
+		if price != "" && !slices.ContainsFunc(items, func(item billing.Item) bool { return item.Price == price }) {
+			items = append(items, billing.Item{Price: price, Quantity: e.quantity()})
 		}
 	}
-	if len(items) == 0 && product != "" {
-		items = append(items, billing.Item{Product: product, Quantity: quantity})
+	product := e.object.First("product_id", "product").ID()
+	switch {
+	case len(items) > 0:
+		items[0].Product = product
+	case product != "":
+		items = []billing.Item{{Product: product, Quantity: e.quantity()}}
 	}
 	return items
 }

@@ -23,10 +23,10 @@ func subscription(e event) {
 		Origin: e.origin(), Email: e.email(), Metadata: fields.Get("metadata").Metadata(),
 		PeriodStart: fields.Get("current_period_start").Time(), PeriodEnd: fields.Get("current_period_end").Time(),
 		CancelAt: fields.Get("ends_at").Time(), TrialEnd: fields.Get("trial_end").Time(),
-		Quantity: fields.Get("seats").Count(),
+		Quantity: e.quantity(),
 	}
 	if fields.Get("cancel_at_period_end").True() {
-		v.CancelAt = cmp.Or(v.CancelAt, v.PeriodEnd)
+		v.CancelAt = cmp.Or(v.PeriodEnd, v.CancelAt) // a longer trial moves the period's end, and not ends_at
 	}
 	var prices []string
 	for _, price := range fields.Get("prices").Array() {
@@ -35,7 +35,7 @@ func subscription(e event) {
 	if len(prices) == 0 {
 		prices = []string{fields.Get("price_id").ID()}
 	}
-	v.Items = e.items(prices, v.Quantity)
+	v.Items = e.items(prices)
 
 	rank := e.Rank()
 	if v.Status == billing.Incomplete {

@@ -21,18 +21,13 @@ func membership(e event) {
 
 	v := billing.Snapshot{
 		Status: e.membershipStatus(), ProviderStatus: e.object.Get("status").Text(), Origin: e.origin(e.object),
-		Quantity:    e.object.Get("quantity").Count(),
+		Items: e.items(), Quantity: e.quantity(),
 		PeriodStart: e.object.First("current_period_start", "renewal_period_start").Time(),
 		PeriodEnd:   e.object.First("current_period_end", "renewal_period_end").Time(),
 		Email:       email(e.object), Metadata: e.object.Get("metadata").Metadata(),
 	}
-	item := billing.Item{
-		Price:   e.object.First("variant_id", "plan_id", "plan", "variant").ID(),
-		Product: e.object.First("product_id", "product").ID(),
-	}
-	if item != (billing.Item{}) {
-		item.Quantity = v.Quantity
-		v.Items = []billing.Item{item}
+	if v.ProviderStatus == "completed" {
+		v.Since = e.Created // a pass runs from here until its payment is known
 	}
 	if e.object.Get("cancel_at_period_end").True() || v.ProviderStatus == "canceling" {
 		v.CancelAt = v.PeriodEnd

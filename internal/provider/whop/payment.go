@@ -31,20 +31,30 @@ func payment(e event) {
 	if strings.TrimPrefix(e.object.Get("substatus").Text(), "auto_") == "refunded" {
 		v.Refunded = max(v.Refunded, provider.OrZero(v.Amount))
 	}
-	billing.SlotPayment.Put(patch, e.PaymentRank(v.Status), v)
-
+	if v.Status == billing.Succeeded {
+		v.PaidAt, v.MadeAt = e.object.Get("paid_at").Time(), e.Created
+	}
 	member, reason := e.object.First("membership_id", "membership").ID(), e.object.Get("billing_reason").Text()
+	// A one-time sale may be a pass or a pack. A plan comes from its membership, which Whop can end.
+	oneTimePlan := e.object.Get("plan", "plan_type").Text() == "one_time"
+	if v.Membership = oneTimePlan || reason == "one_time"; v.Membership {
+		v.Items = e.items()
+	}
+	billing.SlotPayment.Put(patch, e.PaymentRank(v.Status), v)
 	provider.PaysFor(patch, "", member)
-	if member == "" || reason == "one_time" || v.Status != billing.Succeeded || provider.OrZero(v.Amount) == 0 {
-		return
+
+	paidAt := cmp.Or(v.PaidAt, e.At)
+	if e.listed.Kind != "" { // it may have been updated since
+		paidAt = cmp.Or(v.PaidAt, v.MadeAt, e.At)
 	}
-	subscription, paidAt := e.Patch(billing.KindSubscription, member), cmp.Or(e.object.Get("paid_at").Time(), e.At)
-	if e.object.Get("plan", "plan_type").Text() == "one_time" {
-		billing.SlotOneTime.Put(subscription, billing.Earliest(paidAt), billing.Mark{})
-		return
+	switch {
+	case member == "" || v.Status != billing.Succeeded:
+	case oneTimePlan || len(v.Items) > 0:
+		billing.SlotOneTime.Put(e.Patch(billing.KindSubscription, member), billing.Earliest(paidAt), billing.Mark{})
+	case !v.Membership && provider.OrZero(v.Amount) > 0:
+		provider.FirstPaid(e.Patch(billing.KindSubscription, member), paidAt, v.Origin, user)
+		e.Renewal = reason == "subscription_cycle"
 	}
-	provider.FirstPaid(subscription, paidAt, v.Origin, user)
-	e.Renewal = reason == "subscription_cycle"
 }
 
 func (e event) paymentStatus() billing.Status {
@@ -84,7 +94,7 @@ func (e event) relatedPayment() (billing.Record, string) {
 func refund(e event) {
 	id := e.object.Get("id").RequiredID("refund")
 	patch, currency := e.relatedPayment()
-	status := e.object.Get("status").Status(provider.RefundStatuses)
+	status := e.listed.RefundStatus(e.object.Get("status"), provider.RefundStatuses)
 	amount := e.object.Get("amount").Required().Major(currency)
 	if amount == nil {
 		e.object.Fail("the refund has no amount")

@@ -76,6 +76,14 @@ var decoders = map[string]func(event){
 	"dispute.updated": dispute,
 }
 
+var listedDecoders = map[string]func(event){
+	"membership": membership, "payment": payment, "refund": refund, "dispute": dispute,
+}
+
+// NoteQuantity is a sync's note of the stored quantity, which Whop's lists do not show.
+// The name is part of the stored format.
+const NoteQuantity = "quantity"
+
 type event struct {
 	*provider.Event
 	// kind is the type in its current spelling.
@@ -84,9 +92,19 @@ type event struct {
 	customData payload.Node
 	// company is the one that the event names, or "".
 	company string
+	listed  provider.Listed
 }
 
 func read(root payload.Node, e *provider.Event) {
+	if e.ReadListed(root, func(l provider.Listed) {
+		e.At = cmp.Or(l.Object.Get("updated_at").Time(), e.At) // refunds and disputes have none
+		e.Created = created(l.Object)
+		provider.Dispatch(e, listedDecoders, l.Kind, l.Object, event{
+			Event: e, object: l.Object, company: companyOf(l.Object), listed: l,
+		})
+	}) {
+		return
+	}
 	e.Identify(root.Get("id"), root.First("type", "action"))
 	kind := strings.TrimPrefix(e.Type, "app_")
 	if !strings.Contains(kind, ".") {
@@ -98,7 +116,7 @@ func read(root payload.Node, e *provider.Event) {
 	if data.Get("object").IsObject() {
 		object = data.Get("object")
 	}
-	e.At = cmp.Or(root.First("created_at", "timestamp").Time(), e.At)
+	e.At, e.Created = cmp.Or(root.First("created_at", "timestamp").Time(), e.At), created(object)
 	// Only v1, which has "type", keeps updated_at in step with its events.
 	if root.Get("type").Set() {
 		e.At = cmp.Or(object.Get("updated_at").Time(), e.At)
@@ -107,6 +125,11 @@ func read(root payload.Node, e *provider.Event) {
 		Event: e, kind: kind, object: object, customData: data.Get("custom_data"),
 		company: cmp.Or(companyOf(object), companyOf(root), companyOf(data), companyOf(object.Get("payment"))),
 	})
+}
+
+// created returns when the object was made or, for a refund or dispute, its payment.
+func created(object payload.Node) billing.Time {
+	return cmp.Or(object.Get("payment", "created_at").Time(), object.Get("created_at").Time())
 }
 
 func companyOf(object payload.Node) string {
@@ -121,6 +144,23 @@ func (e event) name(patch billing.Record, object payload.Node, rank billing.Rank
 	patch.Name(billing.SlotUser, rank, own).Name(billing.SlotSessionUser, rank, custom)
 	e.User = cmp.Or(own, custom)
 	return e.User
+}
+
+func (e event) quantity() *int64 {
+	return cmp.Or(e.object.Get("quantity").Count(), e.listed.Notes.Get(NoteQuantity).Count())
+}
+
+// items returns the plan that a membership or a payment is for, if it names one.
+func (e event) items() []billing.Item {
+	item := billing.Item{
+		Price:   e.object.First("variant_id", "plan_id", "plan", "variant").ID(),
+		Product: e.object.First("product_id", "product").ID(),
+	}
+	if item == (billing.Item{}) {
+		return nil
+	}
+	item.Quantity = e.quantity()
+	return []billing.Item{item}
 }
 
 // origin takes Whop's user for the customer, and never for the app's user.

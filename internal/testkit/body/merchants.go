@@ -128,3 +128,19 @@ func PolarRefund(second int, id, status string, amount int, fields ...M) Event {
 		"id": id, "order_id": "o-1", "status": status, "amount": amount, "tax_amount": amount / 10,
 	}, fields...))
 }
+
+// PolarBenefit returns an event about a benefit that came with o-1. kind is "created" or "revoked".
+func PolarBenefit(kind string, second int, id string, fields ...M) Event {
+	return Polar("benefit_grant."+kind, second, Join(Join(PolarCustomer("u1"), M{
+		"id": id, "order_id": "o-1", "subscription_id": nil, "is_granted": kind == "created",
+	}), fields...))
+}
+
+// WhopSale returns the event of a one-time payment for plan_team, which makes the membership mem_1.
+func WhopSale(second int, fields ...M) Event {
+	return Whop("payment.succeeded", second, Join(M{
+		"id": "pay_1", "status": "paid", "substatus": "succeeded", "billing_reason": "one_time", "total": 19,
+		"currency": "usd", "paid_at": ISO(second), "plan": M{"id": "plan_team"}, "membership": M{"id": "mem_1"},
+		"metadata": M{"user_id": "u1"},
+	}, fields...))
+}

@@ -33,7 +33,15 @@ func (a *author) lemonSubscription() {
 	}
 	a.sendLemon(body.LemonInvoice("success", at, "paid", invoice))
 	a.paid(at)
-	a.Want["invoice/lemonsqueezy/"+id] = m{"status": "paid", "amount_paid": 1900, "user_id": a.user}
+	refunded := 0
+	for range a.IntN(3) {
+		at, refunded = at+a.IntN(2), refunded+950
+		status := map[int]string{950: "paid", 1900: "refunded"}[refunded]
+		a.sendLemon(body.LemonInvoice("refunded", at, status, invoice, m{"refunded_amount": refunded}))
+	}
+	a.Want["invoice/lemonsqueezy/"+id] = m{
+		"status": "paid", "amount_paid": 1900, "amount_refunded": refunded, "user_id": a.user,
+	}
 
 	type state struct {
 		theirs, ours string

@@ -88,12 +88,12 @@ func (a *author) paddlePurchase() {
 	}
 	for n := 0; a.chance(3) && want["dispute"] != "lost"; n++ {
 		at++
-		made := at
-		adjust(fmt.Sprint("back", n), "chargeback", "approved", 1900, made)
+		made, action := at, a.pick("chargeback", "chargeback_warning")
+		adjust(fmt.Sprint("back", n), action, "approved", 1900, made)
 		if want["dispute"] = a.pick("lost", "won"); want["dispute"] == "won" {
 			at += a.IntN(2)
-			adjust(fmt.Sprint("reverse", n), "chargeback_reverse", "approved", 1900, at)
-			adjust(fmt.Sprint("back", n), "chargeback", "reversed", 1900, made)
+			adjust(fmt.Sprint("reverse", n), action+"_reverse", "approved", 1900, at)
+			adjust(fmt.Sprint("back", n), action, "reversed", 1900, made)
 		}
 	}
 	want["amount_refunded"], want["status"] = refunded, refundStatus(refunded, 1900)
