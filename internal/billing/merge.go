@@ -94,10 +94,26 @@ func (r Record) Apply(patch Record) (Record, bool) {
 	if maps.EqualFunc(facts, r.Facts, Fact.Equal) {
 		return r, false
 	}
-	return Record{
+	next := Record{
 		Key: patch.Key, Facts: facts, Version: r.Version + 1,
-		EventID: cmp.Or(patch.EventID, r.EventID), WrittenAt: patch.WrittenAt, Quiet: patch.Quiet,
-	}, true
+		EventID: r.EventID, WrittenAt: patch.WrittenAt, Quiet: patch.Quiet,
+	}
+	if next.IsNews(r) {
+		next.EventID = cmp.Or(patch.EventID, r.EventID)
+	}
+	return next, true
+}
+
+// IsNews reports whether r says more than an earlier version. An old snapshot may
+// be noted for the sake of a grace, and is stale all the same unless it moves one.
+func (r Record) IsNews(before Record) bool {
+	for slot, fact := range r.Facts {
+		if !inSpell(slot) && !fact.Equal(before.Facts[slot]) {
+			return true
+		}
+	}
+	return r.Key.Kind == KindSubscription && SlotSnapshot.In(r).Value.Status == PastDue &&
+		r.PastDueSince() != before.PastDueSince()
 }
 
 // WhyStale explains to an operator why a patch added nothing to r.
@@ -106,7 +122,7 @@ func (r Record) WhyStale(patch Record) string {
 		stored, offered := r.Facts[slot], patch.Facts[slot]
 		at := stored.At.Std().Format(time.RFC3339Nano)
 		switch {
-		case stored.Compare(offered.Rank) <= 0:
+		case stored.Compare(offered.Rank) <= 0, inSpell(slot):
 		case stored.At > offered.At:
 			return fmt.Sprintf("a newer %s, of %s, was already stored", slot, at)
 		default:

@@ -44,6 +44,10 @@ func (r Record) NoteSpell(read bool) {
 	}
 }
 
+func inSpell(slot string) bool {
+	return slot == string(SlotStanding) || strings.HasPrefix(slot, string(Overdues))
+}
+
 // dropEndedSpells forgets the sightings from before the subscription was last paid up.
 func (f Facts) dropEndedSpells() {
 	standing, held := f[string(SlotStanding)]

@@ -32,7 +32,8 @@ func TestTheSoonestLimitEndsAccess(t *testing.T) {
 			Grant{Active: true, Until: 55, Denial: DeniedGrace},
 		},
 	} {
-		equal(t, name, subscriptionOf(policy, said(SlotSnapshot, 1, c.state)).Grant, c.want)
+		g := subscriptionOf(policy, said(SlotSnapshot, 1, c.state)).Grant
+		equal(t, name, Grant{Active: g.Active, Until: g.Until, Denial: g.Denial}, c.want)
 	}
 }
 

@@ -152,6 +152,9 @@ func (a *author) stripeSubscription(id string) {
 	if s.paidUntil != 0 && s.paidUntil <= Now || s.cancels && s.periodEnd <= Now {
 		active = false
 	}
+	if active {
+		a.plans = append(a.plans, s.plan)
+	}
 	if s.seats > 0 {
 		s.plan = "team"
 	}
