@@ -12,7 +12,7 @@ EVENT ?= events/stripe.json
 FUZZTIME ?= 20s
 BENCH ?= lambda burst read push cost decode
 
-.PHONY: build demo dev test lint invoke invoke-emulator bench soak fuzz dist
+.PHONY: build demo dev test test-deployed lint invoke invoke-emulator bench soak fuzz dist
 
 build: ## bin/payhook
 	go build -ldflags '$(LDFLAGS)' -o bin/payhook ./cmd/payhook
@@ -30,6 +30,11 @@ test: ## every test, on DynamoDB Local
 	scripts/with-services go test -race -short -count=1 -timeout 30m ./internal/...
 	scripts/with-services go test -count=1 -timeout 30m ./test/... ./internal/store
 	go -C test/browser test -count=1 -v ./... # -v, so that it says if it found no browser
+
+test-deployed: ## the stack, deployed by the SAM CLI to the AWS emulator MiniStack
+	sam=$$(scripts/python-env aws-sam-cli==1.170.0) && \
+	ministack=$$(scripts/python-env ministack==1.5.33 aws-sam-translator==1.115.0) && \
+	PAYHOOK_TEST_SAM=$$sam PAYHOOK_TEST_MINISTACK=$$ministack go test -count=1 -timeout 40m -v ./test/deployed -run '$(RUN)'
 
 lint: ## go vet, golangci-lint, Biome, the TypeScript compiler and cfn-lint
 	for module in . bench client examples/go test/browser; do \
@@ -61,19 +66,25 @@ dist: ## release archives and their checksums
 bootstrap = CGO_ENABLED=0 GOOS=$(LAMBDA_OS) GOARCH=$(LAMBDA_ARCH) go build -trimpath -buildvcs=false -tags lambda.norpc \
 	-ldflags '$(LDFLAGS)' -o "$(ARTIFACTS_DIR)/bootstrap" ./functions/$(1)
 
+# Checks plans.toml, if there is one, for a function that works out access.
+catalog = CGO_ENABLED=0 go run -trimpath ./cmd/catalog "$(ARTIFACTS_DIR)"
+
 build-WebhookFunction:
 	$(call bootstrap,webhook)
 
 build-ApiFunction:
+	$(catalog)
 	$(call bootstrap,api)
 
 build-NotifyFunction:
+	$(catalog)
 	$(call bootstrap,notify)
 
 build-DeliverFunction:
 	$(call bootstrap,deliver)
 
 build-SweepFunction:
+	$(catalog)
 	$(call bootstrap,sweep)
 
 build-SyncFunction:

@@ -59,6 +59,10 @@ Parameters:
     Default: live
     AllowedValues: [live, test, any]
     Description: Whether live events, test events or both count
+  TestUsers:
+    Type: String
+    Default: ""
+    Description: User ids to whom the app stores' test purchases grant access while Mode is live
   Tolerance:
     Type: String
     Default: 300s
@@ -475,6 +479,7 @@ Resources:
             PAYHOOK_UNMAPPED_ACCESS: !Ref UnmappedAccess
             PAYHOOK_WHOP_COMPANY: !Ref WhopCompany
             PAYHOOK_MODE: !Ref Mode
+            PAYHOOK_TEST_USERS: !Ref TestUsers
           PAYHOOK_API_TOKEN_SECRET_ID: !Ref ApiTokenSecret
       Events:
         Entitlements: {Type: HttpApi, Properties: {<<: &read {ApiId: !Ref HttpApi, Method: ANY}, Path: /entitlements}}
@@ -604,6 +609,7 @@ Resources:
               - *read-records
               - *find-by-owner
               - *write-access
+              - {Effect: Allow, Action: ["dynamodb:Query", "dynamodb:UpdateItem"], Resource: !GetAtt LookupTable.Arn}
 
   SweepFunction:
     Type: AWS::Serverless::Function

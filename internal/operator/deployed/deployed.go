@@ -2,6 +2,7 @@
 package deployed
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"strings"
@@ -23,16 +24,13 @@ import (
 	"github.com/payhook-dev/payhook/internal/store/dynamo"
 )
 
-// Outputs returns the names of the template's outputs that this package needs.
+// Outputs returns the names of the outputs that every stack must have. The other
+// secrets exist only with their provider or feature.
 func Outputs() []string {
-	names := []string{
-		"StateTable", "EventsTable", "DeliveriesTable", "AccessTable", "LookupTable",
-		"DeliveryQueueUrl", bucketOutput, functionOutput,
+	return []string{
+		"StateTable", "EventsTable", "DeliveriesTable", "AccessTable", "LookupTable", "DeliveryQueueUrl",
+		bucketOutput, functionOutput, SecretOutput(secret.APIToken.Name), SecretOutput(secret.Notify.Name),
 	}
-	for _, spec := range providers.Secrets() {
-		names = append(names, SecretOutput(spec.Name))
-	}
-	return names
 }
 
 // SecretOutput returns the output that holds a secret's ARN, such as ApiTokenSecretArn.
@@ -47,6 +45,8 @@ func SecretOutput(name secret.Name) (output string) {
 type description struct {
 	config              aws.Config
 	outputs, parameters map[string]string
+	// deployed is when the last deploy began.
+	deployed time.Time
 }
 
 func describe(ctx context.Context, name, profile, region string) (d description, err error) {
@@ -64,6 +64,7 @@ func describe(ctx context.Context, name, profile, region string) (d description,
 	}
 	d.outputs, d.parameters = map[string]string{}, map[string]string{}
 	for _, stack := range out.Stacks {
+		d.deployed = aws.ToTime(cmp.Or(stack.LastUpdatedTime, stack.CreationTime))
 		for _, output := range stack.Outputs {
 			d.outputs[aws.ToString(output.OutputKey)] = aws.ToString(output.OutputValue)
 		}
@@ -105,7 +106,7 @@ func Open(ctx context.Context, name, profile, region string, now func() time.Tim
 	}
 
 	tables := dynamo.TablesBy(func(table string) string { return d.outputs[table+"Table"] })
-	return &stack.Stack{
+	found := &stack.Stack{
 		Name: name, Deployed: true, Settings: s, Now: now,
 		Store: store.Store{Backend: &dynamo.DB{Client: dynamodb.NewFromConfig(d.config), Tables: tables}},
 		Queue: queue.Sender(sqs.NewFromConfig(d.config), d.outputs["DeliveryQueueUrl"]),
@@ -113,5 +114,6 @@ func Open(ctx context.Context, name, profile, region string, now func() time.Tim
 			Client: secretsmanager.NewFromConfig(d.config),
 			ID:     func(n secret.Name) string { return d.outputs[SecretOutput(n)] },
 		},
-	}, nil
+	}
+	return found, followCatalog(ctx, found, d.deployed, time.Tick(2*time.Second))
 }

@@ -2,6 +2,7 @@
 package stack
 
 import (
+	"context"
 	"time"
 
 	"github.com/payhook-dev/payhook/internal/operator/explain"
@@ -28,7 +29,14 @@ type Stack struct {
 	Flags    explain.Commands
 	Store    store.Store
 	Settings settings.Settings
-	Vault    vault.Vault
+	// CatalogClash says where a deployed stack's Plans parameter contradicts its catalogue, which wins.
+	CatalogClash error
+	// CatalogConfirmed is when a deployed stack's functions last reported the catalogue in Settings.
+	CatalogConfirmed time.Time
+	// AwaitCatalog waits for their next report, and updates Settings. It is nil unless the
+	// stack was deployed so lately that the last report may be from before that.
+	AwaitCatalog func(context.Context) error
+	Vault        vault.Vault
 	// FromEnvironment lists the secrets that a local server also has in its
 	// environment, out of the vault's reach.
 	FromEnvironment []secret.Name
