@@ -19,6 +19,7 @@ import (
 	"github.com/payhook-dev/payhook/internal/operator/sample"
 	"github.com/payhook-dev/payhook/internal/operator/standin"
 	"github.com/payhook-dev/payhook/internal/operator/textfile"
+	"github.com/payhook-dev/payhook/internal/platform/settings"
 	"github.com/payhook-dev/payhook/internal/platform/signature"
 	"github.com/payhook-dev/payhook/internal/provider"
 	"github.com/payhook-dev/payhook/internal/provider/providers"
@@ -29,6 +30,7 @@ import (
 type sendFlags struct {
 	url, scheme string
 	fill        sample.Fill
+	quantity    uint32
 }
 
 func sendCommand(sh *shell) *cobra.Command {
@@ -47,9 +49,11 @@ func sendCommand(sh *shell) *cobra.Command {
 		Use:   "send PROVIDER SAMPLE|FILE",
 		Short: "Sign an event as a provider would, and post it",
 		Long: "Sign a sample or a file (- for standard input) as a provider would, and post it.\n" +
-			"The secret comes from the variable that payhook dev reads, else from the local stack.\n\n" +
+			"The secret comes from the variable that payhook dev reads, else from the local stack.\n" +
+			"Without --price or --plan, a sample sells something that the local stack maps.\n\n" +
 			"Samples:" + samples + "\n\nSchemes:" + schemes,
 		Example: "  payhook send stripe subscription-created --user alice\n" +
+			"  payhook send paddle purchase-completed --plan tokens_100 --quantity 3 --at 2d\n" +
 			"  payhook send whop event.json --scheme plain",
 		ValidArgsFunction: func(_ *cobra.Command, args []string, _ string) ([]string, cobra.ShellCompDirective) {
 			if len(args) == 0 {
@@ -63,6 +67,11 @@ func sendCommand(sh *shell) *cobra.Command {
 	c.Flags().StringVar(&f.scheme, "scheme", "", "how to sign, where the provider has several ways (default: standard)")
 	c.Flags().Var(word{&f.fill.User}, "user", "the app's user `id` in a sample")
 	c.Flags().Var(word{&f.fill.ID}, "id", "the `ending` of a sample's object ids (default: the user id)")
+	c.Flags().Var(word{&f.fill.Price}, "price", "what a sample sells, by its `key` in PAYHOOK_PLANS or the catalogue")
+	c.Flags().Var(word{&f.fill.Plan}, "plan", "what a sample sells, by the `name` of a plan, add-on, pass or pack")
+	c.Flags().Var(word{&f.fill.Email}, "email", "the buyer's `address` in a sample")
+	c.Flags().Uint32Var(&f.quantity, "quantity", 1, "the `number` of units that a sample sells")
+	c.Flags().Var(moment{&f.fill.At, sh.Now}, "at", "when a sample happened, such as 2026-01-31 or 3d ago (default: now)")
 	complete(c, "scheme", slices.Compact(schemeNames))
 	return c
 }
@@ -82,35 +91,104 @@ func post(sh *shell, c *cobra.Command, providerName, what string, f sendFlags) e
 			return fmt.Errorf("--scheme for %s is one of %s", p.Name, strings.Join(signerNames(p), ", "))
 		}
 	}
-	f.fill.ID, f.fill.At = cmp.Or(f.fill.ID, f.fill.User), sh.Now()
-	body, isSample := sample.Body(p.Name, what, f.fill)
-	if !isSample {
-		var err error
-		if body, err = sh.read(what); err != nil {
-			return fmt.Errorf("%w; the samples for %s are %s", err, p.Name, strings.Join(sample.Names(p.Name), ", "))
+	s := sender{shell: sh, command: c, provider: p, scheme: scheme}
+	if err := s.find(f.url); err != nil {
+		return err
+	}
+	if slices.Contains(sample.Names(p.Name), what) {
+		if f.fill.ID = cmp.Or(f.fill.ID, f.fill.User); c.Flags().Changed("quantity") {
+			f.fill.Quantity = new(int64(f.quantity))
+		}
+		return s.postSample(what, f.fill)
+	}
+	body, err := sh.read(what)
+	if err != nil {
+		return fmt.Errorf("%w; the samples for %s are %s", err, p.Name, strings.Join(sample.Names(p.Name), ", "))
+	}
+	for _, name := range []string{"price", "plan", "email", "quantity", "at"} {
+		if c.Flags().Changed(name) {
+			return fmt.Errorf("--%s fills in a sample, and a file is sent as it is", name)
 		}
 	}
+	return s.post(body)
+}
 
-	config, err := local.LoadConfig(flag(c, "data"))
+// sender posts to one provider's route.
+type sender struct {
+	*shell
+	command  *cobra.Command
+	provider provider.Provider
+	scheme   signature.Scheme
+	url      string
+	settings settings.Settings
+}
+
+// find takes the address and the settings that the local server last had.
+func (s *sender) find(base string) error {
+	config, err := local.LoadConfig(flag(s.command, "data"))
 	if err != nil {
 		return err
 	}
-	header, signed, err := sign(sh, c, p, scheme, config, body)
+	route := "/webhooks/" + s.provider.Name
+	base = strings.TrimRight(cmp.Or(base, "http://"+cmp.Or(config.Addr, local.DefaultAddr)), "/")
+	s.url = strings.TrimSuffix(base, route) + route
+	s.settings, err = config.Chosen(s.LookupEnv)
+	return err
+}
+
+// customerSample carries the address where a provider's other events have none.
+const customerSample = "customer-updated"
+
+func (s sender) postSample(name string, fill sample.Fill) error {
+	p, dated := s.provider.Name, !fill.At.IsZero()
+	fill.At = cmp.Or(fill.At, s.Now())
+	fill, err := sample.Sold(p, name, fill, s.settings.Policy)
 	if err != nil {
 		return err
 	}
-	route := "/webhooks/" + p.Name
-	base := strings.TrimRight(cmp.Or(f.url, "http://"+cmp.Or(config.Addr, local.DefaultAddr)), "/")
-	url := strings.TrimSuffix(base, route) + route
-	status, text, err := sample.Call(c.Context(), http.MethodPost, url, header, signed)
+	names := []string{name}
+	if fill.Email != "" && !sample.Takes(p, name, "email") && sample.Takes(p, customerSample, "email") {
+		names = []string{customerSample, name}
+	}
+	// Not an error, so that one set of flags can serve a whole story.
+	for _, f := range [][2]string{{"price", "price"}, {"plan", "price"}, {"email", "email"}, {"quantity", "quantity"}} {
+		takes := func(name string) bool { return sample.Takes(p, name, f[1]) }
+		if s.command.Flags().Changed(f[0]) && !slices.ContainsFunc(names, takes) {
+			fmt.Fprintf(s.Err, "note: %s's %s has no %s, so --%s is not used\n", p, name, f[1], f[0])
+		}
+	}
+	var body []byte
+	for _, name := range names {
+		body, _ = sample.Body(p, name, fill)
+		if err := s.post(body); err != nil {
+			return err
+		}
+	}
+	if !dated {
+		time.Sleep(sample.Pause(body, fill.At, time.Now()))
+	}
+	return nil
+}
+
+func (s sender) post(body []byte) error {
+	header, signed, err := s.sign(body)
+	if err != nil {
+		return err
+	}
+	status, text, err := sample.Call(s.command.Context(), http.MethodPost, s.url, header, signed)
 	if err != nil {
 		return fmt.Errorf("%w (is `payhook dev` running?)", err)
 	}
-
-	sh.say("%s %s", status, string(bytes.TrimSpace(text)))
-	var answer webhook.Answer
-	switch _ = json.Unmarshal(text, &answer); {
-	case status == p.RefusalStatus && !p.SharesSecret():
+	s.say("%s %s", status, string(bytes.TrimSpace(text)))
+	var answer struct {
+		webhook.Answer
+		Error signature.Code
+	}
+	_ = json.Unmarshal(text, &answer)
+	switch p := s.provider; {
+	case answer.Error == signature.ErrTimestamp:
+		return errors.New("the event is dated too far from the server's clock")
+	case !p.SharesSecret() && (status == p.RefusalStatus || answer.Error == "not_configured"):
 		return errors.New("the signature was refused: only `payhook dev` takes samples, from its own --data directory")
 	case status == p.RefusalStatus:
 		return fmt.Errorf("the signature was refused: set %s to the server's secret", p.Secret.Variable())
@@ -119,33 +197,25 @@ func post(sh *shell, c *cobra.Command, providerName, what string, f sendFlags) e
 	case answer.Reason == store.Failed:
 		return errors.New("the event was stored, but could not be read")
 	}
-	if isSample {
-		time.Sleep(sample.Pause(body, f.fill.At, time.Now()))
-	}
 	return nil
 }
 
 // sign returns the headers and the body that the provider would post.
-func sign(
-	sh *shell, c *cobra.Command, p provider.Provider, scheme signature.Scheme, config local.Config, body []byte,
-) (http.Header, []byte, error) {
-	if !p.SharesSecret() {
-		chosen, err := providers.Settings.FromMap(config.Settings)
-		if err != nil {
-			return nil, nil, err
-		}
-		stack := standin.Local{Dir: flag(c, "data"), Settings: chosen, LookupEnv: sh.LookupEnv, Now: sh.Now}
-		return standin.All[p.Name].Sign(stack, body)
+func (s sender) sign(body []byte) (http.Header, []byte, error) {
+	dir := flag(s.command, "data")
+	if !s.provider.SharesSecret() {
+		stack := standin.Local{Dir: dir, Settings: s.settings, LookupEnv: s.LookupEnv, Now: s.Now}
+		return standin.All[s.provider.Name].Sign(stack, body)
 	}
-	secrets, err := local.NewSecrets(flag(c, "data"), sh.LookupEnv)
+	secrets, err := local.NewSecrets(dir, s.LookupEnv)
 	if err != nil {
 		return nil, nil, err
 	}
-	members, err := secrets.Current(c.Context(), p.Secret)
+	members, err := secrets.Current(s.command.Context(), s.provider.Secret)
 	if err != nil {
 		return nil, nil, err
 	}
-	return sample.Sign(scheme, body, members[0], sh.Now()), body, nil
+	return sample.Sign(s.scheme, body, members[0], s.Now()), body, nil
 }
 
 // read returns the text of a file, or of standard input for "-".

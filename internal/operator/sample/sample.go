@@ -7,11 +7,9 @@ import (
 	"context"
 	"crypto/rand"
 	"embed"
-	"encoding/json"
 	"fmt"
 	"io"
 	"net/http"
-	"strconv"
 	"strings"
 	"time"
 
@@ -30,35 +28,6 @@ func Names(provider string) (names []string) {
 		names = append(names, strings.TrimSuffix(entry.Name(), ".json"))
 	}
 	return names
-}
-
-// Fill is what varies in a sample.
-type Fill struct {
-	User string
-	// ID ends the id of every object, as in sub_ID and cus_ID.
-	ID string
-	// Event ends the event's id. If it is empty, the id is a new one.
-	Event string
-	At    time.Time
-}
-
-// Body returns a sample, and false if the provider has none of that name.
-func Body(provider, name string, f Fill) ([]byte, bool) {
-	template, err := bodies.ReadFile("bodies/" + provider + "/" + name + ".json")
-	if f.Event == "" {
-		f.Event = rand.Text()
-	}
-	inString := func(s string) string {
-		quoted, _ := json.Marshal(s)
-		return string(quoted[1 : len(quoted)-1])
-	}
-	at := f.At.UTC().Truncate(time.Millisecond)
-	end := at.AddDate(0, 1, 0)
-	return []byte(strings.NewReplacer(
-		"{{user}}", inString(f.User), "{{id}}", inString(f.ID), "{{event}}", inString(f.Event),
-		"{{now}}", strconv.FormatInt(at.Unix(), 10), "{{now_iso}}", at.Format(time.RFC3339Nano),
-		"{{end}}", strconv.FormatInt(end.Unix(), 10), "{{end_iso}}", end.Format(time.RFC3339Nano),
-	).Replace(string(template))), err == nil
 }
 
 // Sign returns the headers of a body signed at the given time.
