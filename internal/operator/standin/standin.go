@@ -4,8 +4,12 @@
 package standin
 
 import (
+	"crypto/rand"
 	"errors"
+	"io/fs"
 	"net/http"
+	"os"
+	"path/filepath"
 	"time"
 
 	"github.com/payhook-dev/payhook/internal/platform/settings"
@@ -21,6 +25,30 @@ type Local struct {
 	Now       func() time.Time
 }
 
+// Seed returns a secret that is made once for the data directory. Samples are signed
+// with keys that follow from it, so a server behind a tunnel takes no stranger's.
+func (l Local) Seed() (string, error) {
+	path := filepath.Join(l.Dir, "samples.key")
+	seed, err := os.ReadFile(path)
+	if !errors.Is(err, fs.ErrNotExist) {
+		return string(seed), err
+	}
+	// A link never replaces a file, so of two that start at once both use the first's.
+	draft := path + "." + rand.Text()
+	defer os.Remove(draft)
+	err = errors.Join(os.MkdirAll(l.Dir, 0o700), os.WriteFile(draft, []byte(rand.Text()), 0o600))
+	if err == nil && os.Link(draft, path) != nil {
+		if _, absent := os.Stat(path); absent != nil {
+			err = os.Rename(draft, path) // the file system has no links
+		}
+	}
+	if err != nil {
+		return "", err
+	}
+	seed, err = os.ReadFile(path)
+	return string(seed), err
+}
+
 // StandIn plays one provider.
 type StandIn struct {
 	// Verifier returns what `payhook dev` verifies with. It accepts what Sign
@@ -31,7 +59,7 @@ type StandIn struct {
 }
 
 // All holds a stand-in under the name of each provider that shares no secret.
-var All = map[string]StandIn{}
+var All = map[string]StandIn{"appstore": appStore}
 
 // Verifiers returns every stand-in's verifier, by provider.
 func Verifiers(l Local) (map[string]provider.Verifier, error) {
