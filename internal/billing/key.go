@@ -18,6 +18,8 @@ import (
 const (
 	MaxIDBytes   = 255
 	MaxUserBytes = 1024
+	// MaxRecordIDBytes is for a provider whose records are kept under long tokens.
+	MaxRecordIDBytes = 900
 )
 
 // Kind is what a record describes.

@@ -34,7 +34,7 @@ func (s Set) Has(key Key) bool {
 
 // Descends reports whether ancestor is among r's parents, or theirs.
 func (s Set) Descends(r Record, ancestor Key) bool {
-	return slices.ContainsFunc(r.Parents(), func(key Key) bool {
+	return slices.ContainsFunc(s.parents(r), func(key Key) bool {
 		return key == ancestor || s.Descends(s[key], ancestor)
 	})
 }
@@ -45,7 +45,7 @@ func (s Set) Needs(r Record) (keys []Key) {
 	if invoice, ok := r.InvoiceKey(); ok && !s.Has(invoice) && !r.BearsOnAccess() {
 		keys = append(keys, invoice) // for its subscription, even if r names its own user
 	}
-	for _, key := range r.Parents() {
+	for _, key := range s.parents(r) {
 		if parent, read := s[key]; read {
 			keys = append(keys, s.Needs(parent)...)
 		} else {
@@ -61,7 +61,7 @@ func (s Set) Resolve(r Record) Resolved {
 	if invoice, ok := r.InvoiceKey(); ok && !r.BearsOnAccess() {
 		resolved.Subscription = SlotInvoice.In(s[invoice]).Value.Subscription
 	}
-	for _, parent := range r.Parents() {
+	for _, parent := range s.parents(r) {
 		if resolved.Inherited = s.Resolve(s[parent]).User(); resolved.Inherited.decided() {
 			break
 		}

@@ -16,6 +16,20 @@ type Verifier interface {
 	Verify(ctx context.Context, header http.Header, body []byte, now time.Time) error
 }
 
+type urlKey struct{}
+
+// WithURL tells a [Verifier] where its request was sent, which a deployed function
+// cannot know beforehand.
+func WithURL(ctx context.Context, url string) context.Context {
+	return context.WithValue(ctx, urlKey{}, url)
+}
+
+// URLOf returns what [WithURL] was given, or "".
+func URLOf(ctx context.Context) string {
+	url, _ := ctx.Value(urlKey{}).(string)
+	return url
+}
+
 // ErrOff means that a provider has not been given the settings that turn it on.
 var ErrOff = errors.New("is turned off")
 

@@ -29,9 +29,10 @@ type proxyRequest struct {
 	Body              string              `json:"body"`
 	IsBase64Encoded   bool                `json:"isBase64Encoded"`
 	RequestContext    struct {
-		RequestID string `json:"requestId"`
-		Stage     string `json:"stage"`
-		HTTP      struct {
+		RequestID  string `json:"requestId"`
+		Stage      string `json:"stage"`
+		DomainName string `json:"domainName"`
+		HTTP       struct {
 			Method string `json:"method"`
 		} `json:"http"`
 	} `json:"requestContext"`
@@ -69,6 +70,9 @@ func (p proxyRequest) request() (r Request, err error) {
 		ID: p.RequestContext.RequestID, Method: cmp.Or(p.HTTPMethod, p.RequestContext.HTTP.Method),
 		Path: cmp.Or(p.RawPath, p.Path), Header: make(http.Header, len(p.Headers)),
 		Query: cmp.Or(p.RawQuery, p.MultiValueQuery.Encode()),
+	}
+	if domain := p.RequestContext.DomainName; domain != "" {
+		r.URL = "https://" + domain + r.Path
 	}
 	if rest, staged := strings.CutPrefix(r.Path, "/"+p.RequestContext.Stage+"/"); staged {
 		r.Path = "/" + rest

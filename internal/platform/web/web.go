@@ -22,6 +22,8 @@ const (
 type Request struct {
 	ID     string
 	Method string
+	// URL is where API Gateway received the request, without the query. It is empty elsewhere.
+	URL string
 	// Path is still percent-encoded, and has no stage.
 	Path string
 	// Query is still percent-encoded, and has no "?".

@@ -114,6 +114,8 @@ func (s search) unread(set billing.Set, listed []billing.Key) []billing.Key {
 		listed = append(listed, set.Needs(r)...)
 		if (s.all || r.Key.Kind == billing.KindCustomer) && set.Resolve(r).User().ID == s.user {
 			listed = append(listed, r.Dependents()...)
+		} else if next := r.Successors(); len(next) > 0 && set.Resolve(r).User().ID == s.user {
+			listed = append(listed, next...)
 		}
 	}
 	return slices.DeleteFunc(listed, set.Has)

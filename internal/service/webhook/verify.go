@@ -18,7 +18,7 @@ func (rc *Receiver) verify(
 	if !p.SharesSecret() {
 		verifier, err := rc.verifier(p)
 		if err == nil {
-			err = verifier.Verify(ctx, r.Header, r.Body, now)
+			err = verifier.Verify(provider.WithURL(ctx, r.URL), r.Header, r.Body, now)
 		}
 		return signature.Claim{}, err
 	}
