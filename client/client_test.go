@@ -95,13 +95,42 @@ func TestBadSettingsAreRefusedWithoutQuotingThem(t *testing.T) {
 	}
 }
 
-func TestWaitOutlastsFailuresThatMayPass(t *testing.T) {
-	for plan, want := range map[string]string{"": "pro", "pro": "pro", "team": "team"} {
-		c := serve(t, free, unavailable, throttled, pro, team)
-		got, err := c.WaitForAccess(context.Background(), "u1", client.WaitOptions{Plan: plan, Interval: 1})
+func TestAnOlderStackGivesNoFeatures(t *testing.T) {
+	got, err := serve(t, pro).Entitlements(context.Background(), "u1")
+	if err != nil || !got.Has("pro") || got.HasFeature("reports") || got.Limit("seats")+got.CreditsBought("tokens") != 0 {
+		t.Errorf("got %+v, %v", got, err)
+	}
+}
+
+func TestWaitEndsAtTheFirstAnswerWithAllThatIsNamed(t *testing.T) {
+	answers := []answer{
+		free, unavailable, throttled,
+		{200, `{"user_id":"u1","plan":"pack","credits":{"tokens":100}}`},
+		{200, `{"user_id":"u1","plan":"add-on","features":["audit"],"credits":{"tokens":100}}`},
+		pro, team,
+		{200, `{"user_id":"u1","plan":"all","features":["audit"],"credits":{"tokens":200}}`},
+	}
+	for options, want := range map[client.WaitOptions]string{
+		{}:                 "pro",
+		{Plan: "team"}:     "team",
+		{Feature: "audit"}: "add-on",
+		{Credits: client.Credits{Kind: "tokens"}}:                                 "pack",
+		{Credits: client.Credits{Kind: "tokens", AtLeast: 100}}:                   "pack",
+		{Credits: client.Credits{Kind: "tokens", AtLeast: 101}, Feature: "audit"}: "all",
+	} {
+		options.Interval = 1
+		got, err := serve(t, answers...).WaitForAccess(context.Background(), "u1", options)
 		if err != nil || *got.Plan != want {
-			t.Errorf("waiting for %q gave %v, %v", plan, got, err)
+			t.Errorf("waiting for %+v gave %v, %v", options, got, err)
 		}
+	}
+}
+
+func TestWaitRefusesCreditsOfNoKind(t *testing.T) {
+	options := client.WaitOptions{Credits: client.Credits{AtLeast: 100}}
+	_, err := serve(t, pro).WaitForAccess(context.Background(), "u1", options)
+	if err == nil || !strings.Contains(err.Error(), "no Kind") {
+		t.Errorf("got %v", err)
 	}
 }
 

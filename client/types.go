@@ -6,20 +6,45 @@ import (
 	"time"
 )
 
-// Access is what a user may do.
+// Unlimited is the value of a limit that the catalogue calls "unlimited".
+const Unlimited int64 = 1<<53 - 1
+
+// Access is what a user may do. A stack with no catalogue, or one from before
+// there were catalogues, gives no features, limits, add-ons or credits.
 type Access struct {
-	// Active is whether any subscription, purchase or grant gives access.
+	// Active is whether the user holds a plan. An add-on or a pack alone does not count.
 	Active bool `json:"active"`
 	// Plan is the highest of Plans, or the free plan. It is nil for a moment
 	// after a checkout that does not name the plan.
 	Plan *string `json:"plan"`
 	// Plans is every plan that the user holds, lowest first.
 	Plans []string `json:"plans"`
-	// ValidUntil is the next time at which the clock alone changes Active or Plans.
+	// ValidUntil is the next time at which the clock alone changes the access.
 	ValidUntil *time.Time `json:"valid_until"`
+
+	Features []string         `json:"features"`
+	Limits   map[string]int64 `json:"limits"`
+	AddOns   []string         `json:"add_ons"`
+	Credits  map[string]int64 `json:"credits"`
+	// Status is "active", "trialing" or "past_due". It and Provider are those of
+	// the record that gives Plan, and nil if none does.
+	Status   *string `json:"status"`
+	Provider *string `json:"provider"`
 }
 
-// Has reports whether the user holds that very plan. A higher plan does not count.
+// HasFeature reports whether any plan or add-on that the user holds gives the feature.
+func (a Access) HasFeature(name string) bool { return slices.Contains(a.Features, name) }
+
+// Limit returns how many the user may have, or 0 if nothing gives the limit.
+// The test count < limit also works for [Unlimited].
+func (a Access) Limit(name string) int64 { return a.Limits[name] }
+
+// CreditsBought returns all that the user ever bought, less refunded packs.
+// The app counts what is spent.
+func (a Access) CreditsBought(kind string) int64 { return a.Credits[kind] }
+
+// Has reports whether the user holds that very plan. A higher plan does not
+// count, so gate on [Access.HasFeature] instead.
 func (a Access) Has(plan string) bool { return slices.Contains(a.Plans, plan) }
 
 // Entitlements is a user's access, and the records behind it.
@@ -36,8 +61,8 @@ type Entitlements struct {
 // Record is the fields that subscriptions, payments and invoices share. In all
 // of them an unknown value is nil, and an amount is in the currency's minor unit.
 type Record struct {
-	// Provider is "stripe", "whop", "payments", "paddle", "lemonsqueezy" or
-	// "polar", or "manual" for an operator's grant.
+	// Provider is "stripe", "whop", "payments", "paddle", "lemonsqueezy",
+	// "polar", "appstore" or "googleplay", or "manual" for a grant.
 	Provider   string  `json:"provider"`
 	ID         string  `json:"id"`
 	UserID     *string `json:"user_id"`
@@ -58,7 +83,7 @@ type Record struct {
 	PreviousUserID string `json:"previous_user_id,omitempty"`
 }
 
-// Subscription is a provider's subscription, or an operator's grant.
+// Subscription is a provider's subscription, or a grant.
 type Subscription struct {
 	Record
 	// Status is "incomplete", "trialing", "active", "past_due", "paused",
@@ -66,15 +91,16 @@ type Subscription struct {
 	Status         string  `json:"status"`
 	ProviderStatus *string `json:"provider_status"`
 	// Active is whether it grants access now.
-	Active           bool       `json:"active"`
-	Plan             *string    `json:"plan"`
-	PriceIDs         []string   `json:"price_ids"`
-	Quantity         *int64     `json:"quantity"`
-	Items            []Item     `json:"items"`
-	CurrentPeriodEnd *time.Time `json:"current_period_end"`
-	CancelAt         *time.Time `json:"cancel_at"`
-	TrialEnd         *time.Time `json:"trial_end"`
-	PauseBehavior    *string    `json:"pause_behavior"`
+	Active             bool       `json:"active"`
+	Plan               *string    `json:"plan"`
+	PriceIDs           []string   `json:"price_ids"`
+	Quantity           *int64     `json:"quantity"`
+	Items              []Item     `json:"items"`
+	CurrentPeriodStart *time.Time `json:"current_period_start"`
+	CurrentPeriodEnd   *time.Time `json:"current_period_end"`
+	CancelAt           *time.Time `json:"cancel_at"`
+	TrialEnd           *time.Time `json:"trial_end"`
+	PauseBehavior      *string    `json:"pause_behavior"`
 }
 
 // Item is one price of a subscription.
@@ -101,6 +127,9 @@ type Payment struct {
 	CustomerEmail  *string `json:"customer_email"`
 	InvoiceID      *string `json:"invoice_id"`
 	SubscriptionID *string `json:"subscription_id"`
+	// StartsAt and EndsAt are when a pass runs.
+	StartsAt *time.Time `json:"starts_at"`
+	EndsAt   *time.Time `json:"ends_at"`
 }
 
 // Invoice is an invoice that has been issued.
@@ -113,4 +142,6 @@ type Invoice struct {
 	AmountPaid     *int64  `json:"amount_paid"`
 	Currency       *string `json:"currency"`
 	CustomerEmail  *string `json:"customer_email"`
+	// AmountRefunded is set where the provider refunds invoices rather than payments.
+	AmountRefunded *int64 `json:"amount_refunded"`
 }

@@ -2,6 +2,7 @@ package client
 
 import (
 	"crypto/hmac"
+	"crypto/rand"
 	"crypto/sha256"
 	"encoding/base64"
 	"encoding/json"
@@ -77,7 +78,7 @@ func (v *Verifier) Verify(body []byte, header http.Header) (*Notification, error
 	if err != nil || v.Now().Sub(time.Unix(int64(seconds), 0)).Abs() > v.Tolerance {
 		return nil, ErrTimestamp
 	}
-	if !v.matches(id+"."+stamp+".", body, signatures) {
+	if !matches(signatures, v.signatures(id, stamp, body)) {
 		return nil, ErrInvalidSignature
 	}
 	var n Notification
@@ -87,15 +88,42 @@ func (v *Verifier) Verify(body []byte, header http.Header) (*Notification, error
 	return &n, nil
 }
 
-// matches compares in constant time.
-func (v *Verifier) matches(prefix string, body []byte, signatures []string) bool {
+// Sign makes a notification that [Verifier.Verify] accepts, for a test of your
+// handler. The type of data is as in [Notification].
+func (v *Verifier) Sign(eventType string, data any) (body []byte, header http.Header, err error) {
+	random := make([]byte, 16)
+	if _, err := rand.Read(random); err != nil {
+		return nil, nil, fmt.Errorf("payhook: %w", err)
+	}
+	n := Notification{EventID: fmt.Sprintf("ntf_%x", random), EventType: eventType, Timestamp: v.Now().UTC(), Data: data}
+	if body, err = json.Marshal(n); err != nil {
+		return nil, nil, fmt.Errorf("payhook: %w", err)
+	}
+	stamp := strconv.FormatInt(n.Timestamp.Unix(), 10)
+	return body, http.Header{
+		"Content-Type":      {"application/json"},
+		"Webhook-Id":        {n.EventID},
+		"Webhook-Timestamp": {stamp},
+		"Webhook-Signature": {strings.Join(v.signatures(n.EventID, stamp, body), " ")},
+	}, nil
+}
+
+// signatures returns one for each key.
+func (v *Verifier) signatures(id, stamp string, body []byte) (signatures []string) {
 	for _, key := range v.keys {
 		mac := hmac.New(sha256.New, key)
-		mac.Write([]byte(prefix))
+		mac.Write([]byte(id + "." + stamp + "."))
 		mac.Write(body)
-		expected := []byte("v1," + base64.StdEncoding.EncodeToString(mac.Sum(nil)))
-		for _, signature := range signatures {
-			if hmac.Equal([]byte(signature), expected) {
+		signatures = append(signatures, "v1,"+base64.StdEncoding.EncodeToString(mac.Sum(nil)))
+	}
+	return signatures
+}
+
+// matches compares in constant time.
+func matches(given, expected []string) bool {
+	for _, right := range expected {
+		for _, signature := range given {
+			if hmac.Equal([]byte(signature), []byte(right)) {
 				return true
 			}
 		}

@@ -13,14 +13,35 @@ import (
 // payment may still be on its way.
 var ErrTimeout = errors.New("payhook: timed out waiting for access")
 
-// WaitOptions says what to wait for, and how long.
+// WaitOptions says what to wait for, and how long. The user must have all that
+// is named of Plan, Feature and Credits. If none is, any plan will do.
 type WaitOptions struct {
-	// Plan is the plan that was bought. If it is empty, any access will do.
+	// Plan is the plan that was bought.
 	Plan string
 	// Timeout is 20 seconds if it is zero.
 	Timeout time.Duration
 	// Interval is the pause between reads, and half a second if it is zero.
 	Interval time.Duration
+	// Feature is one that the purchase gives.
+	Feature string
+	// Credits is the total that a pack brings the user to.
+	Credits Credits
+}
+
+// Credits is a total bought of one kind.
+type Credits struct {
+	Kind string
+	// AtLeast is the total from before the checkout, plus the pack. It is 1 if it is zero.
+	AtLeast int64
+}
+
+func (o WaitOptions) metBy(a Access) bool {
+	if o.Plan == "" && o.Feature == "" && o.Credits == (Credits{}) {
+		return a.Active
+	}
+	return (o.Plan == "" || a.Has(o.Plan)) &&
+		(o.Feature == "" || a.HasFeature(o.Feature)) &&
+		(o.Credits == Credits{} || a.CreditsBought(o.Credits.Kind) >= cmp.Or(o.Credits.AtLeast, 1))
 }
 
 // WaitForAccess reads a user's entitlements until they have access. It is for
@@ -30,13 +51,16 @@ type WaitOptions struct {
 // other at once. When the time is up it returns [ErrTimeout], which also wraps
 // the last read's error if that read failed.
 func (c *Client) WaitForAccess(ctx context.Context, userID string, o WaitOptions) (*Entitlements, error) {
+	if o.Credits.Kind == "" && o.Credits.AtLeast != 0 {
+		return nil, errors.New("payhook: the credits to wait for have no Kind")
+	}
 	waiting, cancel := context.WithTimeout(ctx, cmp.Or(o.Timeout, 20*time.Second))
 	defer cancel()
 	failure := errors.New("no answer came")
 	for waiting.Err() == nil {
 		entitlements, err := c.Entitlements(waiting, userID)
 		switch {
-		case err == nil && entitlements.Active && (o.Plan == "" || entitlements.Has(o.Plan)):
+		case err == nil && o.metBy(entitlements.Access):
 			return entitlements, nil
 		case err != nil && !mayPass(err):
 			return nil, err
