@@ -1,7 +1,8 @@
+import { creditsBought, hasFeature } from "./access.js";
 import { AccessTimeoutError, PayhookError } from "./errors.js";
-import { parseObject } from "./json.js";
+import { noAnswer, Stack } from "./stack.js";
 import { sleep, withTimeout } from "./time.js";
-import type { Entitlements, Invoice, Payment, Provider, Subscription } from "./types.js";
+import type { Access, Entitlements, Invoice, Payment, Provider, Subscription } from "./types.js";
 
 /** `url` and `token` accept `undefined`, as from an unset variable, and the constructor then throws. */
 export interface PayhookOptions {
@@ -9,7 +10,7 @@ export interface PayhookOptions {
   url: string | undefined;
   /** The API token. It reads every user's records, so keep it out of browsers. */
   token: string | undefined;
-  /** How long one read may take. The default is 10 seconds. */
+  /** How long one request may take. The default is 10 seconds. */
   timeoutMs?: number;
   /** Stands in for the global `fetch`. */
   fetch?: (url: string, init: RequestInit) => Promise<Response>;
@@ -20,9 +21,14 @@ export interface ReadOptions {
   signal?: AbortSignal;
 }
 
+/** The user must have all that is named of `plan`, `feature` and `credits`. If none is, any plan will do. */
 export interface WaitOptions extends ReadOptions {
-  /** The plan that was bought. Without it, any access will do. */
+  /** The plan that was bought. */
   plan?: string;
+  /** A feature that the purchase gives. */
+  feature?: string;
+  /** The least total bought of each kind: the total from before the checkout, plus the pack. */
+  credits?: Record<string, number>;
   /** The default is 20 seconds. */
   timeoutMs?: number;
   /** The pause between reads. The default is half a second. */
@@ -31,26 +37,13 @@ export interface WaitOptions extends ReadOptions {
 
 /** Reads from one payhook stack. A failed read throws a {@link PayhookError}. */
 export class Payhook {
-  readonly #url: string;
-  readonly #token: string;
-  readonly #timeoutMs: number;
-  readonly #fetch: NonNullable<PayhookOptions["fetch"]>;
+  readonly #stack: Stack;
 
   constructor(options: PayhookOptions) {
-    this.#url = (options.url ?? "").trim().replace(/\/+$/, "");
-    this.#token = (options.token ?? "").trim();
-    this.#timeoutMs = options.timeoutMs ?? 10_000;
-    // Edge runtimes refuse a fetch that is called as a method of another object.
-    this.#fetch = (url, init) => (options.fetch ?? fetch)(url, init);
-    if (!/^https?:\/\/[^\s?#]+$/.test(this.#url)) {
-      throw new TypeError("payhook: the URL must start with https:// or http://, and have no query");
-    }
-    if (!/^[ -~]+$/.test(this.#token)) {
-      throw new TypeError("payhook: the API token is empty, or is not one line of ASCII");
-    }
+    this.#stack = new Stack(options, "API token");
   }
 
-  /** What a user has paid for. An unknown user is inactive, on the free plan. */
+  /** What a user may do. An unknown user is inactive, on the free plan. */
   entitlements(userId: string, options?: ReadOptions): Promise<Entitlements> {
     return this.#get("/entitlements", "user_id", userId, options);
   }
@@ -78,13 +71,16 @@ export class Payhook {
    * throws an {@link AccessTimeoutError}.
    */
   waitForAccess(userId: string, options: WaitOptions = {}): Promise<Entitlements> {
-    const { plan, timeoutMs = 20_000, intervalMs = 500 } = options;
+    const { timeoutMs = 20_000, intervalMs = 500 } = options;
     return withTimeout(timeoutMs, options.signal, async (signal) => {
+      if (typeof (options.credits ?? {}) !== "object") {
+        throw new TypeError("payhook: credits must name their kind, as in { tokens: 100 }");
+      }
       let failure: PayhookError | undefined = noAnswer();
       while (!signal.aborted) {
         try {
           const entitlements = await this.entitlements(userId, { signal });
-          if (entitlements.active && (!plan || entitlements.plans.includes(plan))) return entitlements;
+          if (meets(entitlements, options)) return entitlements;
           failure = undefined;
         } catch (error) {
           if (signal.aborted) break;
@@ -98,37 +94,19 @@ export class Payhook {
     });
   }
 
-  /**
-   * The id goes in the query, since a path cannot carry / or ? through API Gateway. The answer must name the same id
-   * under the same key: any other JSON object would pass for a user with no access.
-   */
-  async #get<T>(path: string, key: string, id: string, options?: ReadOptions): Promise<T> {
-    if (typeof id !== "string" || id === "") {
-      throw new TypeError("payhook: the id must be a string, and not empty");
-    }
-    const { status, text } = await this.#request(`${path}?${key}=${encodeURIComponent(id)}`, options?.signal);
-    const body = parseObject(text);
-    if (status === 200 && body?.[key] === id) return body as T;
-    if (typeof body?.error === "string") throw new PayhookError(status, body.error, String(body.message));
-    throw new PayhookError(status, "unexpected_answer", "the answer is not one of payhook's");
-  }
-
-  async #request(target: string, outer?: AbortSignal): Promise<{ status: number; text: string }> {
-    try {
-      return await withTimeout(this.#timeoutMs, outer, async (signal) => {
-        const headers = { authorization: `Bearer ${this.#token}` };
-        const response = await this.#fetch(this.#url + target, { headers, signal, redirect: "manual" });
-        return { status: response.status, text: await response.text() };
-      });
-    } catch (cause) {
-      outer?.throwIfAborted();
-      throw noAnswer({ cause });
-    }
+  #get<T>(path: string, key: string, id: string, options?: ReadOptions): Promise<T> {
+    return this.#stack.call({ method: "GET", path, subject: [key, id] }, options);
   }
 }
 
-function noAnswer(options?: { cause: unknown }): PayhookError {
-  return new PayhookError(0, "no_answer", "the request failed or timed out", options);
+function meets(access: Access, { plan, feature, credits }: WaitOptions): boolean {
+  const totals = Object.entries(credits ?? {});
+  if (!plan && !feature && totals.length === 0) return access.active;
+  return (
+    (!plan || access.plans.includes(plan)) &&
+    (!feature || hasFeature(access, feature)) &&
+    totals.every(([kind, total]) => creditsBought(access, kind) >= total)
+  );
 }
 
 /** Whether the same read could succeed later. */

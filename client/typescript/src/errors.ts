@@ -1,4 +1,4 @@
-/** A read that failed. It means that the user's access is unknown, not that they have none. */
+/** A call that failed. After a read, the user's access is unknown: it does not mean that they have none. */
 export class PayhookError extends Error {
   override readonly name = "PayhookError";
 

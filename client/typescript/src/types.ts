@@ -1,18 +1,36 @@
 // Times are RFC 3339 in UTC. Amounts are integers in the currency's minor unit. Unknown values are null.
+// An optional field is one that an older stack does not send.
 
-/** `manual` is an operator's grant. */
-export type Provider = "stripe" | "whop" | "payments" | "paddle" | "lemonsqueezy" | "polar" | "manual";
+/** `manual` is a grant. */
+export type Provider =
+  | "stripe"
+  | "whop"
+  | "payments"
+  | "paddle"
+  | "lemonsqueezy"
+  | "polar"
+  | "appstore"
+  | "googleplay"
+  | "manual";
 
-/** What a user may do. */
+/** What a user may do. Ask it with `hasFeature`, `limitOf` and `creditsBought`. */
 export interface Access {
-  /** Whether any subscription, purchase or grant gives access. */
+  /** Whether the user holds a plan. An add-on or a pack alone does not count. */
   active: boolean;
   /** The highest of `plans`, or the free plan. It is null for a moment after a checkout that does not name the plan. */
   plan: string | null;
   /** Every plan that the user holds, lowest first. */
   plans: string[];
-  /** The next time at which the clock alone changes `active` or `plans`. */
+  /** The next time at which the clock alone changes the access. */
   valid_until: string | null;
+  features?: string[];
+  limits?: Record<string, number>;
+  add_ons?: string[];
+  credits?: Record<string, number>;
+  /** That of the record that gives `plan`. */
+  status?: "active" | "trialing" | "past_due" | null;
+  /** That of the record that gives `plan`. */
+  provider?: Provider | null;
 }
 
 /** A user's access, and the records behind it. */
@@ -44,7 +62,7 @@ export interface BillingRecord {
   version: number;
 }
 
-/** A provider's subscription, or an operator's grant. */
+/** A provider's subscription, or a grant. */
 export interface Subscription extends BillingRecord {
   status: "incomplete" | "trialing" | "active" | "past_due" | "paused" | "unpaid" | "canceled" | "expired";
   provider_status: string | null;
@@ -54,6 +72,7 @@ export interface Subscription extends BillingRecord {
   price_ids: string[];
   quantity: number | null;
   items: { price_id: string | null; quantity: number | null }[];
+  current_period_start?: string | null;
   current_period_end: string | null;
   cancel_at: string | null;
   trial_end: string | null;
@@ -70,6 +89,10 @@ export interface Payment extends BillingRecord {
   failure_reason: string | null;
   /** Set on a purchase. */
   plan: string | null;
+  /** When a pass starts. */
+  starts_at?: string | null;
+  /** When a pass ends. */
+  ends_at?: string | null;
   external_id: string | null;
   customer_email: string | null;
   invoice_id: string | null;
@@ -82,6 +105,8 @@ export interface Invoice extends BillingRecord {
   subscription_id: string | null;
   amount_due: number | null;
   amount_paid: number | null;
+  /** Set where the provider refunds invoices rather than payments. */
+  amount_refunded?: number | null;
   currency: string | null;
   customer_email: string | null;
 }

@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
-import { Payhook } from "@payhook/client";
+import { creditsBought, hasFeature, limitOf, Payhook } from "@payhook/client";
 
 const answer = (status, body) => async () => new Response(body, { status });
 const access = (...plans) => answer(200, JSON.stringify({ user_id: "u1", active: plans.length > 0, plans }));
@@ -58,11 +58,34 @@ test("bad settings and ids are refused", async () => {
   }
 });
 
-test("waiting outlasts failures that may pass", async () => {
-  const answers = [access(), unavailable, throttled, refused, access("pro"), access("pro", "team")];
-  const wait = async (plan) => (await given(answers).waitForAccess("u1", { plan, intervalMs: 1 })).plans;
-  assert.deepEqual(await wait(undefined), ["pro"]);
-  assert.deepEqual(await wait("team"), ["pro", "team"]);
+test("an older stack gives no features", async () => {
+  const got = await given([access("pro")]).entitlements("u1");
+  assert.deepEqual([hasFeature(got, "reports"), limitOf(got, "seats"), creditsBought(got, "tokens")], [false, 0, 0]);
+});
+
+test("only a whole name is a feature, and only the catalogue's is a limit", () => {
+  // @ts-expect-error: a copy from a database may still be text
+  assert.equal(hasFeature({ features: '["reports_plus"]' }, "reports"), false);
+  assert.equal(limitOf({ limits: {} }, "constructor"), 0);
+});
+
+test("waiting ends at the first answer with all that is named", async () => {
+  const holds = (plan, fields) => answer(200, JSON.stringify({ user_id: "u1", plan, plans: [], ...fields }));
+  const answers = [
+    ...[access(), unavailable, throttled, refused],
+    holds("a", { credits: { tokens: 100 } }),
+    holds("b", { features: ["audit"], credits: { tokens: 100 } }),
+    holds("c", { active: true, plans: ["pro"], credits: { tokens: 200 } }),
+    holds("d", { active: true, plans: ["team"], features: ["audit"], credits: { tokens: 200 } }),
+  ];
+  const first = async (wanted) => (await given(answers).waitForAccess("u1", { ...wanted, intervalMs: 1 })).plan;
+  assert.equal(await first({}), "c");
+  assert.equal(await first({ plan: "team" }), "d");
+  assert.equal(await first({ feature: "audit" }), "b");
+  assert.equal(await first({ credits: { tokens: 100 } }), "a");
+  assert.equal(await first({ credits: { tokens: 101 } }), "c");
+  assert.equal(await first({ feature: "audit", credits: { tokens: 200 } }), "d");
+  await assert.rejects(first({ credits: 100 }), /name their kind/);
 });
 
 test("waiting says why it gave up", async () => {
