@@ -2,9 +2,10 @@ openapi: 3.1.0
 info:
   title: payhook
   version: "1"
-  summary: What has this user paid for?
+  summary: May this user do that?
   description: |
-    The read routes that an app calls, and the notifications that it receives.
+    The routes that an app calls, and the notifications that it receives.
+    The routes that write have a token of their own, and each call to them is safe to repeat.
 
     Times are RFC 3339 in UTC. Amounts are integers in the currency's minor unit. Unknown values are null.
     A newer payhook may add fields and notification types, so ignore those that you do not know.
@@ -112,12 +113,66 @@ paths:
         "401": {$ref: "#/components/responses/Unauthorized"}
         "404": {$ref: "#/components/responses/NotFound"}
         "503": {$ref: "#/components/responses/Unavailable"}
+  /grants:
+    post:
+      operationId: grant
+      summary: Give a user access without payment
+      security: [{writeToken: []}]
+      requestBody: {$ref: "#/components/requestBodies/Grant"}
+      responses:
+        "200": {$ref: "#/components/responses/Entitlements"}
+        "400": {$ref: "#/components/responses/BadRequest"}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+        "413": {$ref: "#/components/responses/TooLarge"}
+        "429": {$ref: "#/components/responses/TooManyRequests"}
+        "503": {$ref: "#/components/responses/Unavailable"}
+    delete:
+      operationId: revoke
+      summary: End a user's grants, and never what was paid for
+      security: [{writeToken: []}]
+      parameters:
+        - $ref: "#/components/parameters/UserInQuery"
+        - $ref: "#/components/parameters/PlanInQuery"
+      responses:
+        "200": {$ref: "#/components/responses/Entitlements"}
+        "400": {$ref: "#/components/responses/BadRequest"}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+        "429": {$ref: "#/components/responses/TooManyRequests"}
+        "503": {$ref: "#/components/responses/Unavailable"}
+  /claims:
+    post:
+      operationId: claim
+      summary: Give a signed-in user a purchase that they made before signing in
+      security: [{writeToken: []}]
+      requestBody: {$ref: "#/components/requestBodies/Claim"}
+      responses:
+        "200": {$ref: "#/components/responses/Entitlements"}
+        "400": {$ref: "#/components/responses/BadRequest"}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+        "404": {$ref: "#/components/responses/NotFound"}
+        "409": {$ref: "#/components/responses/Conflict"}
+        "413": {$ref: "#/components/responses/TooLarge"}
+        "429": {$ref: "#/components/responses/TooManyRequests"}
+        "503": {$ref: "#/components/responses/Unavailable"}
+  /erasures:
+    post:
+      operationId: erase
+      summary: Erase a user
+      security: [{writeToken: []}]
+      requestBody: {$ref: "#/components/requestBodies/Erasure"}
+      responses:
+        "202": {$ref: "#/components/responses/Erasing"}
+        "400": {$ref: "#/components/responses/BadRequest"}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+        "413": {$ref: "#/components/responses/TooLarge"}
+        "429": {$ref: "#/components/responses/TooManyRequests"}
+        "503": {$ref: "#/components/responses/Unavailable"}
 
 webhooks:
   entitlements.changed:
     post:
       operationId: onEntitlementsChanged
-      summary: A user's active, plan, plans or valid_until has changed
+      summary: A user's access has changed
       security: [{signature: []}]
       parameters:
         - $ref: "#/components/parameters/WebhookId"
@@ -260,7 +315,7 @@ webhooks:
   invoice.updated:
     post:
       operationId: onInvoiceUpdated
-      summary: An invoice has got its user, or become void or uncollectible
+      summary: An invoice has got its user, been refunded, or become void or uncollectible
       security: [{signature: []}]
       parameters:
         - $ref: "#/components/parameters/WebhookId"
@@ -290,6 +345,10 @@ components:
       type: http
       scheme: bearer
       description: The stack's `api-token` secret.
+    writeToken:
+      type: http
+      scheme: bearer
+      description: The stack's `write-token` secret. A deployed stack has these routes only once they are turned on.
     signature:
       type: apiKey
       in: header
@@ -321,6 +380,11 @@ components:
       in: query
       required: true
       description: Your app's id for the user.
+      schema: {type: string, minLength: 1}
+    PlanInQuery:
+      name: plan
+      in: query
+      description: Ends only the grants of this plan.
       schema: {type: string, minLength: 1}
     WebhookId:
       name: webhook-id
@@ -362,8 +426,13 @@ components:
       content:
         application/json:
           schema: {$ref: "#/components/schemas/Invoice"}
+    Erasing:
+      description: The user reads as free at once, and is erased within a minute.
+      content:
+        application/json:
+          schema: {$ref: "#/components/schemas/Erasure"}
     BadRequest:
-      description: The query does not give one id.
+      description: A field is missing, wrong or unknown. The message names it.
       content:
         application/json:
           schema: {$ref: "#/components/schemas/Error"}
@@ -377,6 +446,18 @@ components:
       content:
         application/json:
           schema: {$ref: "#/components/schemas/Error"}
+    Conflict:
+      description: The purchase is another user's.
+      content:
+        application/json:
+          schema: {$ref: "#/components/schemas/Error"}
+    TooLarge:
+      description: The body is too large.
+      content:
+        application/json:
+          schema: {$ref: "#/components/schemas/Error"}
+    TooManyRequests:
+      description: Over the stack's rate of writes. Try again.
     Unavailable:
       description: The answer is unknown. It does not mean that the user has no access. Try again.
       content:
@@ -388,6 +469,21 @@ components:
       description: A 5xx, 408, 429 or time-out is retried. Any other status fails the delivery at once.
 
   requestBodies:
+    Grant:
+      required: true
+      content:
+        application/json:
+          schema: {$ref: "#/components/schemas/Grant"}
+    Claim:
+      required: true
+      content:
+        application/json:
+          schema: {$ref: "#/components/schemas/Claim"}
+    Erasure:
+      required: true
+      content:
+        application/json:
+          schema: {$ref: "#/components/schemas/Erasure"}
     EntitlementsNotification:
       required: true
       content:
@@ -417,17 +513,17 @@ components:
   schemas:
     Provider:
       type: string
-      enum: [stripe, whop, payments, paddle, lemonsqueezy, polar, manual]
-      description: "`payments` is the generic sender, and `manual` is an operator's grant."
+      enum: [stripe, whop, payments, paddle, lemonsqueezy, polar, appstore, googleplay, manual]
+      description: "`payments` is the generic sender, and `manual` is a grant."
 
     Access:
       type: object
-      description: What a user may do.
-      required: [active, plan, plans, valid_until]
+      description: What a user may do. With no catalogue, `features`, `limits`, `add_ons` and `credits` are empty.
+      required: [active, plan, plans, valid_until, features, limits, add_ons, credits, status, provider]
       properties:
         active:
           type: boolean
-          description: Whether any subscription, purchase or grant gives access.
+          description: Whether the user holds a plan. An add-on or a pack alone does not count.
         plan:
           type: [string, "null"]
           description: The highest of `plans`, or the free plan. Null while an active user's plan is not yet known.
@@ -438,7 +534,30 @@ components:
         valid_until:
           type: [string, "null"]
           format: date-time
-          description: The next time at which the clock alone changes `active` or `plans`.
+          description: The next time at which the clock alone changes the access.
+        features:
+          type: array
+          items: {type: string}
+          description: Those of every plan and add-on held, sorted.
+        limits:
+          type: object
+          additionalProperties: {type: integer, format: int64}
+          description: Every limit that the catalogue names, or 0 if nothing gives it. Unlimited is 9007199254740991.
+        add_ons:
+          type: array
+          items: {type: string}
+          description: The add-ons held, sorted.
+        credits:
+          type: object
+          additionalProperties: {type: integer, format: int64}
+          description: For each kind, all that was ever bought, less packs refunded in full or lost in a dispute.
+        status:
+          type: [string, "null"]
+          enum: [active, trialing, past_due, null]
+          description: That of the record that gives `plan`. A purchase or a grant is `active`.
+        provider:
+          oneOf: [{$ref: "#/components/schemas/Provider"}, {type: "null"}]
+          description: That of the record that gives `plan`.
 
     Entitlements:
       type: object
@@ -505,7 +624,7 @@ components:
 
     Subscription:
       type: object
-      description: A provider's subscription, or an operator's grant.
+      description: A provider's subscription, or a grant.
       allOf:
         - $ref: "#/components/schemas/Record"
       required:
@@ -516,6 +635,7 @@ components:
         - price_ids
         - quantity
         - items
+        - current_period_start
         - current_period_end
         - cancel_at
         - trial_end
@@ -536,6 +656,7 @@ components:
         items:
           type: array
           items: {$ref: "#/components/schemas/Item"}
+        current_period_start: {type: [string, "null"], format: date-time}
         current_period_end: {type: [string, "null"], format: date-time}
         cancel_at:
           type: [string, "null"]
@@ -567,6 +688,8 @@ components:
         - dispute
         - failure_reason
         - plan
+        - starts_at
+        - ends_at
         - external_id
         - customer_email
         - invoice_id
@@ -587,6 +710,14 @@ components:
         plan:
           type: [string, "null"]
           description: Set on a purchase.
+        starts_at:
+          type: [string, "null"]
+          format: date-time
+          description: When a pass starts.
+        ends_at:
+          type: [string, "null"]
+          format: date-time
+          description: When a pass ends.
         external_id:
           type: [string, "null"]
           description: Another id for the payment, such as Stripe's charge.
@@ -599,7 +730,7 @@ components:
       description: An invoice that has been issued.
       allOf:
         - $ref: "#/components/schemas/Record"
-      required: [status, subscription_id, amount_due, amount_paid, currency, customer_email]
+      required: [status, subscription_id, amount_due, amount_paid, amount_refunded, currency, customer_email]
       properties:
         status:
           type: string
@@ -607,10 +738,51 @@ components:
         subscription_id: {type: [string, "null"]}
         amount_due: {type: [integer, "null"], format: int64}
         amount_paid: {type: [integer, "null"], format: int64}
+        amount_refunded:
+          type: [integer, "null"]
+          format: int64
+          description: Set where the provider refunds invoices rather than payments, as Lemon Squeezy does.
         currency:
           type: [string, "null"]
           description: In lower case, such as `usd`.
         customer_email: {type: [string, "null"]}
+
+    Grant:
+      type: object
+      required: [user_id, plan]
+      properties:
+        user_id: {type: string, minLength: 1}
+        plan:
+          type: string
+          description: A plan, or any other entry of the catalogue.
+        until: {type: string, format: date-time}
+        note:
+          type: string
+          description: Shows in the user's history.
+
+    Claim:
+      type: object
+      required: [user_id, provider]
+      oneOf: [{required: [id]}, {required: [transaction]}]
+      properties:
+        user_id: {type: string, minLength: 1}
+        provider: {$ref: "#/components/schemas/Provider"}
+        id:
+          type: string
+          description: A session, subscription, payment or Google purchase token.
+        transaction:
+          type: string
+          description: The App Store's signed transaction.
+        transfer:
+          type: boolean
+          default: false
+          description: Takes the purchase even if it is another user's.
+
+    Erasure:
+      type: object
+      required: [user_id]
+      properties:
+        user_id: {type: string, minLength: 1}
 
     Error:
       type: object

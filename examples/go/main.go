@@ -1,4 +1,4 @@
-// An app that sells the plan "pro" through Stripe Checkout. docs/integrate.md walks through it.
+// An app that sells the feature "reports" through Stripe Checkout. docs/integrate.md walks through it.
 package main
 
 import (
@@ -67,7 +67,7 @@ func unavailable(w http.ResponseWriter, err error) {
 
 // success is the page after checkout. The buyer can get here before Stripe's webhook gets to payhook.
 func (a *app) success(w http.ResponseWriter, r *http.Request) {
-	_, err := a.payhook.WaitForAccess(r.Context(), user(r), client.WaitOptions{Plan: "pro", Timeout: a.wait})
+	_, err := a.payhook.WaitForAccess(r.Context(), user(r), client.WaitOptions{Feature: "reports", Timeout: a.wait})
 	switch {
 	case errors.Is(err, client.ErrTimeout):
 		reply(w, http.StatusAccepted, "We are still confirming your payment.")
@@ -84,7 +84,7 @@ func (a *app) reports(w http.ResponseWriter, r *http.Request) {
 	switch {
 	case err != nil:
 		unavailable(w, err)
-	case entitlements.Has("pro"):
+	case entitlements.HasFeature("reports"):
 		reply(w, http.StatusOK, "Your reports.")
 	default:
 		reply(w, http.StatusPaymentRequired, "Reports need the pro plan.")

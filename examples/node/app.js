@@ -1,7 +1,7 @@
-// An app that sells the plan "pro" through Stripe Checkout. docs/integrate.md walks through it.
+// An app that sells the feature "reports" through Stripe Checkout. docs/integrate.md walks through it.
 import { createServer } from "node:http";
 import { env } from "node:process";
-import { AccessTimeoutError, Payhook, PayhookError, VerificationError, Verifier } from "@payhook/client";
+import { AccessTimeoutError, hasFeature, Payhook, PayhookError, VerificationError, Verifier } from "@payhook/client";
 
 const payhook = new Payhook({ url: env.PAYHOOK_URL, token: env.PAYHOOK_API_TOKEN });
 const verifier = new Verifier(env.PAYHOOK_NOTIFY_SECRET);
@@ -32,7 +32,7 @@ async function checkout({ user, request, response }) {
 /** The buyer can get here before Stripe's webhook gets to payhook. */
 async function success({ user }) {
   try {
-    await payhook.waitForAccess(user, { plan: "pro", timeoutMs: Number(env.WAIT_MS ?? 20_000) });
+    await payhook.waitForAccess(user, { feature: "reports", timeoutMs: Number(env.WAIT_MS ?? 20_000) });
     return [200, "Welcome to pro."];
   } catch (error) {
     if (error instanceof AccessTimeoutError) return [202, "We are still confirming your payment."];
@@ -42,8 +42,8 @@ async function success({ user }) {
 
 /** Gates a feature by asking payhook. */
 async function reports({ user }) {
-  const { plans } = await payhook.entitlements(user);
-  return plans.includes("pro") ? [200, "Your reports."] : [402, "Reports need the pro plan."];
+  const access = await payhook.entitlements(user);
+  return hasFeature(access, "reports") ? [200, "Your reports."] : [402, "Reports need the pro plan."];
 }
 
 /** Keeps the highest version, since notifications can come late or twice. */
