@@ -149,7 +149,7 @@ func (r Record) revoked() bool {
 	for _, benefit := range benefits {
 		all = all && benefit.Value.Revoked
 	}
-	return all || SlotRevoked.In(r).Value.Revoked
+	return all
 }
 
 // refunded returns how much was given back. A provider may tell of the same

@@ -18,7 +18,9 @@ func TestAMappingIsReadAsWrittenOrRefused(t *testing.T) {
 }
 
 func TestALookupKeyBeatsANamedPlanOnlyIfItIsAMappedPlan(t *testing.T) {
-	plan := func(items ...Item) string { return twoPlans.highest(twoPlans.subscribed(items, Holding{Name: "named"})) }
+	plan := func(items ...Item) string {
+		return twoPlans.highest(twoPlans.subscribed(items, Holding{Name: "named"}))
+	}
 	pro, team := Item{LookupKey: "pro"}, Item{LookupKey: "team"}
 	equal(t, "the higher first", plan(team, pro), "team")
 	equal(t, "the higher last", plan(pro, team), "team")

@@ -57,7 +57,10 @@ type heard struct {
 }
 
 func newRace(t *testing.T, seed uint64) *race {
-	h := model.New(seed)
+	return newRaceOf(t, seed, model.New(seed), defaults.Policy)
+}
+
+func newRaceOf(t *testing.T, seed uint64, h model.History, policy billing.Policy) *race {
 	r := &race{
 		Rand: rand.New(rand.NewPCG(seed, 4)), t: t, store: newMemory(), clock: new(testkit.Clock), lags: seed%2 == 0,
 		users: []string{strings.TrimPrefix(h.User, billing.UserPrefix), "x", "y"},
@@ -66,7 +69,7 @@ func newRace(t *testing.T, seed uint64) *race {
 	r.events = h.Deliveries(r.Rand)
 	r.store.interrupt = r.interrupt
 	r.notifier = &notify.Notifier{
-		Store: store.Store{Backend: r.store}, Policy: defaults.Policy, Publishers: []notify.Publisher{r.listen},
+		Store: store.Store{Backend: r.store}, Policy: policy, Publishers: []notify.Publisher{r.listen},
 		Log: telemetry.New(io.Discard, "", r.clock.Now), Now: r.clock.Now,
 	}
 	return r
@@ -156,7 +159,7 @@ func (r *race) operate() {
 	if !found || r.IntN(6) == 0 {
 		key := billing.Key{Kind: billing.KindSubscription, Provider: billing.Manual, ID: fmt.Sprint(now)}
 		patch = billing.SlotSnapshot.Put(billing.NewPatch(key), billing.Rank{At: now}, billing.Snapshot{
-			Status: billing.Active, Plan: pick(r, []string{"pro", "gift"}), CancelAt: now + billing.Time(r.IntN(99e6)),
+			Status: billing.Active, Plan: pick(r, []string{"pro", "gift", "month", "tokens", "more"}), CancelAt: now + billing.Time(r.IntN(99e6)),
 		}).Name(billing.SlotUser, billing.Rank{At: now}, user)
 	}
 	r.store.apply(store.Write{Patches: []billing.Record{patch}, Now: r.clock.Now})
@@ -209,7 +212,7 @@ func (r *race) latest(subject string) (last heard, versions int) {
 
 func (r *race) checkUsers(seed uint64) (announced int) {
 	for _, user := range r.users {
-		subject, told := billing.UserPrefix+user, defaults.Policy.Entitlements(user, nil, r.clock.Now()).Access
+		subject, told := billing.UserPrefix+user, r.notifier.Policy.Entitlements(user, nil, r.clock.Now()).Access
 		_, versions := r.latest(subject)
 		for version := range int64(versions) {
 			next := r.heard[subject][version+1].Data
@@ -218,7 +221,7 @@ func (r *race) checkUsers(seed uint64) (announced int) {
 			}
 			told = next.Access
 		}
-		truth := defaults.Policy.Entitlements(user, r.store.records.Of(user), r.clock.Now()).Access
+		truth := r.notifier.Policy.Entitlements(user, r.store.records.Of(user), r.clock.Now()).Access
 		if fault := testkit.Mismatch(truth, told); fault != "" {
 			r.t.Fatalf("seed %d: the listener's copy of %s%s", seed, subject, fault)
 		}
@@ -245,6 +248,9 @@ func TestAListenerEndsEqualToTheReadAPI(t *testing.T) {
 	announced := 0
 	for seed := range *pushes {
 		r := newRace(t, seed)
+		if seed%4 > 1 {
+			r = newRaceOf(t, seed, model.Sold(seed), selling())
+		}
 		for extra := r.IntN(30); len(r.events) > 0 || extra > 0; r.turn() {
 			if len(r.events) == 0 {
 				extra--
@@ -254,6 +260,9 @@ func TestAListenerEndsEqualToTheReadAPI(t *testing.T) {
 		r.checkUsers(seed)
 		r.checkRecords(seed)
 		r.clock.Advance(time.Hour) // every grant runs out
+		r.settle()
+		r.checkUsers(seed)
+		r.clock.Advance(400 * 24 * time.Hour) // and every pass
 		r.settle()
 		announced += r.checkUsers(seed)
 	}

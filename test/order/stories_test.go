@@ -8,6 +8,7 @@ import (
 
 	"github.com/google/go-cmp/cmp"
 
+	"github.com/payhook-dev/payhook/internal/billing"
 	"github.com/payhook-dev/payhook/internal/store"
 	"github.com/payhook-dev/payhook/internal/testkit"
 	"github.com/payhook-dev/payhook/internal/testkit/body"
@@ -77,9 +78,10 @@ type story struct {
 	want   want
 	// settings holds NAME, VALUE pairs. readAs holds those that change after the events.
 	settings, readAs []string
+	catalog          billing.Catalog
 }
 
-var stories = slices.Concat(coreStories, endingStories, payingStories, figureStories)
+var stories = slices.Concat(coreStories, endingStories, payingStories, figureStories, graceStories, soldStories)
 
 var coreStories = []story{
 	// Order
@@ -478,6 +480,7 @@ func (s story) tell(t *testing.T, world testkit.World, order []int) views {
 		world.Apply(w)
 	}
 	got, policy := views{}, testkit.Settings(slices.Concat(s.settings, s.readAs)...).Policy
+	policy.Plans = testkit.Must(policy.Plans.With(s.catalog))
 	for what, want := range s.want {
 		got[what] = testkit.OrderFree(world.Read(policy, what))
 		if fault := testkit.Mismatch(want, got[what]); fault != "" {

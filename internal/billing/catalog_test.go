@@ -1,0 +1,63 @@
+package billing
+
+import (
+	"strings"
+	"testing"
+	"time"
+)
+
+func TestAMappingAddsKeysToTheCatalogue(t *testing.T) {
+	mapping, _ := ParsePlans("price_t=team,price_p=pro,price_old=legacy,price_x=pro")
+	plans, err := mapping.With(Catalog{
+		{Kind: Plan, Name: "basic", Features: []string{"a"}, Limits: map[string]Limit{"seats": 9, "boards": 1}},
+		{Kind: Plan, Name: "pro", Includes: "basic", Limits: map[string]Limit{"seats": ByQuantity}},
+		{Kind: Plan, Name: "team", Includes: "pro", Features: []string{"b"}, SoldAs: []string{"price_x"}},
+	})
+	if err == nil || !strings.Contains(err.Error(), `"price_x" is sold as "pro" in PAYHOOK_PLANS, and as "team"`) {
+		t.Errorf("the clash is %v", err)
+	}
+	equal(t, "the order", plans.Names(), []string{"legacy", "basic", "pro", "team"})
+	equal(t, "the keys", []string{plans.mapped(Item{Price: "price_p"}), plans.mapped(Item{Price: "price_x"})},
+		[]string{"pro", "team"})
+	team := plans.Entry("team")
+	equal(t, "what team includes", []any{team.Features, team.Limits},
+		[]any{[]string{"a", "b"}, map[string]Limit{"seats": ByQuantity, "boards": 1}})
+}
+
+func TestAPassThatIsCutShortMakesRoomForTheNext(t *testing.T) {
+	var p Policy
+	p.Plans, _ = p.Plans.With(Catalog{{Kind: Plan, Name: "pro"}, {Kind: Pass, Name: "p", Plan: "pro", Lasts: time.Millisecond}})
+	pass := []Holding{{Name: "p", Quantity: 1}}
+	lined := p.Line([]Grant{
+		{Active: true, Holds: pass, Since: 200},
+		{Holds: pass, Since: 100, Until: 400, Denial: DeniedCancelAt},
+		{Holds: pass, Since: 50, Denial: DeniedRefund},
+	}, Time(500).Std())
+	equal(t, "the one that runs", lined[0].Holds, []Holding{{Name: "p", Quantity: 1, From: 400, Until: 1400}})
+	equal(t, "the access", p.Access(lined, Time(500).Std()).Until(), Time(1400))
+}
+
+func TestOnlyATestUserGetsAReviewedTestPurchase(t *testing.T) {
+	policy := Policy{Mode: ModeLive, TestUsers: []string{"reviewer"}}
+	active := func(user string, reviewed bool) bool {
+		state := Snapshot{Status: Active, Origin: Origin{Livemode: new(false), Reviewed: reviewed}}
+		return subscriptionOf(policy, said(SlotSnapshot, 1, state), said(SlotUser, 1, Naming{User: user})).Active
+	}
+	equal(t, "access", []bool{active("reviewer", true), active("other", true), active("reviewer", false)},
+		[]bool{true, false, false})
+}
+
+func TestASpellOfAnyLengthFitsAndMergesInAnyOrder(t *testing.T) {
+	sighting := func(at Time, status Status) Facts {
+		r := Record{Key: Key{Kind: KindSubscription}, Facts: said(SlotSnapshot, at, Snapshot{Status: status})}
+		r.NoteSpell(false)
+		return r.Facts
+	}
+	var all Facts
+	for at := range Time(2 * MaxMembers) {
+		all = Merge(all, sighting(at+1, PastDue))
+	}
+	equal(t, "the facts kept", len(all), MaxMembers+1)
+	all = Merge(all, sighting(2*MaxMembers-3, Active))
+	equal(t, "those left", []any{len(all), Record{Facts: all}.PastDueSince()}, []any{5, Time(2*MaxMembers - 2)})
+}
