@@ -74,7 +74,7 @@ func (p Policy) subscription(r Resolved, now time.Time) Subscription {
 	g.deny(DeniedFirstPayment, checkout.Value.Status == Failed && !r.everSettled())
 	g.deny(DeniedQuantity, none)
 	g.deny(DeniedNoPlan, len(holds) == 0)
-	g.deny(DeniedUnmapped, p.DenyUnmapped && !p.Plans.Known(g.Plan))
+	g.deny(DeniedUnmapped, p.DenyUnmapped && !slices.ContainsFunc(holds, func(h Holding) bool { return p.Plans.Known(h.Name) }))
 	// The period end alone sets no limit: a late renewal must not lock anyone out.
 	g.limit(DeniedCancelAt, state.CancelAt)
 	if state.Pause == PauseVoid {

@@ -34,79 +34,81 @@ func readBySync(kind string, object m) body.Event { return body.Stripe("sync."+k
 
 var tiered = m{"items": m{"data": []m{{"quantity": 0, "price": m{"id": "price_pro", "billing_scheme": "tiered"}}}}}
 
-var soldStories = []story{
-	{
-		name:   "with no catalogue, every mapped item is a plan, and the lists are empty",
-		events: events{created(0, "trialing", body.On("price_team", "price_other", "price_basic"))},
-		want: want{sub: m{"plan": "team"}, me: m{
-			"plans": []string{"basic", "team"}, "features": []string{}, "add_ons": []string{}, "limits": m{},
-			"status": "trialing", "provider": "stripe",
-		}},
-	},
-	{name: "a tiered price may bill a flat fee", events: events{created(0, "active", tiered)}, want: want{me: pro}},
-	{
-		name: "an add-on alone makes nobody active", catalog: sold,
-		events: events{created(0, "active", seats("price_more", 2), metadata("plan", "pro"), m{"customer": "cus_1"}),
-			body.Customer(0, "u1")},
-		want: want{me: body.Join(free, m{
-			"plans": []string{}, "add_ons": []string{"more"}, "features": []string{"archive"}, "status": nil,
-			"limits": m{"projects": 23},
-		})},
-	},
-	{
-		name: "an add-on leaves the plan to the other item", catalog: sold,
-		events: events{
-			created(0, "active", seats("price_more", 1, "price_unmapped", 4)), body.Checkout("completed", 0, metadata("plan", "team")),
+func TestStoriesOfWhatIsSoldEndRightInEveryOrder(t *testing.T) {
+	tellInEveryOrder(t, []story{
+		{
+			name:   "with no catalogue, every mapped item is a plan, and the lists are empty",
+			events: events{created(0, "trialing", body.On("price_team", "price_other", "price_basic"))},
+			want: want{sub: m{"plan": "team"}, me: m{
+				"plans": []string{"basic", "team"}, "features": []string{}, "add_ons": []string{}, "limits": m{},
+				"status": "trialing", "provider": "stripe",
+			}},
 		},
-		want: want{me: m{"plans": []string{"team"}, "add_ons": []string{"more"}, "limits": m{"seats": 4}}},
-	},
-	{
-		name: "and that plan must be known, if the stack says so", catalog: sold, settings: strict,
-		events: events{created(0, "active", seats("price_more", 1, "price_unmapped", 1))},
-		want:   want{me: body.Join(free, m{"add_ons": []string{"more"}})},
-	},
-	{
-		name: "a session's quantity counts until the subscription is heard of", catalog: sold,
-		events: events{body.Checkout("completed", 0, m{"metadata": m{"plan": "team", "payhook_quantity": "5"}})},
-		want:   want{me: m{"limits": m{"seats": 5}}},
-	},
-	{
-		name: "the record that is paid up speaks for a plan, until it ends", catalog: sold,
-		events: events{created(0, "past_due"), bought("a", "month", now-day)},
-		want:   want{me: m{"status": "active", "valid_until": body.ISO(now + 29*day)}},
-	},
-	{
-		name: "a pass under a subscription changes nothing when it ends", catalog: sold,
-		events: events{created(0, "active"), bought("a", "month", now-day)},
-		want:   want{me: m{"plan": "pro", "valid_until": nil}},
-	},
-	{
-		name: "a pass ends at its very second", catalog: sold, events: events{bought("a", "month", now-30*day)},
-		want: want{me: body.Join(free, m{"purchases": []m{{"plan": "pro", "ends_at": body.ISO(now)}}})},
-	},
-	{
-		name: "a pass that a sync found runs from its charge", catalog: sold,
-		events: events{
-			readBySync("checkout.session", m{
-				"id": "cs_1", "mode": "payment", "payment_status": "paid", "payment_intent": "pi_1", "client_reference_id": "u1",
-				"payment_link": "plink_month", "created": body.Start + now - 3*day,
-			}),
-			readBySync("charge", m{"id": "ch_1", "status": "succeeded", "payment_intent": "pi_1", "created": body.Start + now - 2*day}),
+		{name: "a tiered price may bill a flat fee", events: events{created(0, "active", tiered)}, want: want{me: pro}},
+		{
+			name: "an add-on alone makes nobody active", catalog: sold,
+			events: events{created(0, "active", seats("price_more", 2), metadata("plan", "pro"), m{"customer": "cus_1"}),
+				body.Customer(0, "u1")},
+			want: want{me: body.Join(free, m{
+				"plans": []string{}, "add_ons": []string{"more"}, "features": []string{"archive"}, "status": nil,
+				"limits": m{"projects": 23},
+			})},
 		},
-		want: want{me: m{"valid_until": body.ISO(now + 28*day)}},
-	},
-	{
-		name: "no quantity overflows", catalog: sold,
-		events: events{
-			bought("a", "tokens", 0, m{"payhook_quantity": "900000000000000"}), bought("b", "tokens", 0),
-			bought("c", "month", 0, m{"payhook_quantity": "900000000000000"}), bought("d", "month", 1),
+		{
+			name: "an add-on leaves the plan to the other item", catalog: sold,
+			events: events{
+				created(0, "active", seats("price_more", 1, "price_unmapped", 4)), body.Checkout("completed", 0, metadata("plan", "team")),
+			},
+			want: want{me: m{"plans": []string{"team"}, "add_ons": []string{"more"}, "limits": m{"seats": 4}}},
 		},
-		want: want{me: m{"credits": m{"tokens": billing.Unlimited}, "valid_until": "9999-12-31T23:59:59Z"}},
-	},
-	{
-		name: "none of a plan is nothing", catalog: sold,
-		events: events{bought("a", "team", 0, m{"payhook_quantity": "0"})}, want: want{me: free},
-	},
+		{
+			name: "and that plan must be known, if the stack says so", catalog: sold, settings: strict,
+			events: events{created(0, "active", seats("price_more", 1, "price_unmapped", 1))},
+			want:   want{me: body.Join(free, m{"add_ons": []string{"more"}})},
+		},
+		{
+			name: "a session's quantity counts until the subscription is heard of", catalog: sold,
+			events: events{body.Checkout("completed", 0, m{"metadata": m{"plan": "team", "payhook_quantity": "5"}})},
+			want:   want{me: m{"limits": m{"seats": 5}}},
+		},
+		{
+			name: "the record that is paid up speaks for a plan, until it ends", catalog: sold,
+			events: events{created(0, "past_due"), bought("a", "month", now-day)},
+			want:   want{me: m{"status": "active", "valid_until": body.ISO(now + 29*day)}},
+		},
+		{
+			name: "a pass under a subscription changes nothing when it ends", catalog: sold,
+			events: events{created(0, "active"), bought("a", "month", now-day)},
+			want:   want{me: m{"plan": "pro", "valid_until": nil}},
+		},
+		{
+			name: "a pass ends at its very second", catalog: sold, events: events{bought("a", "month", now-30*day)},
+			want: want{me: body.Join(free, m{"purchases": []m{{"plan": "pro", "ends_at": body.ISO(now)}}})},
+		},
+		{
+			name: "a pass that a sync found runs from its charge", catalog: sold,
+			events: events{
+				readBySync("checkout.session", m{
+					"id": "cs_1", "mode": "payment", "payment_status": "paid", "payment_intent": "pi_1", "client_reference_id": "u1",
+					"payment_link": "plink_month", "created": body.Start + now - 3*day,
+				}),
+				readBySync("charge", m{"id": "ch_1", "status": "succeeded", "payment_intent": "pi_1", "created": body.Start + now - 2*day}),
+			},
+			want: want{me: m{"valid_until": body.ISO(now + 28*day)}},
+		},
+		{
+			name: "no quantity overflows", catalog: sold,
+			events: events{
+				bought("a", "tokens", 0, m{"payhook_quantity": "900000000000000"}), bought("b", "tokens", 0),
+				bought("c", "month", 0, m{"payhook_quantity": "900000000000000"}), bought("d", "month", 1),
+			},
+			want: want{me: m{"credits": m{"tokens": billing.Unlimited}, "valid_until": "9999-12-31T23:59:59Z"}},
+		},
+		{
+			name: "none of a plan is nothing", catalog: sold,
+			events: events{bought("a", "team", 0, m{"payhook_quantity": "0"})}, want: want{me: free},
+		},
+	})
 }
 
 func TestWhatIsSoldEndsOnTheTruthInEveryOrder(t *testing.T) {

@@ -81,7 +81,7 @@ type story struct {
 	catalog          billing.Catalog
 }
 
-var stories = slices.Concat(coreStories, endingStories, payingStories, figureStories, graceStories, soldStories)
+var stories = slices.Concat(coreStories, endingStories, payingStories, figureStories)
 
 var coreStories = []story{
 	// Order

@@ -61,16 +61,11 @@ func read(t *testing.T, w *watched) billing.Entitlements {
 	return testkit.Must(l.Entitlements(t.Context(), "u1"))
 }
 
-func announce(t *testing.T, db store.Backend) {
+func announce(t *testing.T, db store.Backend) { announceUnder(t, db, testkit.Settings().Policy) }
+
+func announceUnder(t *testing.T, db store.Backend, policy billing.Policy) {
 	now := new(testkit.Clock).Now
-	n := notify.Notifier{
-		Store: store.Store{
-			Backend: db,
-		},
-		Policy: testkit.Settings().Policy,
-		Log:    telemetry.New(io.Discard, "", now),
-		Now:    now,
-	}
+	n := notify.Notifier{Store: store.Store{Backend: db}, Policy: policy, Log: telemetry.New(io.Discard, "", now), Now: now}
 	testkit.Must(n.Announce(t.Context(), "u1"))
 }
 

@@ -62,6 +62,7 @@ func Sold(seed uint64) History {
 	a := &author{Rand: rand.New(rand.NewPCG(seed, 5)), tag: tag, user: "u" + tag}
 	a.History = History{User: "user/" + a.user, Want: map[string]body.M{}, Tied: map[string]bool{}}
 
+	a.send(body.Customer(0, a.user, m{"id": "cus_" + tag}))
 	tokens, passesEnd, at := 0, 0, today-100*day
 	for n := range a.IntN(7) {
 		at += 1 + a.IntN(16*day)
