@@ -12,7 +12,8 @@ type Entitlements struct {
 	FirstPaidSubscriptionAt *time.Time     `json:"first_paid_subscription_at"`
 	Subscriptions           []Subscription `json:"subscriptions"`
 	Purchases               []Payment      `json:"purchases"`
-	// Granting lists the records that give the access, subscriptions first.
+	// Granting lists the records that the access follows from, subscriptions first. A
+	// pass that has ended is among them, as it put off the next.
 	Granting []Key `json:"-"`
 }
 
@@ -31,18 +32,19 @@ func (p Policy) Entitlements(user string, held []Resolved, now time.Time) Entitl
 	grants = p.Line(grants, now)
 	var purchases []Key
 	for i, g := range grants {
+		from, until := g.span()
+		counts := g.Active || from != 0
 		switch v := views[i].(type) {
 		case Subscription:
 			v.Grant, v.Active = g, g.Active
-			if e.Subscriptions = append(e.Subscriptions, v); g.Active {
+			if e.Subscriptions = append(e.Subscriptions, v); counts {
 				e.Granting = append(e.Granting, Key{KindSubscription, v.Provider, v.ID})
 			}
 		case Payment:
-			from, until := g.span()
 			if v.Grant, v.StartsAt, v.EndsAt = g, from.orNull(), until.orNull(); v.Plan != nil {
 				e.Purchases = append(e.Purchases, v)
 			}
-			if g.Active {
+			if counts {
 				purchases = append(purchases, Key{KindPayment, v.Provider, v.ID})
 			}
 		}

@@ -5,6 +5,7 @@ import (
 	"github.com/payhook-dev/payhook/internal/platform/secret"
 	"github.com/payhook-dev/payhook/internal/platform/settings"
 	"github.com/payhook-dev/payhook/internal/provider"
+	"github.com/payhook-dev/payhook/internal/provider/appstore"
 	"github.com/payhook-dev/payhook/internal/provider/googleplay"
 	"github.com/payhook-dev/payhook/internal/provider/lemonsqueezy"
 	"github.com/payhook-dev/payhook/internal/provider/paddle"
@@ -22,6 +23,7 @@ var All = []provider.Provider{
 	paddle.Provider,
 	lemonsqueezy.Provider,
 	polar.Provider,
+	appstore.Provider,
 	googleplay.Provider,
 }
 

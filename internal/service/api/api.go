@@ -77,7 +77,7 @@ func (a *API) entitlements(ctx context.Context, user string) (web.Response, erro
 func (a *API) record(ctx context.Context, key billing.Key) (response web.Response, err error) {
 	var view billing.View
 	_, known := providers.Named(key.Provider)
-	if (known || key.Provider == billing.Manual) && storable(key.ID, billing.MaxIDBytes) {
+	if (known || key.Provider == billing.Manual) && storable(key.ID, billing.MaxRecordIDBytes) {
 		view, err = a.Ledger.View(ctx, key)
 	}
 	if view == nil {
