@@ -145,7 +145,7 @@ type Refund struct {
 	Revokes bool `json:"revokes,omitempty"`
 }
 
-// Revocation says whether the provider has taken back one part of what a payment bought.
+// Revocation says whether the provider has taken back what a payment bought, or a part of it.
 type Revocation struct {
 	Revoked bool `json:"revoked,omitempty"`
 }

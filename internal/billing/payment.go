@@ -149,7 +149,7 @@ func (r Record) revoked() bool {
 	for _, benefit := range benefits {
 		all = all && benefit.Value.Revoked
 	}
-	return all
+	return all || SlotRevoked.In(r).Value.Revoked
 }
 
 // refunded returns how much was given back. A provider may tell of the same

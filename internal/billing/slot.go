@@ -40,7 +40,8 @@ const (
 	SlotRefundPeak  Slot[Mark] = "refunded"
 	// SlotReleased is an authorised amount that was never taken, but that the
 	// provider counts among the refunds.
-	SlotReleased Slot[Sum] = "released"
+	SlotReleased Slot[Sum]        = "released"
+	SlotRevoked  Slot[Revocation] = "revoked"
 	// SlotVoid says that all of it was given back, whatever the amount.
 	SlotVoid Slot[Mark] = "void"
 )
