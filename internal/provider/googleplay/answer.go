@@ -91,6 +91,8 @@ func answer(root payload.Node, decoded *provider.Event) {
 	case e.key.Kind != billing.KindSubscription && e.key.Kind != billing.KindPayment:
 		root.Fail("the answer is of no known kind")
 		return
+	case e.At == 0:
+		root.Fail("the answer has no time")
 	case root.Get("acknowledged").True():
 		e.Type = "PURCHASE_ACKNOWLEDGED"
 		slotAcknowledged.Put(patchOf(decoded, e.key), e.Rank(), billing.Mark{})
