@@ -22,6 +22,7 @@ func main() {
 		Syncer: sync.Syncer{
 			Clock: remote.Clock{Now: time.Now}, Store: store.Store{Backend: env.DB}, Settings: env.Settings,
 		},
-		APIs: apis.All, Secrets: secrets.Cached(env.AWS, os.Getenv, time.Now), Getenv: os.Getenv, Log: env.Log,
+		APIs: apis.All, Secrets: secrets.Cached(env.AWS, os.Getenv, time.Now), Log: env.Log,
+		Bases: map[string]string{"stripe": os.Getenv("PAYHOOK_STRIPE_API_BASE")},
 	}.Run)
 }

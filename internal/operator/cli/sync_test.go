@@ -82,19 +82,3 @@ func TestASyncNamesWhatIsWrongWithItsKey(t *testing.T) {
 		}
 	}
 }
-
-func TestADeployedStackKeepsAnAPIKeyOnlyForItsSchedule(t *testing.T) {
-	r, aws, _ := deploy(t)
-	_, sync := r.stripeAccount(body.Subscription("updated", 0, "active"))
-	_, _, refusal := r.exec(fakestripe.Key, "secret", "set", "stripe-api")
-	says(t, refusal, "only where SyncSchedule is set")
-	asksForKey := func() bool { return strings.Contains(r.fails("doctor"), "secret set stripe-api") }
-	testkit.Has(t, asksForKey(), false)
-
-	aws.Outputs["StripeApiSecretArn"] = "StripeApiSecretArn"
-	testkit.Has(t, asksForKey(), true)
-	r.pipe(fakestripe.Key, "secret", "set", "stripe-api")
-	testkit.Has(t, asksForKey(), false)
-	r.run(sync()...)
-	says(t, r.run("user", "u1"), "gold")
-}

@@ -7,13 +7,25 @@ import (
 	"slices"
 
 	"github.com/payhook-dev/payhook/internal/platform/secret"
+	"github.com/payhook-dev/payhook/internal/provider/appstore/appstoreapi"
+	"github.com/payhook-dev/payhook/internal/provider/googleplay/playapi"
+	"github.com/payhook-dev/payhook/internal/provider/lemonsqueezy/lemonsqueezyapi"
+	"github.com/payhook-dev/payhook/internal/provider/paddle/paddleapi"
+	"github.com/payhook-dev/payhook/internal/provider/polar/polarapi"
 	"github.com/payhook-dev/payhook/internal/provider/remote"
 	"github.com/payhook-dev/payhook/internal/provider/stripe/stripeapi"
+	"github.com/payhook-dev/payhook/internal/provider/whop/whopapi"
 )
 
 // All is every API.
 var All = []remote.API{
 	stripeapi.API,
+	paddleapi.API,
+	lemonsqueezyapi.API,
+	polarapi.API,
+	whopapi.API,
+	appstoreapi.API,
+	playapi.API,
 }
 
 // Keys returns the secrets that the APIs are read with.

@@ -89,12 +89,3 @@ func (r *run) keep(ctx context.Context, name string, at place) error {
 	value, _ := json.Marshal(at) // cannot fail
 	return r.Store.Mark(ctx, store.Marker{Group: markerGroup, Name: name, Value: string(value)})
 }
-
-// noteQuiet keeps the start of a quiet run. A sync stores no past renewal, and the
-// schedule must not announce one when it later takes in its event.
-func (r *run) noteQuiet(ctx context.Context) error {
-	if !r.Quiet {
-		return nil
-	}
-	return r.keep(ctx, r.markerName(lastQuiet), place{Done: r.started})
-}

@@ -68,8 +68,7 @@ func (r *run) compare(ctx context.Context, l remote.List, objects []remote.Objec
 			r.count(t, c.finding)
 		default:
 			if c.finding = c.differences(l); c.finding.Verdict != "" || c.Needed || r.overdue[c.ID] {
-				_, known := c.Record().Facts[string(billing.SlotSnapshot)]
-				r.hush(c, !known)
+				r.hushObject(c)
 				for _, patch := range c.Patches {
 					c.Stored[patch.Key], _ = c.Stored[patch.Key].Apply(patch)
 				}
@@ -91,13 +90,6 @@ func (r *run) admit(ctx context.Context, l remote.List, c *candidate) (admit boo
 		c.write, c.Patches, c.finding = again.write, again.Patches, again.finding
 	}
 	return admit, err
-}
-
-// hush makes a write quiet if the run is, or if it brings old history that payhook lacked.
-func (r *run) hush(c *candidate, lacked bool) {
-	if r.Quiet || lacked && c.Created != 0 && c.Created <= r.history {
-		c.write.Hush()
-	}
 }
 
 // prepare decodes an event, or an object as the event that stores it.

@@ -34,10 +34,9 @@ func (s Syncer) RecoverSince(ctx context.Context, since time.Time) (Report, erro
 			r.Lists = nil
 		}
 		places, err := r.places(ctx)
-		if err = cmp.Or(err, r.noteQuiet(ctx)); err != nil {
+		if err = cmp.Or(err, r.beginQuiet(ctx, places)); err != nil {
 			return err
 		}
-		r.history = places[r.markerName(lastQuiet)].Done
 		if !since.IsZero() {
 			return r.readAll(ctx, slices.Concat(r.Feeds, r.Lists), since)
 		}
@@ -129,7 +128,7 @@ func (r *run) takeIn(ctx context.Context, feed remote.List, events []remote.Obje
 			continue
 		}
 		var result store.Result
-		r.hush(c, true)
+		r.hushEvent(c)
 		if c.Fault == "" {
 			if result, err = r.Store.Commit(ctx, c.write); err != nil {
 				return err

@@ -50,17 +50,7 @@ func TestItKeepsItsPlaceInABacklog(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			r := newRig(t)
 			r.stripe.Generate("event", 120, func(n int) m { return nthEvent(n).Body })
-			refuseOnce := func(code int) {
-				r.stripe.Intercept(func(w http.ResponseWriter, request *http.Request) bool {
-					later := request.URL.Query().Has("starting_after")
-					if later {
-						r.stripe.Intercept(nil)
-						fakestripe.Refuse(w, code, "no")
-					}
-					return later
-				})
-			}
-			refuseOnce(http.StatusUnauthorized)
+			r.refuseLaterPage(http.StatusUnauthorized)
 			report, err := r.Recover(t.Context())
 			r.failsWith(err, "401")
 			testkit.Has(t, report, m{"added": 100})
@@ -69,7 +59,7 @@ func TestItKeepsItsPlaceInABacklog(t *testing.T) {
 			r.clock.Advance(time.Hour)
 			want := m{"checked": 21, "added": 21}
 			if expired {
-				refuseOnce(http.StatusBadRequest)
+				r.refuseLaterPage(http.StatusBadRequest)
 				want["checked"] = 121
 			}
 			r.recovers(want)
@@ -83,6 +73,51 @@ func TestItDoesNotBringBackAForgottenUser(t *testing.T) {
 	r.edit("sub_1", billing.Record.Erasure)
 	r.lists(sub(1, "active"))
 	r.recovers(m{"added": 0, "forgotten": 1})
+}
+
+func TestAPlaceBelongsToItsKey(t *testing.T) {
+	r := newRig(t)
+	r.recovers(m{"checked": 0})
+	r.lists(sub(epoch-86400, "active"))
+	r.recovers(m{"checked": 0})
+
+	r.Key = "rk_live_another"
+	r.stripe.Accept(r.Key)
+	r.recovers(m{"added": 1})
+}
+
+func TestItCanReadAgainFromATime(t *testing.T) {
+	r := newRig(t)
+	r.recovers(m{"checked": 0})
+	r.lists(nthEvent(epoch-9000), nthEvent(epoch-3600))
+	testkit.Has(t, testkit.Must(r.RecoverSince(t.Context(), testkit.Epoch.Add(-2*time.Hour))), m{"added": 1})
+	r.recovers(m{"checked": 0})
+}
+
+func TestAGapFailsEveryRunUntilASyncMakesUpForIt(t *testing.T) {
+	for name, key := range map[string]string{"the same key": fakestripe.Key, "a new key": "rk_test_another"} {
+		t.Run(name, func(t *testing.T) {
+			r := newRig(t)
+			r.recovers(m{"checked": 0})
+			r.clock.Advance(29 * 24 * time.Hour)
+			r.recovers(m{"checked": 0})
+
+			r.clock.Advance(32 * 24 * time.Hour)
+			r.Key = key
+			r.stripe.Accept(key)
+			r.lists(sub(epoch+60*86400, "active"))
+			for range 2 {
+				_, err := r.Recover(t.Context())
+				r.failsWith(err, "no longer lists its events of 2030-01-29 to 2030-02-01", "payhook sync stripe")
+				r.shows("u1", m{"active": true})
+			}
+			testkit.Must(r.Sync(t.Context(), r.clock.Now().Add(-time.Hour)))
+			_, err := r.Recover(t.Context())
+			r.failsWith(err, "no longer lists")
+			r.sync()
+			r.recovers(m{"added": 0})
+		})
+	}
 }
 
 func FuzzAnswer(f *testing.F) {

@@ -27,9 +27,9 @@ type Scheduled struct {
 	Syncer  Syncer
 	APIs    []remote.API
 	Secrets secret.Source
-	// Getenv supplies PAYHOOK_NAME_API_BASE, which tests set.
-	Getenv func(string) string
-	Log    *telemetry.Logger
+	// Bases holds a test's address for an API, by provider.
+	Bases map[string]string
+	Log   *telemetry.Logger
 }
 
 // Run heals the providers side by side, so that none takes another's time. It fails
@@ -66,7 +66,7 @@ func (s Scheduled) Run(ctx context.Context) error {
 func (s Scheduled) heal(ctx context.Context, api remote.API, key string) error {
 	advanced, syncer := false, s.Syncer
 	syncer.API, syncer.Key, syncer.rests = api, key, true
-	syncer.Base = s.Getenv("PAYHOOK_" + strings.ToUpper(api.Provider.Name) + "_API_BASE")
+	syncer.Base = s.Bases[api.Provider.Name]
 	syncer.Progress = func(string, int) { advanced = true }
 	syncer.Found = func(f Finding) {
 		s.Log.Log(ctx, slog.LevelWarn, "recovered an event", nil, slog.String("provider", api.Provider.Name),

@@ -22,7 +22,7 @@ func (r *rig) schedule(ctx context.Context, keys keyVault, apis ...remote.API) (
 	var log testkit.Buffer
 	err := sync.Scheduled{
 		Syncer: r.Syncer, APIs: apis, Secrets: secret.NewCache(keys, r.clock.Now),
-		Getenv: func(string) string { return r.stripe.URL }, Log: telemetry.New(&log, "stack", r.clock.Now),
+		Bases: map[string]string{"stripe": r.stripe.URL}, Log: telemetry.New(&log, "stack", r.clock.Now),
 	}.Run(ctx)
 	return log.String(), err
 }
@@ -35,6 +35,27 @@ func (e expiring) Err() error {
 		return context.DeadlineExceeded
 	}
 	return nil
+}
+
+func TestOneProvidersFailureStopsNoOther(t *testing.T) {
+	r := newRig(t)
+	r.lists(sub(0, "active"))
+	like := func(name string) remote.API {
+		api := r.API
+		api.Title, api.Key.Name = name, secret.Name(name)
+		return api
+	}
+	apis := []remote.API{like("unset"), like("broken"), like("unusable"), r.API}
+	_, err := r.schedule(t.Context(), nil, apis...)
+	r.failsWith(err, "no provider has an API key")
+
+	keys := keyVault{"broken": "rk_test_wrong", "unusable": "whsec_1", "stripe-api": fakestripe.Key}
+	_, err = r.schedule(t.Context(), keys, apis...)
+	r.failsWith(err, "broken: the API key is wrong", "unusable: ")
+	r.shows("u1", m{"active": true})
+
+	_, err = r.schedule(t.Context(), keyVault{"stripe-api": fakestripe.Key}, apis...)
+	testkit.OK(t, err)
 }
 
 func TestRunningOutOfTimeFailsOnlyARunThatGotNowhere(t *testing.T) {

@@ -52,8 +52,9 @@ type run struct {
 	started billing.Time
 	// overdue holds the objects that an event still on its way would make wrong.
 	overdue map[string]bool
-	// history is the time up to which what payhook lacks is no news to the app.
-	history billing.Time
+	// quietAt is when the last quiet sync began, and backlog the time up to which a
+	// walk takes what payhook lacks for history.
+	quietAt, backlog billing.Time
 	// A list's Read, which runs beside the work, adds to these.
 	warnings gosync.Map
 	scanned  atomic.Int64
@@ -102,7 +103,8 @@ func (s Syncer) Sync(ctx context.Context, since time.Time) (Report, error) {
 		return Report{}, err
 	}
 	return s.do(since, func(r *run) error {
-		if err := cmp.Or(r.noteQuiet(ctx), r.findOverdue(ctx)); err != nil {
+		places, err := r.places(ctx)
+		if err = cmp.Or(err, r.beginQuiet(ctx, places), r.findOverdue(ctx)); err != nil {
 			return err
 		}
 		lists := r.Lists

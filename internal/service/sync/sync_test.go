@@ -29,6 +29,11 @@ func TestStories(t *testing.T) {
 		declined = m{"customer": "cus_1", "last_payment_error": m{"code": "insufficient_funds"}}
 		active   = m{"active": true}
 		free     = m{"active": false}
+		join     = body.InvoicePayment(99, m{"invoice": "in_2", "status": "paid"})
+		renewed  = func(more ...body.Event) events {
+			return append(events{sub(0, "active"), paidInvoice("in_1", 0, 1900), paidInvoice("in_2", 99, 1900)}, more...)
+		}
+		ofRenewal = m{"user_id": "u1", "invoice_id": "in_2", "subscription_id": "sub_1"}
 	)
 	for name, c := range map[string]struct {
 		// before and after are webhooks, and account is what Stripe holds.
@@ -176,6 +181,24 @@ func TestStories(t *testing.T) {
 			before:  events{purchase, body.Charge("succeeded", 0, 0)},
 			account: events{purchase, refund("failed", 1900), body.Charge("succeeded", 0, 0)},
 			after:   events{body.Charge("refunded", 11, 1900)}, id: "u1", want: active,
+		},
+		"a refund with no status": {
+			account: events{purchase, refund("", 500, m{"status": nil}), body.Charge("refunded", 0, 500)},
+			id:      "pi_1", want: m{"amount_refunded": 500},
+		},
+		"a refunded renewal has its invoice's user": {
+			account: renewed(body.Charge("refunded", 99, 1900, m{"invoice": "in_2"})), id: "pi_1", want: ofRenewal,
+		},
+		"also where only an invoice payment joins them": {
+			account: renewed(body.Charge("refunded", 99, 1900), join), id: "pi_1", want: ofRenewal,
+		},
+		"and so has a disputed one": {
+			account: renewed(body.Charge("succeeded", 99, 0), body.Dispute(100, "lost"), join),
+			id:      "pi_1", want: ofRenewal,
+		},
+		"a renewal that stands is not stored": {
+			account: renewed(body.Charge("succeeded", 99, 0), join, body.Dispute(100, "lost", m{"payment_intent": "pi_9"})),
+			id:      "pi_1", want: nil,
 		},
 		"a lost dispute": {
 			before: events{purchase, body.Dispute(5, "needs_response")}, account: events{body.Dispute(5, "lost")},
@@ -336,6 +359,67 @@ func TestSinceLeavesOutOlderObjects(t *testing.T) {
 	r.holds(sub(0, "active"), sub(0, "active", m{"id": "sub_2", "created": body.Start + 10}))
 	testkit.Has(t, testkit.Must(r.Sync(t.Context(), time.Unix(body.Start+10, 0))), m{"added": 1})
 	r.shows("sub_1", nil)
+}
+
+func TestSinceTakesNoRenewalForTheFirstPayment(t *testing.T) {
+	for name, c := range map[string]struct {
+		before  events
+		created int
+		reason  string
+		want    any
+	}{
+		"a renewal":                 {reason: "subscription_cycle"},
+		"a renewal that was open":   {before: events{body.Invoice("finalized", 9, "open")}, reason: "subscription_cycle"},
+		"a first invoice":           {reason: "subscription_create", want: body.ISO(20)},
+		"the end of a recent trial": {created: 10, reason: "subscription_cycle", want: body.ISO(20)},
+	} {
+		t.Run(name, func(t *testing.T) {
+			r := newRig(t)
+			r.receive(append(c.before, sub(0, "active"))...)
+			r.holds(sub(0, "active", m{"created": body.Start + c.created}), body.Invoice("paid", 20, "paid", m{
+				"billing_reason": c.reason, "status_transitions": m{"paid_at": body.Start + 20},
+			}))
+			testkit.Must(r.Sync(t.Context(), time.Unix(body.Start+10, 0)))
+			r.shows("u1", m{"first_paid_subscription_at": c.want})
+		})
+	}
+}
+
+func TestSinceShowsNoRefundWithoutItsAmount(t *testing.T) {
+	r := newRig(t)
+	r.holds(body.Charge("refunded", 0, 1900), refund("succeeded", 1900))
+	testkit.Must(r.Sync(t.Context(), time.Unix(body.Start+10, 0)))
+	r.shows("pi_1", nil)
+}
+
+func TestAPassRunsFromItsCharge(t *testing.T) {
+	r := newRig(t)
+	r.Settings.Policy.Plans = testkit.Must(r.Settings.Policy.Plans.With(billing.Catalog{
+		{Kind: billing.Plan, Name: "basic"}, {Kind: billing.Plan, Name: "pro"}, {Kind: billing.Plan, Name: "team"},
+		{Kind: billing.Pass, Name: "day", Plan: "pro", Lasts: 24 * time.Hour},
+	}))
+	r.holds(body.Purchase("completed", epoch-900, m{"metadata": m{"plan": "day"}}))
+	r.sync() // as one that stopped before the charges
+	r.holds(body.Charge("succeeded", epoch-300, 0))
+	r.sync()
+	r.shows("u1", m{"plan": "pro", "valid_until": body.ISO(epoch - 300 + 86400)})
+}
+
+func TestAGraceThatOnlyASyncSawRunsFromThePeriodsStart(t *testing.T) {
+	r := newRig(t)
+	r.Settings = testkit.Settings("PAYHOOK_PAST_DUE_ACCESS", "1d")
+	r.receive(sub(0, "active"))
+	r.holds(sub(0, "past_due", m{"current_period_start": body.Start + epoch - 900}))
+	r.sync()
+	r.shows("u1", m{"valid_until": body.ISO(epoch - 900 + 86400)})
+}
+
+func TestAPayerWithNoUserIsNamedWithTheirAddress(t *testing.T) {
+	r := newRig(t)
+	r.holds(body.Customer(0, "", m{"email": "one@example.com"}), sub(0, "active", body.NoUser),
+		body.Purchase("completed", 0, m{"client_reference_id": nil, "customer_email": "two@example.com"}))
+	r.sync()
+	testkit.Has(t, r.findings[2:], []m{{"email": "two@example.com"}, {"email": "one@example.com"}})
 }
 
 func TestARunThatStopsIsFinishedByTheNext(t *testing.T) {

@@ -23,7 +23,7 @@ func (r *run) walk(ctx context.Context, at place) error {
 		at = place{Done: at.Done, Until: r.started}
 	}
 	// A first walk finds all that was ever sold, and no webhook for that is still due.
-	r.history = max(r.history, cmp.Or(at.Done, at.Until)-span(retryPeriod))
+	r.backlog = cmp.Or(at.Done, at.Until) - span(retryPeriod)
 
 	first := slices.IndexFunc(r.Lists, func(l remote.List) bool { return l.Name == at.List })
 	for _, l := range r.Lists[max(first, 0):] {

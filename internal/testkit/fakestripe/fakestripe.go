@@ -17,7 +17,7 @@ import (
 	"github.com/payhook-dev/payhook/internal/testkit/body"
 )
 
-// Key is the only API key that a server accepts.
+// Key is the API key that a server accepts at first.
 const Key = "rk_test_51StandInKeyForTests0123"
 
 // paths holds each type of object's list.
@@ -34,6 +34,7 @@ type Server struct {
 	now func() time.Time
 
 	mu        sync.Mutex
+	key       string
 	lists     map[string]*list
 	requests  []string
 	intercept func(http.ResponseWriter, *http.Request) bool
@@ -66,7 +67,7 @@ func (l *list) index(id string) int {
 
 // New starts an empty account, whose Date header is by now. The caller must close it.
 func New(now func() time.Time) *Server {
-	s := &Server{now: now, lists: map[string]*list{}}
+	s := &Server{now: now, key: Key, lists: map[string]*list{}}
 	for _, path := range paths {
 		s.lists[path] = new(list)
 	}
@@ -97,6 +98,13 @@ func (s *Server) Generate(object string, count int, nth func(n int) body.M) {
 	s.lists[paths[object]] = &list{generated: count, generate: nth}
 }
 
+// Accept makes another key the only one that works.
+func (s *Server) Accept(key string) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.key = key
+}
+
 // Intercept has each request go to a function first, which reports whether it answered.
 func (s *Server) Intercept(intercept func(http.ResponseWriter, *http.Request) bool) {
 	s.mu.Lock()
@@ -121,13 +129,13 @@ func Refuse(w http.ResponseWriter, status int, message string) {
 func (s *Server) serve(w http.ResponseWriter, r *http.Request) {
 	s.mu.Lock()
 	s.requests = append(s.requests, r.Method+" "+r.URL.RequestURI())
-	intercept, l := s.intercept, s.lists[strings.TrimPrefix(r.URL.Path, "/v1/")]
+	accepted, intercept, l := s.key, s.intercept, s.lists[strings.TrimPrefix(r.URL.Path, "/v1/")]
 	s.mu.Unlock()
 
 	w.Header().Set("Date", s.now().UTC().Format(http.TimeFormat))
 	switch key := strings.TrimPrefix(r.Header.Get("Authorization"), "Bearer "); {
 	case intercept != nil && intercept(w, r):
-	case key != Key:
+	case key != accepted:
 		Refuse(w, http.StatusUnauthorized, "Invalid API Key provided: "+key)
 	case l == nil || r.Method != http.MethodGet:
 		Refuse(w, http.StatusNotFound, "Unrecognized request URL")
