@@ -11,6 +11,7 @@ import (
 // Examined is a stored record, as [Provider.Examine] gets it.
 type Examined struct {
 	billing.Record
+	// View is nil for a customer, and for an object that events have only mentioned.
 	View  billing.View
 	Plans billing.Plans
 	Now   time.Time
@@ -28,7 +29,13 @@ type Advice struct {
 }
 
 // MapRemedy says how to give an id a plan.
-func MapRemedy(id string) string {
+func MapRemedy(id string) string { return Examined{}.MapRemedy(id) }
+
+// MapRemedy says how to give an id a plan, in the catalogue if there is one.
+func (x Examined) MapRemedy(id string) string {
+	if x.Plans.Catalog() != nil {
+		return "add " + id + " to an entry's sold_as in plans.toml; no replay is needed"
+	}
 	return "add " + id + "=PLAN to PAYHOOK_PLANS (the stack's Plans parameter); no replay is needed"
 }
 
@@ -43,29 +50,40 @@ func (x Examined) UnmappedPurchase() (advice []Advice) {
 		advice = append(advice, Advice{
 			Check: "unmapped purchase", Subject: id,
 			Message: "is a one-time item in no plan, so its buyers get no access",
-			Remedy:  "if it should give access, " + MapRemedy(id),
+			Remedy:  "if it should give access, " + x.MapRemedy(id),
 		})
 	}
 	return advice
 }
 
-// renewalSlack is how long a provider may take to tell of a renewal.
-const renewalSlack = 3 * 24 * time.Hour
+const (
+	// renewalSlack is how long a provider may take to tell of a renewal.
+	renewalSlack = 3 * 24 * time.Hour
+	// retrySlack is how long one may go on trying a payment that failed.
+	retrySlack = 65 * 24 * time.Hour
+)
 
-// MissedRenewal reports a subscription that still grants access, though its
-// period ended days ago. remedy says how the provider loses events, and how to
-// get them back.
+// MissedRenewal reports a subscription that still grants access, though its trial or
+// period ended days ago. Every provider gets this check. One calls it only to give its own
+// remedy, which says how it loses events and how to get them back.
 func (x Examined) MissedRenewal(remedy string) []Advice {
 	s, _ := x.View.(billing.Subscription)
-	longAgo := func(t *time.Time) bool { return t != nil && x.Now.Sub(*t) > renewalSlack }
-	// Neither an unpaid period nor a pause is expected to move on.
-	renews := s.Active && s.Status != billing.PastDue && s.PauseBehavior == nil
-	if !renews || !longAgo(s.CurrentPeriodEnd) || !longAgo(s.UpdatedAt) {
+	what, end, slack := "period", s.CurrentPeriodEnd, renewalSlack
+	switch s.Status {
+	case billing.Trialing:
+		what, end = "trial", cmp.Or(s.TrialEnd, end)
+	case billing.PastDue:
+		slack = retrySlack
+	}
+	longAgo := func(t *time.Time) bool { return t != nil && x.Now.Sub(*t) > slack }
+	// Neither a pause nor a pass is expected to move on.
+	renews := s.Active && s.PauseBehavior == nil && s.Grant.Since == 0
+	if !renews || !longAgo(end) || !longAgo(s.UpdatedAt) {
 		return nil
 	}
 	return []Advice{{
 		Problem: true, Check: "missed renewal", Subject: x.Key.String(), Remedy: remedy,
-		Message: fmt.Sprintf("still grants access, but its period ended on %s and no event has renewed it",
-			s.CurrentPeriodEnd.Format(time.DateOnly)),
+		Message: fmt.Sprintf("still grants access, but its %s ended on %s and no event has renewed it",
+			what, end.Format(time.DateOnly)),
 	}}
 }

@@ -41,6 +41,12 @@ func announceCommand(sh *shell) *cobra.Command {
 			return nil
 		},
 		RunE: onStack(sh, func(ctx context.Context, stack *stack.Stack, args []string) error {
+			if stack.AwaitCatalog != nil {
+				fmt.Fprintln(sh.Err, "The stack was deployed lately: waiting up to a minute for it to report its catalogue.")
+				if err := stack.AwaitCatalog(ctx); err != nil {
+					return err
+				}
+			}
 			users, err := usersToAnnounce(ctx, sh, stack, args)
 			if err != nil {
 				return err

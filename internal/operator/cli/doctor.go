@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"fmt"
+	"strings"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -21,8 +22,8 @@ func doctorCommand(sh *shell) *cobra.Command {
 	return &cobra.Command{
 		Use:   "doctor",
 		Short: "Look for anything wrong, and say how to repair it",
-		Long: "Look for missing or wrong-looking secrets, unmapped prices, unlinked and ambiguous\n" +
-			"records, failed events and stuck deliveries. It fails on a problem, not on a note.",
+		Long: "Look for wrong secrets and plans, payers who are locked out or pay twice, missed and failed\n" +
+			"events, and what the app was not told. It fails on a problem, not on a note.",
 		Example: "  payhook doctor --stack payhook-prod",
 		RunE: onStack(sh, func(ctx context.Context, stack *stack.Stack, _ []string) error {
 			findings, err := stack.Doctor().Examine(ctx)
@@ -59,7 +60,15 @@ func listFindings(sh *shell, findings []health.Finding) {
 			hidden++
 			continue
 		}
-		sh.say("%s  %s %s: %s\n  Remedy: %s\n", label, f.Check, f.Subject, f.Message, f.Remedy)
+		if f.Check == health.CheckCatalog {
+			sh.say("%s  %s %s:", label, f.Check, f.Subject)
+			for entry := range strings.SplitSeq(f.Message, "\n") {
+				sh.say("    %s", entry)
+			}
+		} else {
+			sh.say("%s  %s %s: %s", label, f.Check, f.Subject, f.Message)
+		}
+		sh.say("  Remedy: %s\n", f.Remedy)
 	}
 	if hidden > 0 {
 		sh.say("%s more of the same kinds are not shown: --json lists all.", hidden)

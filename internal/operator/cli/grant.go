@@ -9,6 +9,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/payhook-dev/payhook/internal/billing"
 	"github.com/payhook-dev/payhook/internal/operator/explain"
 	"github.com/payhook-dev/payhook/internal/operator/stack"
 	"github.com/payhook-dev/payhook/internal/platform/text"
@@ -21,7 +22,8 @@ func grantCommand(sh *shell) *cobra.Command {
 	c := &cobra.Command{
 		Use:   "grant USER_ID PLAN",
 		Short: "Give a user a plan without payment",
-		Long: "Give a user a plan without payment, as a subscription of the provider manual.\n\n" +
+		Long: "Give a user a plan without payment, as a subscription of the provider manual.\n" +
+			"PLAN may also be an add-on, a pass or a pack of the catalogue.\n\n" +
 			"With neither --for nor --until, it lasts until it is revoked. Granting the same plan\n" +
 			"again replaces the end.",
 		Example: "  payhook grant alice pro --for 30d --note 'ticket 4711'\n" +
@@ -54,17 +56,8 @@ func grantCommand(sh *shell) *cobra.Command {
 			if m.Note != "" {
 				granted.Warnings = append(granted.Warnings, m.Note)
 			}
-			return sh.emit(granted, func() {
-				term := lasting(granted.Granted)
-				if length != (text.Span{}) {
-					term = "for " + length.String() + ", " + term
-				}
-				sh.say("Granted %s to %s %s.", granted.Plan, granted.UserID, term)
-				if granted.Replaced != nil {
-					sh.say("That replaces their grant %s.", lasting(*granted.Replaced))
-				}
-				sh.say("They now have %s.", explain.Describe(granted.Access))
-			})
+			entry := stack.Settings.Policy.Plans.Entry(terms.Plan)
+			return sh.emit(granted, func() { sayGranted(sh, granted.Result, entry, length) })
 		}),
 	}
 	c.Flags().String("for", "", "how long it lasts, as a `duration` such as 12h, 30d, '3 months' or 1y; 1m is a minute")
@@ -72,6 +65,26 @@ func grantCommand(sh *shell) *cobra.Command {
 	noteFlag(c, &terms.Note)
 	exactFlag(sh, c)
 	return c
+}
+
+func sayGranted(sh *shell, g grant.Result, entry billing.Entry, length text.Span) {
+	var term string
+	switch {
+	case length != text.Span{}:
+		term = " for " + length.String() + ", " + lasting(g.Granted)
+	case g.Until != nil || entry.Kind == billing.Plan || entry.Kind == billing.AddOn:
+		term = " " + lasting(g.Granted)
+	case entry.Kind == billing.Pass:
+		term = ", which is " + entry.Plan + " for " + text.Span{Rest: entry.Lasts}.String()
+	}
+	switch sh.say("Granted %s to %s%s", g.Plan, g.UserID, term+"."); {
+	case g.Replaced == nil:
+	case entry.Kind == billing.Plan:
+		sh.say("That replaces their grant %s.", lasting(*g.Replaced))
+	default:
+		sh.say("They had a grant of that already, and it counts once.")
+	}
+	sh.say("They now have %s.", explain.Describe(g.Access))
 }
 
 func lasting(g grant.Granted) string {
@@ -145,7 +158,8 @@ func revokeCommand(sh *shell) *cobra.Command {
 // doubts returns what may be a slip, but may be meant.
 func doubts(s *stack.Stack, t grant.Terms) (warnings []string) {
 	if plans := s.Settings.Policy.Plans; len(plans.Names()) > 0 && !plans.Known(t.Plan) {
-		warnings = append(warnings, fmt.Sprintf("%q is not in PAYHOOK_PLANS, so it ranks below %s; to undo: %s",
+		warnings = append(warnings, fmt.Sprintf(
+			"%q is not in PAYHOOK_PLANS or the catalogue, so it ranks below %s; to undo: %s",
 			t.Plan, strings.Join(plans.Names(), ", "), s.Flags.About("revoke", []string{t.User, t.Plan})))
 	}
 	return warnings

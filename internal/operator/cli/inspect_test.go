@@ -177,6 +177,6 @@ func TestUserShowsWhatTheAppWasTold(t *testing.T) {
 		r.stopDev()
 		r.env["PAYHOOK_PLANS"] = "price_pro=gold"
 		r.startDev()
-		says(t, r.run("user", "u1"), "last told something else: access to pro", "payhook announce u1")
+		says(t, r.run("user", "u1"), "has gold, but the app was last told pro", "payhook announce u1")
 	})
 }

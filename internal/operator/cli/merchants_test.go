@@ -19,7 +19,6 @@ func TestDoctorKnowsEachMerchantsFaults(t *testing.T) {
 		body.LemonOrder("created", 0, "paid", 7),
 		body.LemonSubscription("created", 0, "active"),
 		body.LemonSubscription("updated", 0, "active", m{"renews_at": lapsed}),
-		body.PolarSubscription("updated", 0, "past_due", m{"current_period_end": lapsed}),
 		body.PaddleTransaction("completed", 0, "completed"),
 		body.PolarOrder("refunded", 0, "refunded", 1000, m{"product_id": "refunded"}),
 

@@ -17,8 +17,8 @@ import (
 	"github.com/payhook-dev/payhook/internal/operator/textfile"
 	"github.com/payhook-dev/payhook/internal/operator/vault"
 	"github.com/payhook-dev/payhook/internal/platform/secret"
+	"github.com/payhook-dev/payhook/internal/provider/apis"
 	"github.com/payhook-dev/payhook/internal/provider/providers"
-	"github.com/payhook-dev/payhook/internal/provider/stripe"
 )
 
 // secretVerb is one of the ways to change a secret.
@@ -58,7 +58,7 @@ func secretCommand(sh *shell) *cobra.Command {
 
 func secretVerbCommand(sh *shell, verb secretVerb) *cobra.Command {
 	var names []string
-	specs := append(providers.Secrets(), stripe.APIKey)
+	specs := append(providers.Secrets(), apis.Keys()...)
 	for _, spec := range specs {
 		names = append(names, string(spec.Name))
 	}
@@ -89,6 +89,9 @@ func secretVerbCommand(sh *shell, verb secretVerb) *cobra.Command {
 func changeSecret(
 	ctx context.Context, sh *shell, stack *stack.Stack, verb secretVerb, spec secret.Spec, generate bool,
 ) (err error) {
+	if err := stack.Secrets().Check(spec); err != nil {
+		return err
+	}
 	name := spec.Name
 	var value, generated string
 	if generate {

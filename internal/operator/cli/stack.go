@@ -14,7 +14,6 @@ import (
 	"github.com/payhook-dev/payhook/internal/operator/local"
 	"github.com/payhook-dev/payhook/internal/operator/stack"
 	"github.com/payhook-dev/payhook/internal/platform/text"
-	"github.com/payhook-dev/payhook/internal/provider/providers"
 	"github.com/payhook-dev/payhook/internal/store"
 	"github.com/payhook-dev/payhook/internal/store/embedded"
 )
@@ -78,10 +77,7 @@ func openStack(sh *shell, c *cobra.Command, create bool) (*stack.Stack, error) {
 		Name: dir, Now: sh.Now, FromEnvironment: config.FromEnvironment, EnvironmentDoubts: config.Doubts,
 		Vault: local.Vault{Dir: dir, NoDefault: config.FromEnvironment},
 	}
-	if stack.Settings, err = providers.Settings.Load(func(name string) string {
-		value, _ := sh.LookupEnv(name)
-		return cmp.Or(value, config.Settings[name])
-	}); err != nil {
+	if stack.Settings, err = config.Chosen(sh.LookupEnv); err != nil {
 		return nil, err
 	}
 

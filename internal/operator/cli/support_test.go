@@ -236,8 +236,6 @@ func TestDoctorFindsWhatTheAppWasNotToldAndAnnounceMendsIt(t *testing.T) {
 		r.env["PAYHOOK_PLANS"] = "price_pro=gold"
 		r.startDev()
 
-		says(t, r.run("doctor"), "No problem found") // the notifier may still be at work
-		r.clock.Advance(time.Hour)
 		says(t, r.fails("doctor"), "u1: has gold, but the app was last told pro", "payhook announce u1")
 		says(t, r.fails("announce"), "either user ids or --all")
 		testkit.Has(t, r.json("announce", "--all"), m{"items": []m{{"user_id": "u1", "plan": "gold", "version": 2}}})
@@ -245,6 +243,13 @@ func TestDoctorFindsWhatTheAppWasNotToldAndAnnounceMendsIt(t *testing.T) {
 		r.run("announce", " u1", "u1")
 		r.awaitAnnounced("u1", m{"plan": "gold", "version": 3})
 		says(t, r.run("doctor"), "No problem found")
+
+		r.stopDev()
+		r.clock.Advance(time.Second)
+		r.run("grant", "u1", "beta")
+		says(t, r.run("doctor"), "No problem found") // the notifier may still be at work
+		r.clock.Advance(time.Hour)
+		says(t, r.fails("doctor"), "u1: has beta and gold")
 	})
 }
 

@@ -51,7 +51,7 @@ func tell(sh *shell, story explain.Story) {
 	}
 	if found != nil {
 		tellUnlinked(sh, *found)
-	} else if !story.Entitlements.Active && !story.Withheld() {
+	} else if !story.Entitlements.Any() && !story.Withheld() {
 		sh.say("\nIf they say that they paid, look for their email address (payhook find), a record\n" +
 			"with no user (payhook link), or a refused or unreadable event (payhook doctor).")
 	}
@@ -62,23 +62,27 @@ func tellAccess(sh *shell, story explain.Story) {
 	if story.Announced != nil {
 		told = story.Announced.Summary
 	}
-	sh.table("",
-		row{"User", e.UserID},
-		row{"Active", e.Active},
-		row{"Why", story.Reason},
-		row{"Plan", e.Plan},
-		row{"All plans", e.Plans},
-		row{"Email", story.Emails},
-		row{"First paid", e.FirstPaidSubscriptionAt},
-		row{"App was told", told})
+	summary := []row{{"User", e.UserID}, {"Active", e.Active}, {"Why", story.Reason}}
+	for _, w := range story.Warnings {
+		summary = append(summary, row{"WARNING", w.Text}, row{" ", w.Remedy})
+	}
+	summary = append(summary, row{"Plan", e.Plan}, row{"All plans", e.Plans})
+	if len(e.AddOns) > 0 {
+		summary = append(summary, row{"Add-ons", e.AddOns})
+	}
+	sh.table("", append(summary,
+		row{"Email", story.Emails}, row{"First paid", e.FirstPaidSubscriptionAt}, row{"App was told", told})...)
 	tellRemedies(sh, story.Remedies)
+	sh.section("WHAT,NAME,HAS,FROM", rows(story.Benefits, func(b explain.Benefit) row {
+		return row{b.Kind, b.Name, b.Value, b.From}
+	}))
 
 	subscription := func(s billing.Subscription) row {
 		return row{s.Provider + "/" + s.ID, s.Status, s.Active, s.Plan, s.CurrentPeriodEnd, s.CancelAt, s.Ambiguous}
 	}
 	sh.section("SUBSCRIPTION,STATUS,GRANTS,PLAN,PERIOD END,CANCELS,AMBIGUOUS", rows(e.Subscriptions, subscription))
-	sh.section("PURCHASE,STATUS,GRANTS,PLAN,DISPUTE", rows(e.Purchases, func(p billing.Payment) row {
-		return row{p.Provider + "/" + p.ID, p.Status, p.Grants(), p.Plan, p.Dispute}
+	sh.section("PURCHASE,STATUS,GRANTS,PLAN,DISPUTE,ENDS", rows(e.Purchases, func(p billing.Payment) row {
+		return row{p.Provider + "/" + p.ID, p.Status, p.Grants(), p.Plan, p.Dispute, p.EndsAt}
 	}))
 	for _, st := range story.Standings {
 		if st.Reason != story.Reason || len(st.Remedies) > 0 {

@@ -2,11 +2,14 @@ package cli
 
 import (
 	"context"
+	"fmt"
 	"slices"
 	"strings"
 
 	"github.com/spf13/cobra"
 
+	"github.com/payhook-dev/payhook/internal/billing"
+	"github.com/payhook-dev/payhook/internal/operator/explain"
 	"github.com/payhook-dev/payhook/internal/operator/history"
 	"github.com/payhook-dev/payhook/internal/operator/lookup"
 	"github.com/payhook-dev/payhook/internal/operator/sheet"
@@ -19,28 +22,47 @@ const rowsPerTable = 5000
 // userList is one run of the users command.
 type userList struct {
 	*shell
-	active, csv bool
-	plan        string
+	active, csv   bool
+	plan, feature string
 }
 
 func usersCommand(sh *shell) *cobra.Command {
 	l := &userList{shell: sh}
 	c := &cobra.Command{
-		Use:     "users",
-		Short:   "List who has what",
-		Long:    "List every user who has a subscription, a payment or an invoice, with their access now.",
-		Example: "  payhook users --active\n  payhook users --plan pro --csv > pro.csv",
-		RunE:    onStack(sh, l.run),
+		Use:   "users",
+		Short: "List who has what",
+		Long:  "List every user who has a subscription, a payment or an invoice, with their access now.",
+		Example: "  payhook users --active\n  payhook users --plan pro --csv > pro.csv\n" +
+			"  payhook users --feature sso",
+		RunE: onStack(sh, l.run),
 	}
 	c.Flags().BoolVar(&l.active, "active", false, "only users who have access")
-	c.Flags().Var(word{&l.plan}, "plan", "only users who have this plan, as their highest or not")
+	c.Flags().Var(word{&l.plan}, "plan",
+		"only users who have this plan, as their highest or not, or this add-on, pass or pack")
+	c.Flags().Var(word{&l.feature}, "feature", "only users who have this feature")
 	c.Flags().BoolVar(&l.csv, "csv", false, "print CSV for a spreadsheet")
 	return c
 }
 
 func (l *userList) wants(u lookup.UserAccess) bool {
-	hasPlan := slices.Contains(u.Plans, l.plan) || u.Plan != nil && *u.Plan == l.plan
-	return (u.Active || !l.active) && (hasPlan || l.plan == "")
+	return (u.Active || !l.active) && (l.plan == "" || u.Holds(l.plan)) &&
+		(l.feature == "" || slices.Contains(u.Features, l.feature))
+}
+
+// userColumns returns the list's columns, which are more with a catalogue, and a user's cells.
+func userColumns(catalog bool) (fields []string, header string, cells func(lookup.UserAccess) row) {
+	fields = []string{"user_id", "active", "plan", "plans", "valid_until", "providers", "email"}
+	header = "USER,ACTIVE,PLAN,ALL PLANS,UNTIL,PROVIDERS,EMAIL"
+	if catalog {
+		fields = append(fields, "status", "add_ons", "credits", "features", "limits")
+		header += ",STATUS,ADD-ONS,CREDITS,FEATURES,LIMITS"
+	}
+	return fields, header, func(u lookup.UserAccess) row {
+		return row{
+			u.UserID, u.Active, u.Plan, u.Plans, u.ValidUntil, u.Providers, u.Email,
+			u.Status, u.AddOns, explain.Credits(u.Credits), u.Features, explain.Limits(u.Limits),
+		}[:len(fields)]
+	}
 }
 
 func (l *userList) run(ctx context.Context, stack *stack.Stack, _ []string) error {
@@ -48,24 +70,30 @@ func (l *userList) run(ctx context.Context, stack *stack.Stack, _ []string) erro
 		return misuse("give --csv or --json, but not both")
 	}
 	list, file, count := jsonList{shell: l.shell}, new(sheet.Writer), 0
-	file.Add("user_id", "active", "plan", "plans", "valid_until", "providers", "email")
+	plans := stack.Settings.Policy.Plans
+	gives := func(entry billing.Entry) bool { return slices.Contains(entry.Features, l.feature) }
+	if l.feature != "" && !slices.ContainsFunc(plans.Catalog(), gives) {
+		return fmt.Errorf("nothing in the catalogue gives the feature %q: payhook doctor lists the catalogue", l.feature)
+	}
+	fields, header, cells := userColumns(plans.Catalog() != nil)
+	file.Add(fields...)
 	var table []row
 	flush := func() {
 		l.meter.clear()
-		l.table("USER,ACTIVE,PLAN,ALL PLANS,UNTIL,PROVIDERS,EMAIL", table...)
+		l.table(header, table...)
 		table = nil
 	}
 	for u, err := range lookup.Users(ctx, stack.Directory()) {
-		switch cells := (row{u.UserID, u.Active, u.Plan, u.Plans, u.ValidUntil, u.Providers, u.Email}); {
+		switch {
 		case err != nil:
 		case !l.wants(u):
 			continue
 		case l.json:
 			err = list.add(u)
 		case l.csv:
-			file.Add(cells.cells()...)
+			file.Add(cells(u).cells()...)
 		default:
-			if table = append(table, cells); len(table) == rowsPerTable {
+			if table = append(table, cells(u)); len(table) == rowsPerTable {
 				flush()
 			}
 		}
@@ -85,8 +113,8 @@ func (l *userList) run(ctx context.Context, stack *stack.Stack, _ []string) erro
 	}
 	l.meter.clear()
 	l.say("%s user(s).", count)
-	if meant := stack.Settings.Policy.Plans.Meant(l.plan); count == 0 && meant != "" && meant != l.plan {
-		l.say("PAYHOOK_PLANS calls that plan %s.", meant)
+	if meant := plans.Meant(l.plan); count == 0 && meant != "" && meant != l.plan {
+		l.say("That plan is called %s.", meant)
 	}
 	return nil
 }
@@ -118,7 +146,11 @@ func listMatches(sh *shell, matches []lookup.Match) {
 			user = "(forgotten)"
 		}
 		if m.View != nil && m.View.Head().Grant.Active {
-			grants = m.View.Head().Grant.Plan
+			var names []string
+			for _, h := range m.View.Head().Grant.Holds {
+				names = append(names, h.Name)
+			}
+			grants = slices.Compact(names)
 		}
 		return row{user, m.Key, lookup.Status(m.View), grants, m.Email, strings.TrimSpace(m.By + " " + m.Event)}
 	})...)

@@ -6,7 +6,9 @@ import (
 	"time"
 
 	"github.com/payhook-dev/payhook/internal/operator/explain"
+	"github.com/payhook-dev/payhook/internal/operator/health"
 	"github.com/payhook-dev/payhook/internal/operator/history"
+	"github.com/payhook-dev/payhook/internal/operator/lookup"
 	"github.com/payhook-dev/payhook/internal/operator/stack"
 	"github.com/payhook-dev/payhook/internal/store"
 )
@@ -26,6 +28,8 @@ const (
 type figures struct {
 	explain.Census
 	Chart chart
+	// Unannounced is where the app was last told something else than the records say.
+	Unannounced []health.Finding
 	// At is when the count began. It is zero if none has finished.
 	At time.Time
 	// Counting means that newer figures are on their way.
@@ -54,7 +58,11 @@ func newCache(stack *stack.Stack) *cache {
 			return f, err
 		}
 		f.Chart = newChart(stats, first)
-		f.Census, err = stack.Explainer().Census(ctx)
+		var users lookup.Roster
+		if f.Census, users, err = stack.Explainer().Census(ctx); err != nil {
+			return f, err
+		}
+		f.Unannounced, err = stack.Doctor().Unannounced(ctx, users)
 		return f, err
 	}}
 }

@@ -35,6 +35,7 @@ func Handler(stack *stack.Stack) http.Handler {
 	for name, load := range map[string]loader{
 		"search":     c.search,
 		"user":       c.user,
+		"catalog":    c.catalog,
 		"events":     c.events,
 		"event":      c.event,
 		"deliveries": c.deliveries,

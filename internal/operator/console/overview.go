@@ -7,6 +7,7 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
+	"github.com/payhook-dev/payhook/internal/operator/explain"
 	"github.com/payhook-dev/payhook/internal/operator/health"
 	"github.com/payhook-dev/payhook/internal/operator/history"
 	"github.com/payhook-dev/payhook/internal/store"
@@ -21,11 +22,13 @@ type overview struct {
 	Undelivered    history.Page[store.Delivery]
 	// Refusals need action, and Notes are the refusals that do not.
 	Refusals, Notes []health.Refusal
+	Findings        []health.Finding
 }
 
 // Calm reports whether it is known that nothing needs action.
 func (o overview) Calm() bool {
-	found := o.Figures.NoUser + o.Figures.NoAccess + len(o.Failed.Items) + len(o.Undelivered.Items) + len(o.Refusals)
+	found := o.Figures.NoUser + o.Figures.NoAccess + len(o.Failed.Items) + len(o.Undelivered.Items) + len(o.Refusals) +
+		len(o.Findings) + len(o.Figures.Troubles)
 	return found == 0 && !o.Figures.At.IsZero() && o.Figures.Err == nil
 }
 
@@ -60,7 +63,19 @@ func (c console) overview(r *http.Request) (any, error) {
 		return err
 	})
 	err := group.Wait()
+	o.Findings = append(c.stack.Doctor().Misconfigured(), o.Figures.Unannounced...)
 	return o, err
+}
+
+func (c console) catalog(r *http.Request) (any, error) {
+	return struct {
+		HasCatalog bool
+		Sold       []explain.Sold
+		Findings   []health.Finding
+	}{
+		c.stack.Settings.Policy.Plans.Catalog() != nil, c.stack.Explainer().Sold(),
+		append(c.stack.Doctor().Misconfigured(), c.figures.get(r.Context(), false).Unannounced...),
+	}, nil
 }
 
 // The chart's shape, in the units of its SVG viewBox.

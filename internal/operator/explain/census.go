@@ -32,6 +32,15 @@ type Census struct {
 	// Active counts the users who have access, and Plans divides them, most first.
 	Active int
 	Plans  []PlanCount
+	// Troubles has the users whom each check warns of.
+	Troubles []Trouble
+}
+
+// Trouble is how many users one check warns of, with the newest of them.
+type Trouble struct {
+	Check    string
+	Users    int
+	Examples []Account
 }
 
 // PlanCount is how many users have a plan as their highest, through the same providers.
@@ -45,7 +54,8 @@ type PlanCount struct {
 type counter struct {
 	why    reasoner
 	recent billing.Time
-	users  lookup.Roster
+	// warned has the users that each check warns of, with the time of their record.
+	warned map[string]map[string]billing.Time
 	// noUser and withheld have the time of the payment.
 	noUser   map[billing.Key]billing.Time
 	withheld map[string]billing.Time
@@ -58,19 +68,15 @@ type stoppedSubscription struct {
 	at     billing.Time
 }
 
-// Census reads every record once.
-func (ex Explainer) Census(ctx context.Context) (census Census, err error) {
+// Census reads every record once. It returns the roster too, for whoever has more to ask of it.
+func (ex Explainer) Census(ctx context.Context) (census Census, users lookup.Roster, err error) {
 	c := counter{
-		why: ex.reasoner(""), recent: billing.TimeOf(ex.Now().Add(-recentPayment)), users: lookup.Roster{},
+		why: ex.reasoner(""), recent: billing.TimeOf(ex.Now().Add(-recentPayment)),
 		noUser: map[billing.Key]billing.Time{}, withheld: map[string]billing.Time{},
-		stopped: map[billing.Key]stoppedSubscription{},
+		stopped: map[billing.Key]stoppedSubscription{}, warned: map[string]map[string]billing.Time{},
 	}
-	for r, err := range ex.Scan(ctx) {
-		if err != nil {
-			return census, err
-		}
-		census.Records++
-		c.add(r)
+	if users, err = lookup.ReadRoster(ctx, ex.Directory, c.add, func(directory.Record) { census.Records++ }); err != nil {
+		return census, nil, err
 	}
 	for key, sub := range c.stopped {
 		if last := c.why.bills[key]; last.at >= c.recent && last.outdates(sub.status, sub.at) {
@@ -79,8 +85,11 @@ func (ex Explainer) Census(ctx context.Context) (census Census, err error) {
 	}
 
 	plans := map[PlanCount]int{}
-	for user := range c.users {
-		if a := c.users.Access(ex.Policy, user); a.Active {
+	for user, holder := range users {
+		for _, plan := range holder.Twice() {
+			c.warn(PaysTwice(user, plan).Check, user, holder.ChangedAt)
+		}
+		if a := users.Access(ex.Policy, user, ex.Now()); a.Active {
 			census.Active++
 			plans[PlanCount{Plan: orZero(a.Plan), Providers: joined(", ", a.Providers...)}]++
 			delete(c.withheld, user)
@@ -95,16 +104,34 @@ func (ex Explainer) Census(ctx context.Context) (census Census, err error) {
 
 	census.NoUser, census.NoAccess = len(c.noUser), len(c.withheld)
 	if census.Unlinked, err = parallel.Map(ctx, newest(c.noUser), ex.unlinked); err != nil {
-		return census, err
+		return census, nil, err
+	}
+	for _, check := range slices.Sorted(maps.Keys(c.warned)) {
+		accounts, err := parallel.Map(ctx, newest(c.warned[check]), ex.account)
+		if err != nil {
+			return census, nil, err
+		}
+		census.Troubles = append(census.Troubles, Trouble{check, len(c.warned[check]), accounts})
 	}
 	census.Payers, err = parallel.Map(ctx, newest(c.withheld), ex.account)
-	return census, err
+	return census, users, err
+}
+
+func (c counter) warn(check, user string, at billing.Time) {
+	if c.warned[check] == nil {
+		c.warned[check] = map[string]billing.Time{}
+	}
+	c.warned[check][user] = max(c.warned[check][user], at)
 }
 
 func (c counter) add(r directory.Record) {
-	c.users.Add(r)
 	c.why.noteBill(r.View)
 	user, at := r.UserID(), r.LatestAt()
+	for _, advice := range c.why.ex.Examine(r.Record, r.View) {
+		if user != "" && hidden(advice, r.View) {
+			c.warn(advice.Check, user, at)
+		}
+	}
 	unlinked := user == "" && !r.User().Forgotten
 	if r.View != nil && r.View.Head().Grant.Active {
 		if unlinked {

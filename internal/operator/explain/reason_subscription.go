@@ -3,21 +3,30 @@ package explain
 import (
 	"cmp"
 	"encoding/json"
+	"slices"
 	"strings"
 
 	"github.com/payhook-dev/payhook/internal/billing"
+	"github.com/payhook-dev/payhook/internal/provider/providers"
 )
 
 func (why reasoner) subscription(r billing.Record, v billing.Subscription) Standing {
 	if v.Provider == billing.Manual {
-		return why.granted(v)
+		return why.granted(r, v)
 	}
-	subject := "The " + joined(" ", orZero(v.Plan), "subscription")
-	snapshot := billing.SlotSnapshot.In(r)
-	if st, excluded := why.excluded(subject, v.Header, itemIDs(snapshot.Value.Items)); excluded {
+	others := slices.DeleteFunc(slices.Clone(v.Grant.Holds), func(h billing.Holding) bool {
+		return h.Name == orZero(v.Plan) || h.Until != 0 && h.Until <= billing.TimeOf(why.now)
+	})
+	subject := "The " + joined(" ", orZero(v.Plan), "subscription") + aside(clause("with ", why.named(others)))
+	snapshot := r.Snapshot()
+	ids := slices.Concat(v.PriceIDs, itemIDs(snapshot.Value.Items))
+	if st, excluded := why.excluded(subject, r, v.Header, ids); excluded {
 		return st
 	}
-	if v.Active && !snapshot.Held {
+	if why.passAlone(v.Grant) {
+		return Standing{Reason: "The purchase of " + why.named(v.Grant.Holds) + " " + why.gives(v.Grant, "") + "."}
+	}
+	if v.Active && !snapshot.Held && billing.SlotCheckout.In(r).Held {
 		return why.checkoutOnly(r.Key, v)
 	}
 	if v.Active {
@@ -31,6 +40,11 @@ func (why reasoner) subscription(r billing.Record, v billing.Subscription) Stand
 		st.Withheld, st.Remedies = true, why.fetch(r.Key)
 	}
 	return st
+}
+
+// passAlone reports whether a subscription is only a pass, which runs or has run its course.
+func (why reasoner) passAlone(g billing.Grant) bool {
+	return len(g.Holds) == 1 && g.Holds[0].From != 0 && (g.Active || g.Denial == billing.DeniedPassEnded)
 }
 
 // outdates reports whether a bill was paid that should have brought back a
@@ -56,17 +70,25 @@ func (why reasoner) running(r billing.Record, v billing.Subscription) string {
 	state, until := "is active", day(v.Grant.Until, why.now)
 	switch v.Status {
 	case billing.Trialing:
-		state = "is on trial" + clause(" until ", day(timeOf(v.TrialEnd), why.now))
+		end := timeOf(cmp.Or(v.TrialEnd, v.CurrentPeriodEnd))
+		if state = "is on trial" + clause(" until ", day(end, why.now)); end != 0 && end < billing.TimeOf(why.now) {
+			state = "still gives access, though its trial ended" + why.on(end) + " and no event has said what followed"
+		}
 	case billing.PastDue:
 		state = "is past due: " + why.failure(r, v)
 	}
+	_, unconfirmed := r.Unconfirmed()
 	switch end := timeOf(v.CurrentPeriodEnd); {
+	case unconfirmed:
+		return state + ". Only the app has told of this period, so access ends on " + until + " unless the store confirms it"
 	case v.Grant.Denial == billing.DeniedCancelAt:
 		return state + ". It is set to end on " + until
 	case v.Grant.Denial == billing.DeniedPause:
 		return state + ". Its billing is paused, so access ends on " + until
 	case v.Grant.Denial == billing.DeniedGrace:
-		return state + ". Access lasts until " + until + ", the end of the grace period"
+		return state + ". Access lasts until " + until + ", the end of " + grace(r)
+	case v.Status == billing.PastDue && r.Snapshot().Value.OwnGrace:
+		return state + ". Access lasts as long as " + grace(r)
 	case v.Status == billing.PastDue:
 		return state + ". Access lasts while the provider tries again"
 	case v.PauseBehavior != nil:
@@ -74,7 +96,7 @@ func (why reasoner) running(r billing.Record, v billing.Subscription) string {
 	case v.Status == billing.Trialing || end == 0:
 		return state
 	case end < billing.TimeOf(why.now):
-		return state + ". Its period ended" + why.on(end) + " and no renewal has arrived, which alone ends no access"
+		return state + ". Its period ended" + why.on(end) + " and no renewal has arrived. Access goes on until an event ends it"
 	default:
 		return state + ", and renews" + why.on(end)
 	}
@@ -85,19 +107,30 @@ func (why reasoner) stopped(r billing.Record, v billing.Subscription) string {
 	ended, since := "ended"+why.on(v.Grant.Until)+": ", why.on(timeOf(v.UpdatedAt))
 	switch v.Grant.Denial {
 	case billing.DeniedCancelAt:
+		if _, unconfirmed := r.Unconfirmed(); unconfirmed {
+			return ended + "the period that the app told of ran out, and the store never confirmed it"
+		}
 		return ended + "it was canceled with effect from that day"
 	case billing.DeniedPause:
 		return ended + "its billing is paused, and the period that was paid for ran out"
 	case billing.DeniedGrace:
-		return ended + why.failure(r, v) + ", and the grace period ran out"
+		return ended + why.failure(r, v) + ", and " + grace(r) + " ran out"
 	case billing.DeniedFirstPayment:
 		return "never started: the payment for its checkout failed" + why.on(billing.SlotCheckout.In(r).At)
 	case billing.DeniedQuantity:
 		return "gives no access: its quantity is 0"
+	case billing.DeniedReplaced:
+		return "was replaced" + why.on(billing.SlotReplaced.In(r).At) + " by a newer one, as after a change of plan"
+	case billing.DeniedNoPlan:
+		return "gives nothing by itself: its payment gives what was bought"
+	case billing.DeniedPassEnded:
+		return ended + "its passes ran out"
 	}
 
 	last, billed := why.bills[r.Key]
 	failed := billed && !last.paid
+	p, known := providers.Named(v.Provider)
+	inStore := known && !p.SharesSecret()
 	switch {
 	case v.Status == billing.Incomplete && failed:
 		return "has not started: " + why.failure(r, v)
@@ -109,12 +142,23 @@ func (why reasoner) stopped(r billing.Record, v billing.Subscription) string {
 		return "lost access" + since + ": " + why.failure(r, v) + ", and PAYHOOK_PAST_DUE_ACCESS is false"
 	case v.Status == billing.Paused:
 		return "was paused" + since + ", and gives no access until it is resumed"
+	case v.Status == billing.Unpaid && inStore:
+		return "lost access" + since + ": " + why.failure(r, v) + ". It comes back if the store collects the payment"
+	case v.Status == billing.Canceled && billing.SlotTerm.In(r).Held:
+		return "ended" + since + ": the store took it back, as after a refund or the end of Family Sharing"
 	case v.Status == billing.Unpaid || failed:
 		return "ended" + since + ": " + why.failure(r, v)
 	case v.Status == billing.Expired:
 		return "ended" + since + ": it expired without being renewed"
 	}
 	return "ended" + since + ": it was canceled"
+}
+
+func grace(r billing.Record) string {
+	if r.Snapshot().Value.OwnGrace {
+		return "the store's grace period"
+	}
+	return "the grace period"
 }
 
 func neverStarted(v billing.Subscription) bool {
@@ -136,18 +180,22 @@ func (why reasoner) failure(r billing.Record, v billing.Subscription) string {
 }
 
 // granted explains access that an operator gave.
-func (why reasoner) granted(v billing.Subscription) Standing {
+func (why reasoner) granted(r billing.Record, v billing.Subscription) Standing {
 	var note string
 	_ = json.Unmarshal(v.Metadata["note"], &note) // most grants have none
-	subject := "An operator's grant of " + orZero(v.Plan) + aside(note)
-	if st, excluded := why.excluded(subject, v.Header, nil); excluded {
+	subject := "An operator's grant of " + why.named(v.Grant.Holds) + aside(note)
+	if st, excluded := why.excluded(subject, r, v.Header, nil); excluded {
 		return Standing{Reason: st.Reason}
 	}
+	lasts := cmp.Or(clause("until ", day(v.Grant.Until, why.now)), "with no end date")
+	gives := Standing{Reason: subject + " " + why.gives(v.Grant, "gives access "+lasts) + "."}
 	switch {
 	case v.Active:
-		lasts := cmp.Or(clause("until ", day(v.Grant.Until, why.now)), "with no end date")
-		revoke := why.ex.Commands.About("revoke", []string{cmp.Or(why.user, "USER_ID"), orZero(v.Plan)})
-		return Standing{Reason: subject + " gives access " + lasts + ".", Remedies: []Remedy{{"To end it:", revoke}}}
+		revoke := why.ex.Commands.About("revoke", []string{cmp.Or(why.user, "USER_ID"), v.Grant.Holds[0].Name})
+		gives.Remedies = []Remedy{{"To end it:", revoke}}
+		return gives
+	case v.Grant.Denial == billing.DeniedPassEnded:
+		return gives
 	case v.Grant.Denial == billing.DeniedCancelAt:
 		return Standing{Reason: subject + " ran out" + why.on(v.Grant.Until) + "."}
 	}

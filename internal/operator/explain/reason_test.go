@@ -223,7 +223,7 @@ func TestEachEventSaysWhatItSaid(t *testing.T) {
 
 		"Payment of $19.00 failed (Your card was declined)": body.Intent(
 			"payment_failed", 0, "requires_payment_method", declined),
-		"Dispute opened": body.PaddleAdjustment(0, "adj_1", "chargeback_warning", "approved", 1900),
+		"Dispute opened": body.Dispute(0, "needs_response"),
 	} {
 		stack, _ := stackWith(t, emptyStore(t), nil, e)
 		listed := testkit.Must(stack.History().Events(t.Context(), history.EventFilter{}, 0)).Items
@@ -264,7 +264,9 @@ func TestCensus(t *testing.T) {
 			subscriptionIs("unpaid"), body.Invoice("paid", recently+1, "paid"),
 			subscriptionIs("active", of("nobody"), body.NoUser), subscriptionIs("canceled", of("x"), body.NoUser),
 			subscriptionIs("active", of("theirs")).With(body.M{"account": "acct_1"}))
-		testkit.Has(t, testkit.Must(stack.Explainer().Census(t.Context())), body.M{
+		census, _, err := stack.Explainer().Census(t.Context())
+		testkit.OK(t, err)
+		testkit.Has(t, census, body.M{
 			"Active": 3, "NoUser": 1, "NoAccess": 2,
 			"Plans":    []body.M{{"Plan": "pro", "Providers": "stripe", "Users": 2}, {"Providers": "whop", "Users": 1}},
 			"Payers":   []body.M{{"user_id": "u1"}, {"user_id": "no plan"}},

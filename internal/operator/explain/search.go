@@ -30,11 +30,12 @@ type Search struct {
 
 // Account is a user's access in brief.
 type Account struct {
-	UserID   string   `json:"user_id"`
-	Active   bool     `json:"active"`
-	Email    string   `json:"email,omitempty"`
-	Reason   string   `json:"reason"`
-	Remedies []Remedy `json:"-"`
+	UserID   string    `json:"user_id"`
+	Active   bool      `json:"active"`
+	Email    string    `json:"email,omitempty"`
+	Reason   string    `json:"reason"`
+	Warnings []Warning `json:"warnings,omitempty"`
+	Remedies []Remedy  `json:"-"`
 }
 
 // Unlinked is a record that has no user.
@@ -102,8 +103,9 @@ func (ex Explainer) UserBy(ctx context.Context, typed string, limit int) (Story,
 
 func (ex Explainer) account(ctx context.Context, user string) (Account, error) {
 	held, err := ex.Ledger().Holdings(ctx, user, true)
-	e, standings := ex.Policy.Entitlements(user, held, ex.Now()), ex.standings(user, held)
-	a := Account{UserID: user, Active: e.Active, Reason: headline(e, standings)}
+	why := ex.reasoner(user, held...)
+	standings := why.standings(held)
+	a := Account{UserID: user, Active: why.access.Active, Reason: headline(standings), Warnings: why.warnings(held)}
 	for _, r := range held {
 		a.Email = cmp.Or(a.Email, cmp.Or(directory.Emails(r.Record)...))
 	}

@@ -45,11 +45,11 @@ func (ex Explainer) told(ctx context.Context, d store.Delivery) (Told, error) {
 }
 
 func (ex Explainer) accessInWords(a billing.Access) string {
-	if !a.Active {
-		return "no access"
-	}
 	plan := cmp.Or(strings.Join(a.Plans, " and "), "a plan not yet known")
-	return "access to " + plan + clause(", until ", day(a.Until(), ex.Now()))
+	if orZero(a.Status) == billing.PastDue || orZero(a.Status) == billing.Trialing {
+		plan += aside(spoken(*a.Status))
+	}
+	return withExtras("access to "+plan, a) + clause(", until ", day(a.Until(), ex.Now()))
 }
 
 // lastTold returns what the app was last told about a user, or nil if nothing.
@@ -66,10 +66,10 @@ func (ex Explainer) lastTold(ctx context.Context, user string) (*LastTold, error
 func (ex Explainer) appRemedies(story Story, deliveries []store.Delivery) []Remedy {
 	e, announce := story.Entitlements, ex.Commands.About("announce", []string{story.Entitlements.UserID})
 	switch last := story.Announced; {
-	case last == nil && e.Active:
+	case last == nil && e.Any():
 		return []Remedy{{"The app has not been told of this access. Tell it.", announce}}
-	case last != nil && !last.Equal(e.Access):
-		return []Remedy{{"The app was last told something else: " + last.Summary + ". Tell it again.", announce}}
+	case last != nil && Differences(e.Access, last.Access) != "":
+		return []Remedy{{"The user " + Differences(e.Access, last.Access) + ". Tell it again.", announce}}
 	}
 	for _, d := range deliveries {
 		if d.Type != string(notify.EntitlementsChanged) {

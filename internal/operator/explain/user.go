@@ -29,6 +29,10 @@ type Story struct {
 	// Reason says why the user has the access that they have.
 	Reason    string     `json:"reason"`
 	Standings []Standing `json:"standings"`
+	// Warnings is what looks wrong, whether or not the user has access.
+	Warnings []Warning `json:"warnings"`
+	// Benefits is empty without a catalogue.
+	Benefits []Benefit `json:"benefits"`
 	// Remedies is what to do about failed events, and about what the app knows.
 	Remedies []Remedy `json:"remedies"`
 	Emails   []string `json:"emails"`
@@ -78,11 +82,16 @@ func (ex Explainer) User(ctx context.Context, user string, limit int) (Story, er
 	if err != nil {
 		return Story{}, err
 	}
+	why := ex.reasoner(user, held...)
 	story := Story{
-		Entitlements: ex.Policy.Entitlements(user, held, ex.Now()), Standings: ex.standings(user, held),
+		Entitlements: why.access, Standings: why.standings(held), Warnings: why.warnings(held), Benefits: why.benefits(),
 		Remedies: []Remedy{}, Emails: []string{}, Records: []Tie{},
 	}
-	story.Reason = headline(story.Entitlements, story.Standings)
+	story.Reason = headline(story.Standings)
+	for i, st := range story.Standings {
+		about := func(w Warning) bool { return slices.Contains(w.Records, st.Record) }
+		story.Standings[i].Warned = slices.ContainsFunc(story.Warnings, about)
+	}
 	for _, r := range held {
 		story.Records = append(story.Records, ex.tie(r))
 		story.Emails = append(story.Emails, directory.Emails(r.Record)...)

@@ -98,21 +98,3 @@ func orZero[T any](field *T) (value T) {
 }
 
 func timeOf(field *time.Time) billing.Time { return billing.TimeOf(orZero(field)) }
-
-// Describe says what access is, in a phrase such as "pro until 2026-01-31T00:00:00Z".
-func Describe(a billing.Access) string {
-	if !a.Active {
-		return "no access"
-	}
-	plans := strings.Join(a.Plans, " and ")
-	if plans == "" {
-		plans = "access with no plan"
-	}
-	switch {
-	case a.ValidUntil == nil:
-		return plans
-	case len(a.Plans) > 1: // only one of them may end then
-		return plans + ", which changes at " + a.ValidUntil.Format(time.RFC3339)
-	}
-	return plans + " until " + a.ValidUntil.Format(time.RFC3339)
-}

@@ -7,7 +7,6 @@ import (
 	"fmt"
 	"maps"
 	"slices"
-	"strings"
 	"time"
 
 	"github.com/payhook-dev/payhook/internal/billing"
@@ -18,7 +17,6 @@ import (
 	"github.com/payhook-dev/payhook/internal/platform/secret"
 	"github.com/payhook-dev/payhook/internal/platform/settings"
 	"github.com/payhook-dev/payhook/internal/platform/text"
-	"github.com/payhook-dev/payhook/internal/provider"
 	"github.com/payhook-dev/payhook/internal/provider/providers"
 	"github.com/payhook-dev/payhook/internal/service/directory"
 	"github.com/payhook-dev/payhook/internal/store"
@@ -35,6 +33,9 @@ type Doctor struct {
 	// FromEnvironment and EnvironmentDoubts are a local server's own secrets, and what looked wrong about them.
 	FromEnvironment   []secret.Name
 	EnvironmentDoubts map[secret.Name]secret.Doubt
+	// CatalogClash and CatalogConfirmed are a deployed stack's: see its fields of those names.
+	CatalogClash     error
+	CatalogConfirmed time.Time
 }
 
 // Finding is something that needs an operator, or that one should know.
@@ -51,8 +52,8 @@ type Finding struct {
 func (doc Doctor) Examine(ctx context.Context) ([]Finding, error) {
 	findings := []Finding{}
 	examinations := []func(context.Context) ([]Finding, error){
-		doc.examineSecrets, doc.examineRecords, doc.examineEvents, doc.examineDeliveries, doc.examinePlans,
-		doc.examineRefusals,
+		doc.examineSecrets, doc.examineKeys, doc.examineRecords, doc.examineEvents, doc.examineDeliveries,
+		doc.examinePlans, doc.examineRefusals,
 	}
 	for _, examine := range examinations {
 		found, err := examine(ctx)
@@ -70,12 +71,12 @@ func (doc Doctor) examineRecords(ctx context.Context) (findings []Finding, err e
 	// Many records may give the same finding. One is kept, and a problem before a note.
 	distinct := map[[2]string]Finding{}
 	users, err := lookup.ReadRoster(ctx, doc.Directory, func(r directory.Record) {
-		found := append(doc.examineRecord(r), doc.examinePlan(r)...)
-		if p, _ := providers.Named(r.Key.Provider); p.Examine != nil {
-			x := provider.Examined{Record: r.Record, View: r.View, Plans: doc.Policy.Plans, Now: doc.Now()}
-			for _, advice := range p.Examine(x) {
-				found = append(found, Finding(advice))
-			}
+		var found []Finding
+		if r.View != nil {
+			found = doc.examineRecord(r)
+		}
+		for _, advice := range doc.Explainer.Examine(r.Record, r.View) {
+			found = append(found, Finding(advice))
 		}
 		for _, f := range found {
 			if kept, seen := distinct[[2]string{f.Check, f.Subject}]; !seen || f.Problem && !kept.Problem {
@@ -86,8 +87,13 @@ func (doc Doctor) examineRecords(ctx context.Context) (findings []Finding, err e
 	if err != nil {
 		return nil, err
 	}
-	unannounced, err := doc.examineAnnouncements(ctx, users)
-	findings = slices.AppendSeq(unannounced, maps.Values(distinct))
+	for user, holder := range users {
+		for _, plan := range holder.Twice() {
+			findings = append(findings, Finding(explain.PaysTwice(user, plan)))
+		}
+	}
+	unannounced, err := doc.Unannounced(ctx, users)
+	findings = slices.AppendSeq(append(findings, unannounced...), maps.Values(distinct))
 	slices.SortFunc(findings, func(a, b Finding) int {
 		return cmp.Or(cmp.Compare(a.Subject, b.Subject), cmp.Compare(a.Check, b.Check))
 	})
@@ -115,30 +121,14 @@ func (doc Doctor) examineRecord(r directory.Record) (findings []Finding) {
 			"event, which settles it; if its user is in doubt, link it"
 		findings = append(findings, Finding{true, "ambiguous", key, message, remedy})
 	}
-	return findings
-}
-
-func (doc Doctor) examinePlan(r directory.Record) []Finding {
 	if sale, ok := r.View.(billing.Payment); ok && sale.Grant.Denial == billing.DeniedNoPlan {
 		if standing, _ := doc.Explainer.Standing(r); standing.Withheld {
 			message := fmt.Sprintf("has one-time sales that name no plan and give no access, such as %s", sale.ID)
 			remedy := "if they should give some, " + doc.Commands.Line("user", r.Key.String()) + " says how"
-			return []Finding{{false, "no plan", sale.Provider, message, remedy}}
+			findings = append(findings, Finding{false, "no plan", sale.Provider, message, remedy})
 		}
 	}
-	sub, ok := r.View.(billing.Subscription)
-	if !ok || !sub.Active || len(sub.PriceIDs) == 0 || doc.Policy.Plans.Known(*sub.Plan) {
-		return nil
-	}
-	price := sub.PriceIDs[0]
-	return []Finding{{
-		// A lookup key or metadata may name the plan on purpose.
-		Problem: slices.Contains(sub.PriceIDs, *sub.Plan),
-		Check:   "unmapped price",
-		Subject: price,
-		Message: fmt.Sprintf("is in no plan, so its subscribers are shown as %q", *sub.Plan),
-		Remedy:  provider.MapRemedy(price),
-	}}
+	return findings
 }
 
 func (doc Doctor) examineEvents(ctx context.Context) (findings []Finding, err error) {
@@ -162,28 +152,6 @@ func (doc Doctor) examineDeliveries(ctx context.Context) (findings []Finding, er
 		findings = append(findings, Finding{true, "stuck delivery", d.ID, message, remedy})
 	}
 	return findings, err
-}
-
-// examinePlans shows a deployed stack's plans, which may not be the ones in
-// samconfig.toml: SAM cuts a value at a space, and keeps one that was removed.
-func (doc Doctor) examinePlans(context.Context) ([]Finding, error) {
-	if !doc.Secrets.Deployed {
-		return nil, nil
-	}
-	var plans []string
-	for plan, ids := range doc.Policy.Plans.ByPlan() {
-		plans = append(plans, plan+" ("+strings.Join(ids, ", ")+")")
-	}
-	message := "none"
-	if plans != nil {
-		message = "lowest first, " + strings.Join(plans, "; ")
-	}
-	return []Finding{{
-		Check:   "plans",
-		Subject: "in force",
-		Message: message,
-		Remedy:  `if you meant others, write 'Plans="ID=PLAN, ID=PLAN"' in samconfig.toml, and deploy`,
-	}}, nil
 }
 
 // ordinaryTie reports whether an ambiguous subscription needs no operator: its

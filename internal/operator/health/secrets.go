@@ -5,24 +5,31 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"strings"
 
 	"github.com/payhook-dev/payhook/internal/operator/sample"
 	"github.com/payhook-dev/payhook/internal/platform/secret"
+	"github.com/payhook-dev/payhook/internal/provider"
+	"github.com/payhook-dev/payhook/internal/provider/apis"
+	"github.com/payhook-dev/payhook/internal/provider/googleplay"
 	"github.com/payhook-dev/payhook/internal/provider/providers"
 	"github.com/payhook-dev/payhook/internal/provider/stripe"
 )
 
 func (doc Doctor) examineSecrets(ctx context.Context) (findings []Finding, err error) {
-	off := 0 // providers that get 503
-	for _, p := range providers.All {
+	receives := slices.ContainsFunc(providers.All, func(p provider.Provider) bool {
 		if p.SharesSecret() {
+			return false
+		}
+		_, err := p.NewVerifier(doc.Settings)
+		return err == nil
+	})
+	var defaults []string
+	var waiting []int // the findings about providers that are on and have no secret
+	for _, spec := range providers.Secrets() {
+		if !doc.Secrets.Has(spec.Name) {
 			continue
 		}
-		if _, err := p.NewVerifier(doc.Settings); err != nil {
-			off++
-		}
-	}
-	for _, spec := range providers.Secrets() {
 		name := spec.Name
 		add := func(problem bool, message, verb string) {
 			remedy := doc.Commands.Line("secret", verb, string(name))
@@ -38,32 +45,69 @@ func (doc Doctor) examineSecrets(ctx context.Context) (findings []Finding, err e
 
 		_, isProvider := providers.Named(string(name))
 		members, err := doc.Secrets.Members(ctx, spec)
+		unset := errors.Is(err, secret.ErrUnset) && !slices.Contains(doc.FromEnvironment, name)
+		receives = receives || isProvider && !unset
 		switch doubt := spec.Doubt(members); {
-		case errors.Is(err, secret.ErrUnset) && slices.Contains(doc.FromEnvironment, name):
-		case errors.Is(err, secret.ErrUnset) && isProvider:
-			off++
-			add(off == len(providers.All), "has no value, so this provider's webhooks get 503", "set")
-		case errors.Is(err, secret.ErrUnset):
+		case unset && isProvider:
+			waiting = append(waiting, len(findings))
+			add(false, "has no value, so this provider's webhooks get 503", "set")
+		case unset && name == secret.WriteToken.Name:
+			if doc.Secrets.Deployed { // where it exists only if the routes were turned on
+				add(true, "has no value, so every write gets 401", "set")
+			}
+		case unset:
 			add(name == secret.APIToken.Name || doc.Settings.NotifyURL != "", "has no value", "set")
+		case errors.Is(err, secret.ErrUnset):
 		case errors.Is(err, secret.ErrUnusable):
 			add(true, err.Error(), "set")
 		case err != nil:
 			return nil, err
+		case slices.Contains(members, sample.Secret(name)) && !doc.Secrets.Deployed:
+			defaults = append(defaults, string(name))
 		case slices.Contains(members, sample.Secret(name)):
-			add(doc.Secrets.Deployed, "is the public development default, which anybody can sign with", "set")
+			add(true, "is the public development default, which anybody can sign with", "set")
 		case doubt.Reason != "":
 			add(wrong(doubt), doubt.Reason, "set")
 		case len(members) > 1:
 			add(false, fmt.Sprintf("has %d values: a rotation is unfinished", len(members)), "retire")
 		}
 	}
-	if !doc.Secrets.SchedulesSync() {
-		return findings, nil
+	if defaults != nil {
+		findings = append(findings, Finding{
+			false, "secret", strings.Join(defaults, ", "), "the public development default, which anybody can sign with",
+			"before other machines can reach this one, " + doc.Commands.Line("secret", "set", "NAME"),
+		})
 	}
-	_, err = doc.Secrets.Members(ctx, stripe.APIKey)
-	if errors.Is(err, secret.ErrUnset) || errors.Is(err, secret.ErrUnusable) {
-		name, message := string(stripe.APIKey.Name), err.Error()+", so the scheduled sync fails"
-		return append(findings, Finding{true, "secret", name, message, doc.Commands.Line("secret", "set", name)}), nil
+	if !receives && len(waiting) > 0 {
+		findings[waiting[len(waiting)-1]].Problem = true
 	}
-	return findings, err
+	return findings, nil
+}
+
+// examineKeys looks at the API keys that a deployed stack's functions read providers with.
+func (doc Doctor) examineKeys(ctx context.Context) (findings []Finding, err error) {
+	usable := false
+	for _, spec := range apis.Keys() {
+		if !doc.Secrets.Deployed || !doc.Secrets.Has(spec.Name) {
+			continue
+		}
+		name := string(spec.Name)
+		switch _, err := doc.Secrets.Members(ctx, spec); {
+		case errors.Is(err, secret.ErrUnset) || errors.Is(err, secret.ErrUnusable):
+			message := err.Error() + ", so the scheduled sync cannot heal this provider"
+			problem := errors.Is(err, secret.ErrUnusable)
+			if spec.Name == googleplay.APIKey.Name {
+				problem, message = true, err.Error()+", so no purchase is read, and Google refunds each after three days"
+			}
+			findings = append(findings, Finding{problem, "secret", name, message, doc.Commands.Line("secret", "set", name)})
+		case err != nil:
+			return nil, err
+		default:
+			usable = true
+		}
+	}
+	if !usable && len(findings) > 0 {
+		findings[0].Problem = true // the sync has no key at all
+	}
+	return findings, nil
 }

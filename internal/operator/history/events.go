@@ -129,7 +129,7 @@ func Explain(e store.Event) string {
 // Source returns what stored a provider's event, or "" for a webhook.
 func Source(e store.Event) string {
 	switch {
-	case strings.HasPrefix(e.ID, eventfile.ObjectEventPrefix):
+	case e.Imported || strings.HasPrefix(e.ID, eventfile.ObjectEventPrefix):
 		return "an import"
 	case e.Recovered || strings.HasPrefix(e.Type, stripe.SyncTypePrefix):
 		return "a sync"

@@ -147,7 +147,21 @@ func follow(ctx context.Context, d directory.Directory, leads []Match) (matches 
 		return nil, err
 	}
 	all, err := d.ResolveAll(ctx, records...)
+	if err != nil {
+		return nil, err
+	}
+	lines := map[string]billing.Entitlements{}
 	for _, r := range all {
+		if user := r.UserID(); user != "" && r.View != nil && d.Policy.HasPass(r.View.Head().Grant) {
+			if _, read := lines[user]; !read {
+				if lines[user], err = d.Ledger().Entitlements(ctx, user); err != nil {
+					return nil, err
+				}
+			}
+			if placed := lines[user].View(r.Key); placed != nil {
+				r.View = placed
+			}
+		}
 		m := first[r.Key]
 		m.UserID, m.View, m.Email, m.Forgotten = orNil(r.UserID()), r.View, r.Email(), r.User().Forgotten
 		if !m.Forgotten || m.By != ByEmail {
@@ -160,7 +174,7 @@ func follow(ctx context.Context, d directory.Directory, leads []Match) (matches 
 			cmp.Compare(a.Key.String(), b.Key.String()),
 		)
 	})
-	return matches, err
+	return matches, nil
 }
 
 // customersRecords returns the further records of the customers that have no user.

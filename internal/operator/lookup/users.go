@@ -8,7 +8,6 @@ import (
 	"maps"
 	"slices"
 	"strings"
-	"unique"
 
 	"github.com/payhook-dev/payhook/internal/billing"
 	"github.com/payhook-dev/payhook/internal/platform/text"
@@ -25,64 +24,14 @@ type UserAccess struct {
 	Providers []string `json:"providers"`
 	// Email is the address on the user's newest record that has one.
 	Email string `json:"email,omitempty"`
+
+	// holds names the plans, add-ons, passes and packs that give it.
+	holds []string
 }
 
-// Holding is the little that is kept of a user while the records go by.
-type Holding struct {
-	grants  []heldGrant
-	email   string
-	emailAt billing.Time
-	// ChangedAt is when the last of their records was written.
-	ChangedAt billing.Time
-	// shown is false for a user who has only a customer.
-	shown bool
-}
-
-type heldGrant struct {
-	provider, plan unique.Handle[string]
-	until          billing.Time
-}
-
-// Roster holds every user that records name, in about 200 bytes each.
-type Roster map[string]*Holding
-
-// Add takes note of a record.
-func (all Roster) Add(r directory.Record) {
-	user := r.UserID()
-	if user == "" {
-		return
-	}
-	h := all[user]
-	if h == nil {
-		h = new(Holding)
-		all[user] = h
-	}
-	if email, at := r.Email(), r.LatestAt(); email != "" && (at > h.emailAt || at == h.emailAt && email > h.email) {
-		h.email, h.emailAt = email, at
-	}
-	if h.ChangedAt = max(h.ChangedAt, r.WrittenAt); r.View == nil {
-		return
-	}
-	h.shown = true
-	if g := r.View.Head().Grant; g.Active {
-		h.grants = append(h.grants, heldGrant{unique.Make(r.Key.Provider), unique.Make(g.Plan), g.Until})
-	}
-}
-
-// Access returns a user's access, which is none if the roster lacks them.
-func (all Roster) Access(policy billing.Policy, user string) UserAccess {
-	a := UserAccess{UserID: user, Providers: []string{}}
-	var grants []billing.Grant
-	if h := all[user]; h != nil {
-		a.Email = h.email
-		for _, g := range h.grants {
-			grants = append(grants, billing.Grant{Active: true, Plan: g.plan.Value(), Until: g.until})
-			a.Providers = append(a.Providers, g.provider.Value())
-		}
-	}
-	slices.Sort(a.Providers)
-	a.Access, a.Providers = policy.Union(grants), slices.Compact(a.Providers)
-	return a
+// Holds reports whether the user has a plan, as their highest or not, or an add-on, a pass or a pack.
+func (a UserAccess) Holds(name string) bool {
+	return slices.Contains(a.holds, name) || slices.Contains(a.Plans, name) || a.Plan != nil && *a.Plan == name
 }
 
 // Users visits, in order of id, every user who has a subscription, a payment or
@@ -95,29 +44,12 @@ func Users(ctx context.Context, d directory.Directory) iter.Seq2[UserAccess, err
 			return
 		}
 		for _, user := range slices.Sorted(maps.Keys(all)) {
-			if all[user].shown && !yield(all.Access(d.Policy, user), nil) {
+			if all[user].shown && !yield(all.Access(d.Policy, user, d.Now()), nil) {
 				return
 			}
 			delete(all, user) // makes room for what the caller keeps
 		}
 	}
-}
-
-// ReadRoster scans the records. Each function in also sees those that have a view.
-func ReadRoster(ctx context.Context, d directory.Directory, also ...func(directory.Record)) (Roster, error) {
-	all := Roster{}
-	for r, err := range d.Scan(ctx) {
-		if err != nil {
-			return nil, err
-		}
-		all.Add(r)
-		for _, visit := range also {
-			if r.View != nil {
-				visit(r)
-			}
-		}
-	}
-	return all, nil
 }
 
 // Everyone returns, in order, every user who has a record or was ever announced.
@@ -127,7 +59,7 @@ func Everyone(ctx context.Context, d directory.Directory) ([]string, error) {
 	if err != nil {
 		return nil, err
 	}
-	maps.DeleteFunc(all, func(_ string, h *Holding) bool { return !h.shown })
+	maps.DeleteFunc(all, func(_ string, h *Holder) bool { return !h.shown })
 	for a, err := range d.Store.AllAccess(ctx) {
 		if err != nil {
 			return nil, err

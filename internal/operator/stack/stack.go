@@ -91,5 +91,6 @@ func (s *Stack) Doctor() health.Doctor {
 	return health.Doctor{
 		Directory: s.Directory(), Log: s.History(), Explainer: s.Explainer(), Commands: s.Flags, Secrets: s.Secrets(),
 		FromEnvironment: s.FromEnvironment, EnvironmentDoubts: s.EnvironmentDoubts, Settings: s.Settings,
+		CatalogClash: s.CatalogClash, CatalogConfirmed: s.CatalogConfirmed,
 	}
 }

@@ -8,7 +8,8 @@ import (
 	"slices"
 
 	"github.com/payhook-dev/payhook/internal/platform/secret"
-	"github.com/payhook-dev/payhook/internal/provider/stripe"
+	"github.com/payhook-dev/payhook/internal/provider/apis"
+	"github.com/payhook-dev/payhook/internal/provider/googleplay"
 )
 
 // Vault is where a stack keeps its secrets.
@@ -33,18 +34,31 @@ func (s Secrets) Members(ctx context.Context, spec secret.Spec) ([]string, error
 	return secret.Parse(spec, value)
 }
 
-// SchedulesSync reports whether the stack has the sync function. A deployed stack
-// has the secret for Stripe's API only then.
-func (s Secrets) SchedulesSync() bool {
+// Has reports whether the stack has a secret at all. A deployed one has only those of what is turned on.
+func (s Secrets) Has(name secret.Name) bool {
 	vault, deployed := s.Vault.(interface{ Has(secret.Name) bool })
-	return deployed && vault.Has(stripe.APIKey.Name)
+	return !deployed || vault.Has(name)
+}
+
+// Check says how to turn on a secret that the stack lacks.
+func (s Secrets) Check(spec secret.Spec) error {
+	if !s.Has(spec.Name) {
+		remedy := "add " + string(spec.Name) + " to Providers, and deploy"
+		switch api, isKey := apis.WithKey(spec.Name); {
+		case spec.Name == secret.WriteToken.Name:
+			remedy = `set Writes="true", and deploy`
+		case spec.Name == googleplay.APIKey.Name:
+			remedy = "set GoogleplayApps, and deploy"
+		case isKey:
+			remedy = fmt.Sprintf("set SyncSchedule, have %[1]s turned on (Providers), and deploy; "+
+				"or give `payhook sync %[1]s` the key in %[2]s", api.Provider.Name, spec.Variable())
+		}
+		return fmt.Errorf("stack %s has no %s secret: %s", s.Stack, spec.Name, remedy)
+	}
+	return nil
 }
 
 func (s Secrets) write(ctx context.Context, spec secret.Spec, members []string) (int, error) {
-	if spec.Name == stripe.APIKey.Name && s.Deployed && !s.SchedulesSync() {
-		return 0, fmt.Errorf("stack %s keeps an API key only where SyncSchedule is set: deploy with it, "+
-			"or give `payhook sync stripe` the key in %s", s.Stack, spec.Variable())
-	}
 	return len(members), s.Vault.Write(ctx, spec.Name, members)
 }
 

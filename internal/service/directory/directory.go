@@ -43,11 +43,33 @@ type Record struct {
 // Resolve returns r with what it takes from the records in set.
 func (d Directory) Resolve(set billing.Set, r billing.Record) Record {
 	whole := Record{Resolved: set.Resolve(r)}
-	whole.View = d.Policy.View(whole.Resolved, d.Now())
+	if whole.View = d.Policy.View(whole.Resolved, d.Now()); whole.UserID() == "" {
+		whole.View = d.lined(whole.View)
+	}
 	if key, has := r.CustomerKey(); has {
 		whole.customer = set[key]
 	}
 	return whole
+}
+
+// Alone returns a record's view as if it were its user's only one.
+func (d Directory) Alone(r billing.Resolved) billing.View { return d.lined(d.Policy.View(r, d.Now())) }
+
+// lined gives a pass the start and the end that it has with no other before it.
+func (d Directory) lined(view billing.View) billing.View {
+	if view == nil || !d.Policy.HasPass(view.Head().Grant) {
+		return view
+	}
+	g := d.Policy.Line([]billing.Grant{view.Head().Grant}, d.Now())[0]
+	switch v := view.(type) {
+	case billing.Subscription:
+		v.Grant, v.Active = g, g.Active
+		return v
+	case billing.Payment:
+		v.Grant = g
+		return v
+	}
+	return view
 }
 
 // ResolveAll reads the parents of records, and resolves each.

@@ -38,7 +38,7 @@ func KeysFor(name string) (keys []billing.Key) {
 		}
 		for _, id := range ids {
 			for _, kind := range billing.Kinds {
-				if id != "" && len(id) <= billing.MaxIDBytes {
+				if id != "" && len(id) <= billing.MaxRecordIDBytes {
 					keys = append(keys, billing.Key{Kind: kind, Provider: provider, ID: id})
 				}
 			}
