@@ -16,16 +16,21 @@ import (
 	"github.com/payhook-dev/payhook/internal/aws/stream"
 	"github.com/payhook-dev/payhook/internal/service/deliver"
 	"github.com/payhook-dev/payhook/internal/service/notify"
+	"github.com/payhook-dev/payhook/internal/service/play"
 	"github.com/payhook-dev/payhook/internal/store"
 )
 
 func main() {
 	env := awsconn.Start(nil,
 		"PAYHOOK_STATE_TABLE", "PAYHOOK_EVENTS_TABLE", "PAYHOOK_DELIVERIES_TABLE", "PAYHOOK_ACCESS_TABLE",
-		"PAYHOOK_BUS", "PAYHOOK_QUEUE_URL", "PAYHOOK_FAILURE_BUCKET")
-	n := &notify.Notifier{Store: store.Store{Backend: env.DB}, Policy: env.Settings.Policy, Log: env.Log, Now: time.Now}
+		"PAYHOOK_LOOKUP_TABLE", "PAYHOOK_BUS", "PAYHOOK_QUEUE_URL", "PAYHOOK_FAILURE_BUCKET").WithCatalog()
+	n := notify.New(store.Store{Backend: env.DB}, env.Settings, env.Log, time.Now)
+	queues := sqs.NewFromConfig(env.AWS.Config(awsconn.SQS))
+	if url := os.Getenv("PAYHOOK_PLAY_QUEUE_URL"); url != "" {
+		n.Followers = append(n.Followers, play.Follower(queue.PlaySender(queues, url)))
+	}
 	if env.Settings.NotifyURL != "" {
-		send := queue.Sender(sqs.NewFromConfig(env.AWS.Config(awsconn.SQS)), os.Getenv("PAYHOOK_QUEUE_URL"))
+		send := queue.Sender(queues, os.Getenv("PAYHOOK_QUEUE_URL"))
 		n.Publishers = append(n.Publishers, deliver.Publisher(n.Store, send, env.Settings.Retention, time.Now))
 	}
 	bus := eventbridge.NewFromConfig(env.AWS.Config(awsconn.EventBridge))

@@ -29,9 +29,11 @@ type Delivery struct {
 	// User is whom the notification is about, if that is known.
 	User string `json:"user_id,omitempty"`
 	// Erase means that the body names a forgotten user, and is kept only until it is delivered.
-	Erase    bool           `json:"erase,omitempty"`
-	Status   DeliveryStatus `json:"status"`
-	Attempts int            `json:"attempts"`
+	Erase bool `json:"erase,omitempty"`
+	// Anonymous means that it is about what was erased, and names nobody.
+	Anonymous bool           `json:"anonymous,omitempty"`
+	Status    DeliveryStatus `json:"status"`
+	Attempts  int            `json:"attempts"`
 	// EarlierAttempts is how many came before an operator last sent it again.
 	EarlierAttempts int       `json:"earlier_attempts,omitempty"`
 	LastError       string    `json:"last_error,omitempty"`
@@ -45,6 +47,16 @@ type Delivery struct {
 	Position string `json:"-"`
 	Body     []byte `json:"-"`
 }
+
+// The types of notification that an erasure treats apart.
+const (
+	AccessNotice  = "entitlements.changed"
+	ForwardNotice = "event.received"
+)
+
+// DeliveryID returns the id of the notification of a type about an occasion.
+// A forwarded event's occasion is its key.
+func DeliveryID(kind, occasion string) string { return "ntf_" + Digest(kind+"/"+occasion) }
 
 func deliveryOf(entry Entry) (Delivery, error) {
 	d := Delivery{ExpiresAt: entry.expiry(), Revision: entry.Revision, Position: entry.Position, Body: entry.Body}
@@ -62,6 +74,8 @@ func (s Store) SaveDelivery(ctx context.Context, d Delivery) error {
 	entry.Revision, entry.Unresolved = d.Revision+1, d.Status != DeliveryDelivered
 	if d.User != "" {
 		entry.Subject = billing.UserPrefix + d.User
+	} else if !d.Erase && !d.Anonymous {
+		entry.Subject = d.Record.String() // it may hold an address, which an erasure must find
 	}
 	return s.PutDelivery(ctx, entry)
 }

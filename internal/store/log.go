@@ -27,7 +27,8 @@ type Entry struct {
 	// Unresolved marks a failed event or a delivery that is not delivered. These
 	// can be listed without reading the rest.
 	Unresolved bool `json:"trouble,omitempty"`
-	// Forward puts a new event on the change feed.
+	// Forward and Idle put a new event on the change feed, as [Change] says.
+	Idle     bool  `json:"-"`
 	Forward  bool  `json:"forward,omitempty"`
 	Revision int64 `json:"revision,omitempty"`
 	// ExpiresAt is in Unix seconds.
@@ -71,6 +72,14 @@ func newEntry(id string, at, expires time.Time, info any, body []byte) Entry {
 	// Cannot fail: both kinds of info are plain data.
 	text, _ := json.Marshal(info)
 	return Entry{ID: id, Position: position(at, id), ExpiresAt: expires.Unix(), Info: text, Body: body}
+}
+
+// Change returns what goes on the feed when the entry is new, if anything does.
+func (e Entry) Change() (Change, bool) {
+	if e.Forward {
+		return Change{Forward: e.ID}, true
+	}
+	return Change{Idle: e.ID}, e.Idle
 }
 
 func (e Entry) expiry() time.Time { return time.Unix(e.ExpiresAt, 0).UTC() }

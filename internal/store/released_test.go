@@ -105,7 +105,10 @@ func TestWhatTheLastReleaseStoredOpens(t *testing.T) {
 		answers := testkit.Generic(released.read("read.json")).(m)[name].(m)
 		for _, user := range releasedUsers {
 			now, told := testkit.Must(ledgerOf(s).Entitlements(ctx, user)), testkit.Must(s.Access(ctx, user))
-			if testkit.Has(t, now, answers[user]); told.Version == 0 || !told.Current.Equal(now.Access) {
+			if testkit.Has(t, now, answers[user]); told.Vague {
+				now.Status, now.Provider = nil, nil
+			}
+			if told.Version == 0 || !told.Current.Equal(now.Access) {
 				t.Errorf("%s was told %+v, and has %+v", user, told, now.Access)
 			}
 		}

@@ -58,9 +58,9 @@ type Backend interface {
 	Claim(ctx context.Context, what string, key billing.Key, version int64) (bool, error)
 
 	// PutAccess stores an item whose Revision is one more than the stored one's,
-	// or returns [ErrConflict]. A higher Version goes on the change feed.
+	// or returns [ErrConflict]. [Access.ChangeFrom] goes on the change feed.
 	PutAccess(ctx context.Context, a Access) error
-	// Due lists the users whose announced access was valid until now or earlier.
+	// Due lists the users whose [Access.Due] is now or earlier.
 	Due(ctx context.Context, now time.Time) ([]string, error)
 	// AllAccess visits every user's item.
 	AllAccess(ctx context.Context) iter.Seq2[Access, error]
@@ -88,13 +88,17 @@ type Backend interface {
 type Store struct{ Backend }
 
 // Change is one step of the feed that notifications are derived from: a record
-// before and after a write, a user's newly announced access, or the key of a new
-// event that is to be forwarded.
+// before and after a write, a user's newly announced access, a new event or an erasure.
 type Change struct {
-	Before  billing.Record `json:"before,omitzero"`
-	After   billing.Record `json:"after,omitzero"`
-	Access  *Access        `json:"access,omitempty"`
-	Forward string         `json:"forward,omitempty"`
+	Before billing.Record `json:"before,omitzero"`
+	After  billing.Record `json:"after,omitzero"`
+	Access *Access        `json:"access,omitempty"`
+	// Forward is the key of a new event that is to be forwarded, and Idle that of
+	// any other new event that changed no record.
+	Forward string `json:"forward,omitempty"`
+	Idle    string `json:"idle,omitempty"`
+	// Erase is a user whose erasure was asked for.
+	Erase string `json:"erase,omitempty"`
 }
 
 // ChangeHandler handles changes, and returns how many at the start of the list

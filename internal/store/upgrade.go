@@ -52,3 +52,23 @@ func withItemQuantity(text string) string {
 	upgraded, _ := json.Marshal(state) // cannot fail: it was just read
 	return string(upgraded)
 }
+
+// UpgradeAccess is [Upgrade] for a user's item.
+func UpgradeAccess(a Access) Access {
+	if a.Revision == 0 {
+		return a
+	}
+	// b33f434 kept no time of an erasure. It was not before the last announcement.
+	if a.Forgotten && a.ErasedAt == 0 {
+		a.ErasedAt = max(1, billing.TimeOf(a.ChangedAt))
+	}
+	// It had no catalogue, and announced neither a status nor a provider.
+	a.Vague = a.Current.Active && a.Current.Status == nil
+	for _, access := range []*billing.Access{&a.Current, &a.Previous} {
+		if access.Plans != nil && access.Features == nil {
+			access.Features, access.AddOns = []string{}, []string{}
+			access.Limits, access.Credits = map[string]int64{}, map[string]int64{}
+		}
+	}
+	return a
+}

@@ -18,6 +18,11 @@ type Write struct {
 	Renewal bool
 	// Replace overwrites a stored event. Otherwise only a failed one gives way.
 	Replace bool
+	// Quiet keeps the records' own notifications from the app. A change of access is still announced.
+	Quiet bool
+	// Seen, if set, is the first patch's record as it was read. The patch must
+	// add to it. If it has changed since, the write fails with [ErrConflict].
+	Seen *billing.Record
 	// Started is when the work on the event began, by Now.
 	Started time.Time
 	Now     func() time.Time
@@ -31,7 +36,7 @@ type Result struct {
 
 // Stamp returns the patch marked with the write's event and time.
 func (w Write) Stamp(patch billing.Record) billing.Record {
-	patch.WrittenAt = billing.TimeOf(w.Now())
+	patch.WrittenAt, patch.Quiet = billing.TimeOf(w.Now()), w.Quiet
 	if w.Event != nil {
 		patch.EventID = w.Event.ID
 	}
@@ -49,5 +54,7 @@ func (w Write) Settle(changed bool, first billing.Record) Entry {
 	} else if e.Outcome == Stale {
 		e.Why = first.WhyStale(w.Patches[0])
 	}
-	return e.Entry()
+	entry := e.Entry()
+	entry.Idle = e.Outcome != Applied && !e.Erased
+	return entry
 }

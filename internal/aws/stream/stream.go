@@ -103,7 +103,8 @@ func announce(
 		}
 	}
 	if done, err := handle(ctx, n, changes); err != nil {
-		subject := cmp.Or(changes[done].Forward, changes[done].After.Key.String(), "a user's access")
+		failed := changes[done]
+		subject := cmp.Or(failed.Forward, failed.Idle, failed.After.Key.String(), "a user's access")
 		return records[places[done]:], fmt.Errorf("announce %s: %w", subject, err)
 	}
 	return left, cause

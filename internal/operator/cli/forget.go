@@ -1,15 +1,15 @@
 package cli
 
 import (
-	"cmp"
 	"context"
 	"errors"
+	"fmt"
+	"strings"
 
 	"github.com/spf13/cobra"
 
 	"github.com/payhook-dev/payhook/internal/billing"
 	"github.com/payhook-dev/payhook/internal/operator/explain"
-	"github.com/payhook-dev/payhook/internal/operator/lookup"
 	"github.com/payhook-dev/payhook/internal/operator/stack"
 	"github.com/payhook-dev/payhook/internal/service/erasure"
 )
@@ -22,15 +22,19 @@ func forgetCommand(sh *shell) *cobra.Command {
 		Short: "Erase a user's id, email addresses, metadata and stored bodies",
 		Long: "Erase a user's id, email addresses, metadata and stored bodies, for good. They then read\n" +
 			"as free. Amounts and the providers' ids stay, for the books.\n\n" +
-			"Without --yes, it only says what it would erase. It is safe to run again. It cannot reach\n" +
-			"logs, backups, or events that the provider sends later.",
+			"Without --yes, it only says what it would erase. It is safe to run again. What the provider\n" +
+			"sends about them later is erased too. Logs and backups are out of reach.",
 		Example: "  payhook forget alice\n  payhook forget alice --yes --note 'request 4711'",
 		RunE: onStack(sh, func(ctx context.Context, stack *stack.Stack, args []string) error {
-			user, known, err := lookup.Known(ctx, stack.Directory(), args[0])
-			if err = cmp.Or(err, lookup.CheckForgettable(ctx, stack.Directory(), user, known)); err != nil {
+			m, err := sh.meant(ctx, stack, args[0])
+			if err != nil {
 				return err
 			}
-			plan, err := stack.Erasures().Plan(ctx, user)
+			if len(m.Others) > 0 {
+				return fmt.Errorf("%q is not a user id: it is on records of %s; add --exact to erase it all the same",
+					m.User, strings.Join(m.Others, ", "))
+			}
+			plan, err := stack.Erasures().Plan(ctx, m.User)
 			if err != nil {
 				return err
 			}
@@ -48,13 +52,14 @@ func forgetCommand(sh *shell) *cobra.Command {
 			}{plan, yes && err == nil}
 			return errors.Join(err, sh.emit(result, func() {
 				if result.Erased && !plan.Empty() {
-					sh.say("\nErased. Logs, backups and events that the provider sends later are out of reach.")
+					sh.say("\nErased. What the provider sends later will be erased too. Logs and backups are out of reach.")
 				}
 			}))
 		}),
 	}
 	c.Flags().BoolVar(&yes, "yes", false, "erase, rather than only say what would be erased")
 	noteFlag(c, &note)
+	exactFlag(sh, c)
 	return c
 }
 

@@ -11,12 +11,16 @@ import (
 	"github.com/payhook-dev/payhook/internal/platform/text"
 	"github.com/payhook-dev/payhook/internal/service/deliver"
 	"github.com/payhook-dev/payhook/internal/service/notify"
+	"github.com/payhook-dev/payhook/internal/service/play"
 )
 
 // startChores starts what streams, queues and schedules do for a deployed stack.
-func (s *Server) startChores(ctx context.Context, db database, chosen settings.Settings, o Options) {
-	// This one notifier does the work of a function for each shard.
-	notifier := &notify.Notifier{Store: db.store, Policy: chosen.Policy, Log: s.log, Now: o.Now, Workers: 64}
+func (s *Server) startChores(
+	ctx context.Context, db database, purchases *play.Reader, chosen settings.Settings, o Options,
+) {
+	notifier := notify.New(db.store, chosen, s.log, o.Now)
+	notifier.Workers = 64 // it does the work of a function for each shard
+	notifier.Followers = append(notifier.Followers, s.startPlay(ctx, db.store, purchases))
 	if chosen.NotifyURL != "" {
 		q := newDeliveryQueue(ctx, &s.workers, &deliver.Deliverer{
 			Store: db.store, Secrets: s.Secrets, Settings: chosen, Client: deliver.NewClient(), Log: s.log, Now: o.Now,

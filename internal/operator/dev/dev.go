@@ -22,8 +22,12 @@ import (
 	"github.com/payhook-dev/payhook/internal/platform/web"
 	"github.com/payhook-dev/payhook/internal/provider/providers"
 	"github.com/payhook-dev/payhook/internal/service/api"
+	"github.com/payhook-dev/payhook/internal/service/appstoreclaim"
 	"github.com/payhook-dev/payhook/internal/service/ledger"
+	"github.com/payhook-dev/payhook/internal/service/link"
+	"github.com/payhook-dev/payhook/internal/service/play"
 	"github.com/payhook-dev/payhook/internal/service/webhook"
+	"github.com/payhook-dev/payhook/internal/service/write"
 )
 
 // Options says how to run.
@@ -63,8 +67,10 @@ func Start(ctx context.Context, o Options) (*Server, error) {
 	if err = errors.Join(catalogErr, err, secretsErr); err != nil {
 		return nil, err
 	}
-	verifiers, err := standin.Verifiers(standin.Local{Dir: o.Dir, Settings: chosen, LookupEnv: o.LookupEnv, Now: o.Now})
-	if err != nil {
+	here := standin.Local{Dir: o.Dir, Settings: chosen, LookupEnv: o.LookupEnv, Now: o.Now}
+	verifiers, err := standin.Verifiers(here)
+	google, googleErr := standin.PlayAPI(here, secrets)
+	if err = errors.Join(err, googleErr); err != nil {
 		return nil, err
 	}
 	log := telemetry.New(o.Log, "", o.Now)
@@ -86,6 +92,13 @@ func Start(ctx context.Context, o Options) (*Server, error) {
 	}
 	records := ledger.Ledger{Store: db.store, Policy: chosen.Policy, Now: o.Now}
 	reads := &api.API{Ledger: records, Secrets: secrets, Log: log}
+	purchases := &play.Reader{Store: db.store, Google: google, Settings: chosen, Log: log, Now: o.Now}
+	apple, _ := verifiers["appstore"].(appstoreclaim.Verifier)
+	writes := &write.Routes{Store: db.store, Settings: chosen, Secrets: secrets, Log: log, Now: o.Now}
+	writes.Proofs = map[string]link.Proof{
+		"appstore":   appstoreclaim.Claims{Store: db.store, Settings: chosen, Now: o.Now, Verifier: apple}.Proof(),
+		"googleplay": purchases.Proof(),
+	}
 	shown := &stack.Stack{Name: o.Dir, Store: db.store, Settings: chosen, Now: o.Now}
 	shown.FromEnvironment = secrets.NoDefault
 	if o.Dir != local.DefaultDir {
@@ -93,10 +106,10 @@ func Start(ctx context.Context, o Options) (*Server, error) {
 	}
 	pages := console.Handler(shown)
 	s := &Server{URL: "http://" + config.Addr, Secrets: secrets, log: log, http: &http.Server{
-		ReadTimeout: time.Minute, Handler: route(receiver.Handle, reads.Handle, pages),
+		ReadTimeout: time.Minute, Handler: route(receiver.Handle, reads.Handle, writes.Handle, pages),
 	}}
 	ctx, s.stop = context.WithCancel(context.WithoutCancel(ctx))
-	s.startChores(ctx, db, chosen, o)
+	s.startChores(ctx, db, purchases, chosen, o)
 	s.workers.Go(func() {
 		if err := s.http.Serve(listener); !errors.Is(err, http.ErrServerClosed) {
 			log.Error(ctx, "server stopped", err)
@@ -118,11 +131,13 @@ func (s *Server) Close() {
 
 // route does what the HTTP API does. http.ServeMux would redirect paths that
 // are not clean, and a user id may hold anything.
-func route(receive, read web.Handler, pages http.Handler) http.HandlerFunc {
+func route(receive, read, change web.Handler, pages http.Handler) http.HandlerFunc {
 	return func(w http.ResponseWriter, r *http.Request) {
 		switch _, isWebhook := webhook.Route(r.URL.Path); {
 		case isWebhook:
 			receive.ServeHTTP(w, r)
+		case write.Serves(r.URL.Path):
+			change.ServeHTTP(w, r)
 		case strings.HasPrefix(r.URL.Path+"/", console.Root):
 			pages.ServeHTTP(w, r)
 		default:

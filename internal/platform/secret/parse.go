@@ -157,7 +157,8 @@ func (p parser) withoutName(line string, alone bool) (value string, assigned boo
 	case endsIn(p.Variable()):
 		return a.Value, true, nil
 	case strings.Trim(a.Value, "=") == "" && !endsIn("_SECRET", "_TOKEN"): // the padding of base64
-	case endsIn("_WEBHOOK_SECRET", APIToken.Variable(), Notify.Variable()) && !strings.Contains(name, p.upper()):
+	case endsIn("_WEBHOOK_SECRET", APIToken.Variable(), WriteToken.Variable(), Notify.Variable()) &&
+		!strings.Contains(name, p.upper()):
 		return "", false, fmt.Errorf("it sets the variable of another secret, not %s%s", p.Variable(), literally)
 	case a.Declared && alone, p.prefixed(strings.TrimLeft(a.Value, text.Quotes)):
 		return a.Value, true, nil
@@ -184,7 +185,7 @@ func (p parser) withoutComment(line string, assigned bool) (string, error) {
 func (p parser) split(line string) (pieces []string, err error) {
 	for piece := range strings.SplitSeq(line, ",") {
 		piece = text.Clean(text.Unquote(text.Clean(piece)))
-		if p.Name == APIToken.Name {
+		if p.Name == APIToken.Name || p.Name == WriteToken.Name {
 			piece = strings.TrimPrefix(piece, "Bearer ")
 		}
 		if piece != "" {

@@ -2,6 +2,7 @@
 package action
 
 import (
+	"cmp"
 	"context"
 	"crypto/rand"
 	"encoding/json"
@@ -38,11 +39,18 @@ type Log struct {
 	Store     store.Committer
 	Retention time.Duration
 	Now       func() time.Time
+	// Actor is who acts, in the history's words, if not "an operator".
+	Actor string
 }
 
 // Commit stores patches with the event that tells of them. The event is listed in
-// the history of user or, with none, of the action's record. did goes after "an operator".
+// the history of user or, with none, of the action's record. did goes after the actor.
 func (l Log) Commit(ctx context.Context, a Action, user, did string, patches ...billing.Record) error {
+	return l.CommitWrite(ctx, a, user, did, store.Write{Patches: patches})
+}
+
+// CommitWrite is [Log.Commit] for a write that has more to it than patches.
+func (l Log) CommitWrite(ctx context.Context, a Action, user, did string, w store.Write) error {
 	a.At = l.Now().UTC().Truncate(time.Microsecond)
 	body, err := json.Marshal(a)
 	if err != nil {
@@ -50,12 +58,14 @@ func (l Log) Commit(ctx context.Context, a Action, user, did string, patches ...
 	}
 	e := &store.Event{
 		Provider: billing.Manual, ID: "op_" + strings.ToLower(rand.Text()[:20]), Type: a.Type,
-		Outcome: store.Applied, Why: "an operator " + did, Record: a.Record, User: user,
+		Outcome: store.Applied, Why: cmp.Or(l.Actor, "an operator") + " " + did,
+		Record: a.Record, User: user,
 		ReceivedAt: a.At, ExpiresAt: a.At.Add(l.Retention), Body: body,
 	}
 	if a.Note != "" {
 		e.Why += " (note: " + a.Note + ")"
 	}
-	_, err = l.Store.Commit(ctx, store.Write{Event: e, Patches: patches, Started: l.Now(), Now: l.Now})
+	w.Event, w.Started, w.Now = e, l.Now(), l.Now
+	_, err = l.Store.Commit(ctx, w)
 	return err
 }

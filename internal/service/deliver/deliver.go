@@ -29,7 +29,7 @@ func Publisher(s store.Store, queue Queue, retention time.Duration, now func() t
 		for _, n := range notifications {
 			at := now().UTC().Truncate(time.Microsecond)
 			d := store.Delivery{
-				ID: n.ID, Type: string(n.Type), Record: n.Record, User: n.User, Erase: n.Erase,
+				ID: n.ID, Type: string(n.Type), Record: n.Record, User: n.User, Erase: n.Erase, Anonymous: n.Anonymous,
 				Status:    store.DeliveryPending,
 				CreatedAt: at, NextAttemptAt: at, ExpiresAt: at.Add(retention), Body: n.Body,
 			}
@@ -98,6 +98,7 @@ func (dl *Deliverer) Attempt(ctx context.Context, id string) (wait time.Duration
 		telemetry.NotificationLag.Took(lag),
 		telemetry.AbandonedDeliveries.Count(d.Status == store.DeliveryAbandoned),
 		telemetry.FailedDeliveries.Count(d.Status == store.DeliveryFailed),
+		telemetry.Undelivered.Count(d.Status == store.DeliveryAbandoned || d.Status == store.DeliveryFailed),
 	}, slog.String("event_id", d.ID), slog.String("event_type", d.Type), slog.String("outcome", string(d.Status)),
 		slog.Int("attempts", d.Attempts), slog.String("error", errorText(failure)))
 	return wait, d.Status == store.DeliveryPending, nil

@@ -13,7 +13,6 @@ import (
 	"github.com/payhook-dev/payhook/internal/platform/parallel"
 	"github.com/payhook-dev/payhook/internal/service/action"
 	"github.com/payhook-dev/payhook/internal/service/directory"
-	"github.com/payhook-dev/payhook/internal/service/notify"
 	"github.com/payhook-dev/payhook/internal/store"
 )
 
@@ -47,9 +46,6 @@ type scrubber interface {
 }
 
 // Forget erases what [Service.Plan] found.
-//
-// The records lead to everything else, so they go last. After an interruption,
-// a new plan therefore finds all that is left.
 func (s Service) Forget(ctx context.Context, e *Plan, note string) error {
 	if err := action.CheckNote(note); err != nil {
 		return err
@@ -57,6 +53,27 @@ func (s Service) Forget(ctx context.Context, e *Plan, note string) error {
 	if hasWord(note, e.UserID) || (person{emails: e.Emails}).hasEmail(note) {
 		return errors.New("the note is kept, so it must not hold the user's id or address")
 	}
+	err := s.mark(ctx, e, func(*store.Access) {})
+	if err == nil {
+		err = s.carryOut(ctx, e, note)
+	}
+	if err == nil {
+		err = s.eraseLatecomers(ctx, e)
+	}
+	if err == nil {
+		err = s.eraseFeed(ctx, e)
+	}
+	if err != nil {
+		return fmt.Errorf("the erasure is not finished, so run the command again: %w", err)
+	}
+	return nil
+}
+
+// carryOut erases what a plan lists.
+//
+// The records lead to everything else, so they go last. After an interruption,
+// a new plan therefore finds all that is left.
+func (s Service) carryOut(ctx context.Context, e *Plan, note string) error {
 	var lostNotice bool
 	steps := []func() error{
 		func() error { return s.eraseEvents(ctx, e, false) },
@@ -68,12 +85,11 @@ func (s Service) Forget(ctx context.Context, e *Plan, note string) error {
 		},
 		func() error { return s.eraseRecords(ctx, e, note) },
 		func() error { return s.eraseAnnouncement(ctx, e, lostNotice) },
-		func() error { return s.eraseLatecomers(ctx, e) },
-		func() error { return s.eraseFeed(ctx, e) },
+		func() error { return s.eraseTickets(ctx, e) },
 	}
 	for _, step := range steps {
 		if err := step(); err != nil {
-			return fmt.Errorf("the erasure is not finished, so run the command again: %w", err)
+			return err
 		}
 	}
 	return nil
@@ -90,20 +106,36 @@ func (s Service) eraseEvents(ctx context.Context, e *Plan, own bool) error {
 		if err != nil {
 			return err
 		}
-		// A failed event would give way to a resend. Only an applied one is stored without being judged again.
-		if event.Outcome != store.Applied {
-			event.Outcome = store.Ignored
-		}
 		if event.User == e.UserID {
 			event.User = ""
 		}
-		event.Erased, event.Body, event.Why, event.Error, event.Warning = true, nil, ErrErased.Error(), "", ""
-		took := time.Duration(event.DurationMS * float64(time.Millisecond))
-		_, err = s.Store.Commit(ctx, store.Write{
-			Event: &event, Replace: true,
-			Started: event.ProcessedAt.Add(-took), Now: func() time.Time { return event.ProcessedAt },
-		})
-		return err
+		return s.eraseEvent(ctx, &event)
+	})
+}
+
+// eraseEvent drops an event's body, and the copy that was forwarded.
+func (s Service) eraseEvent(ctx context.Context, event *store.Event) error {
+	if event.Forward {
+		if _, err := s.eraseDeliveries(ctx, []string{store.DeliveryID(store.ForwardNotice, event.Key())}); err != nil {
+			return err
+		}
+	}
+	// A failed event would give way to a resend. Only an applied one is stored without being judged again.
+	if event.Outcome != store.Applied {
+		event.Outcome = store.Ignored
+	}
+	event.Erased, event.Body, event.Why, event.Error, event.Warning = true, nil, ErrErased.Error(), "", ""
+	took := time.Duration(event.DurationMS * float64(time.Millisecond))
+	_, err := s.Store.Commit(ctx, store.Write{
+		Event: event, Replace: true,
+		Started: event.ProcessedAt.Add(-took), Now: func() time.Time { return event.ProcessedAt },
+	})
+	return err
+}
+
+func (s Service) eraseTickets(ctx context.Context, e *Plan) error {
+	return parallel.Each(ctx, nil, "", e.sealed, func(key *billing.Key) error {
+		return s.Store.Index(ctx, *key, ticket(e.UserID), false)
 	})
 }
 
@@ -125,9 +157,9 @@ func (s Service) eraseDeliveries(ctx context.Context, ids []string) (lostNotice 
 	for i := 0; i < len(ids); {
 		s.Progress.Report("deliveries erased", i, len(ids))
 		d, err := s.Store.Delivery(ctx, ids[i])
-		if err == nil {
+		if err == nil && !d.Anonymous {
 			if d.LastError = ""; d.Status != store.DeliveryDelivered {
-				lostNotice = lostNotice || d.Type == string(notify.EntitlementsChanged) && !d.Erase
+				lostNotice = lostNotice || d.Type == store.AccessNotice && !d.Erase
 				d.Status, d.LastError, d.NextAttemptAt = store.DeliveryFailed, ErrErased.Error(), time.Time{}
 			}
 			d.Erase, d.User, d.Body = true, "", nil
@@ -144,14 +176,36 @@ func (s Service) eraseDeliveries(ctx context.Context, ids []string) (lostNotice 
 }
 
 // erase returns the patch that erases the whole of r, or only takes the user out of it.
-func (e *Plan) erase(r billing.Record, whole bool, now time.Time) billing.Record {
+func (e *Plan) erase(r billing.Record, whole bool) billing.Record {
 	if !whole {
 		return person{id: e.UserID, idKeys: e.person.idKeys}.removal(r)
 	}
-	patch := r.Erasure(billing.TimeOf(now))
+	patch := r.Erasure(e.cutoff)
 	erased, _ := r.Apply(patch)
 	patch.Facts = billing.Merge(patch.Facts, e.person.removal(erased).Facts)
 	return patch
+}
+
+// current reads the plan's records and some others. It leaves out those that were
+// given to a user since, and adds the customers that no event has described.
+func (s Service) current(ctx context.Context, e *Plan, others ...billing.Key) ([]billing.Record, error) {
+	keys, set := slices.Concat(others, e.Records), billing.Set{}
+	for key, alone := range e.customers {
+		if alone && !slices.Contains(keys, key) {
+			keys = append(keys, key)
+		}
+	}
+	err := s.Ledger().Read(ctx, set, keys...)
+	var records []billing.Record
+	for _, key := range keys {
+		r := set[key]
+		link := billing.SlotLink.In(r)
+		relinked := e.own[key] && (r.BoughtAgain() || !link.Value.Forgotten && link.At != e.links[key])
+		if _, found := e.links[key]; !relinked && (found || r.Version == 0 || !e.own[key]) {
+			records = append(records, r)
+		}
+	}
+	return records, err
 }
 
 // eraseRecords erases each record before those that it takes its user from. The
@@ -160,7 +214,7 @@ func (s Service) eraseRecords(ctx context.Context, e *Plan, note string) error {
 	if e.Empty() {
 		return nil
 	}
-	records, err := s.Store.Records(ctx, slices.Concat(e.Mentions, e.Records)...)
+	records, err := s.current(ctx, e, e.Mentions...)
 	if err != nil {
 		return err
 	}
@@ -177,7 +231,7 @@ func (s Service) eraseRecords(ctx context.Context, e *Plan, note string) error {
 	slices.SortFunc(records, func(a, b billing.Record) int { return cmp.Compare(stage(a), stage(b)) })
 	var patches []billing.Record
 	for _, r := range records {
-		patches = append(patches, e.erase(r, e.own[r.Key], s.Now()))
+		patches = append(patches, e.erase(r, e.own[r.Key]))
 	}
 	last := max(0, len(patches)-erasedPerWrite)
 	for batch := range slices.Chunk(patches[:last], erasedPerWrite) {
@@ -195,29 +249,26 @@ func (s Service) eraseRecords(ctx context.Context, e *Plan, note string) error {
 // every earlier change, and will log no more deliveries that name the user.
 func (s Service) eraseAnnouncement(ctx context.Context, e *Plan, lostNotice bool) error {
 	for patience := cmp.Or(s.patience, notifierPatience); ; patience -= notifierPoll {
-		told, err := s.Store.Access(ctx, e.UserID)
+		set, told, err := s.Ledger().Announced(ctx, e.UserID)
 		erased := told.Forgotten && told.UserID == ""
 		if told.Forgotten && told.Version > e.version {
 			lostNotice = false // a later one is on its way
 		}
 		switch {
-		case err != nil || erased && !lostNotice || told.Revision == 0 && len(e.Records) == 0:
+		case err != nil || erased && !lostNotice:
 			return err
+		case len(set.Of(e.UserID)) > 0:
+			return nil // they have come back, and the notifier speaks for them
 		case !erased && len(e.Records) > 0 && patience > 0:
 			time.Sleep(notifierPoll)
 			continue
-		case told.Revision == 0:
-			told.Key, told.Current = store.Digest(e.UserID), s.Policy.Union(nil)
-			if e.knownToApp {
-				told.Current = e.Access
-			}
 		}
 		told.Forgotten, told.Granting, told.UserID = true, nil, ""
 		told.Revision++
-		if told.Current.Active || lostNotice {
+		if told.Current.Any() || lostNotice {
 			// The feed takes the id to the app, and the next turn drops it.
 			told.UserID, told.Version, told.ChangedAt = e.UserID, told.Version+1, s.Now().UTC()
-			told.Previous, told.Current = told.Current, s.Policy.Union(nil)
+			told.Previous, told.Current = told.Current, s.Policy.NoAccess()
 		}
 		switch err := s.Store.PutAccess(ctx, told); {
 		case err == nil:
@@ -238,11 +289,17 @@ func (s Service) eraseLatecomers(ctx context.Context, e *Plan) error {
 }
 
 // eraseFeed takes the user out of the changes that no notifier has handled yet,
-// all but the last notice to the app.
+// all but the last notice to the app. Where the feed cannot be edited, it has the
+// notifier erase what those changes lead to.
 func (s Service) eraseFeed(ctx context.Context, e *Plan) error {
 	file, ok := s.Store.Backend.(scrubber)
-	if !ok {
+	if !ok && e.Empty() {
 		return nil
+	} else if !ok {
+		return s.queue(ctx, e)
+	}
+	if err := s.mark(ctx, e, func(a *store.Access) { a.Erasure = store.Erasure{} }); err != nil {
+		return err
 	}
 	return file.Scrub(ctx, func(c *store.Change, now billing.Record) bool {
 		if c.Access != nil {
@@ -251,9 +308,9 @@ func (s Service) eraseFeed(ctx context.Context, e *Plan) error {
 		for _, image := range []*billing.Record{&c.Before, &c.After} {
 			// The record decides, since a plan made after an interruption lacks those already erased.
 			if image.Version > 0 {
-				image.Facts = billing.Merge(image.Facts, e.erase(*image, now.OwnUser().Forgotten, s.Now()).Facts)
+				image.Facts = billing.Merge(image.Facts, e.erase(*image, now.OwnUser().Forgotten).Facts)
 			}
 		}
-		return true
+		return c.Erase != e.UserID
 	})
 }

@@ -12,7 +12,6 @@ import (
 	"github.com/payhook-dev/payhook/internal/billing"
 	"github.com/payhook-dev/payhook/internal/service/action"
 	"github.com/payhook-dev/payhook/internal/service/directory"
-	"github.com/payhook-dev/payhook/internal/service/notify"
 	"github.com/payhook-dev/payhook/internal/store"
 	"github.com/payhook-dev/payhook/internal/store/embedded"
 	"github.com/payhook-dev/payhook/internal/testkit"
@@ -70,8 +69,8 @@ func serviceOn(db store.Backend, clock *testkit.Clock) Service {
 }
 
 func TestAnInterruptedErasureIsFinishedByTheNext(t *testing.T) {
-	// The writes are two events, two terms, three events, two of records and two of the announcement.
-	for _, allowed := range []int{1, 3, 5, 8, 9, 10} {
+	// The writes are the time, two events, two terms, three events, two of records and three of the item.
+	for _, allowed := range []int{0, 2, 4, 6, 9, 10, 11, 12} {
 		t.Run(fmt.Sprint("after ", allowed, " writes"), func(t *testing.T) {
 			t.Parallel()
 			ctx, db, clock := t.Context(), failing{testkit.NewEmbedded(t), new(atomic.Int64)}, new(testkit.Clock)
@@ -90,8 +89,10 @@ func TestAnInterruptedErasureIsFinishedByTheNext(t *testing.T) {
 				invoices = append(invoices, testkit.Write(e, testkit.Settings(), clock).Patches[0])
 			}
 			testkit.Must(db.DB.Commit(ctx, store.Write{Patches: invoices, Now: clock.Now}))
-			notifier := notify.Notifier{Store: store.Store{Backend: db.DB}, Policy: s.Policy, Now: clock.Now}
-			testkit.Must(notifier.Announce(ctx, "leaver"))
+			testkit.OK(t, db.DB.PutAccess(ctx, store.Access{
+				Key: store.Digest("leaver"), UserID: "leaver", Version: 1, Revision: 1,
+				Current: testkit.Must(s.Ledger().Entitlements(ctx, "leaver")).Access,
+			}))
 
 			db.left.Store(int64(allowed))
 			if err := forget(ctx, s, "leaver"); !errors.Is(err, errOutage) {

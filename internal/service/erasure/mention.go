@@ -25,7 +25,10 @@ type person struct {
 }
 
 // ownIDKeys is where providers, and payhook itself, put a user's id outside of metadata.
-var ownIDKeys = []string{"user_id", "previous_user_id", "client_reference_id", "external_customer_id"}
+var ownIDKeys = []string{
+	"user_id", "previous_user_id", "client_reference_id", "external_customer_id",
+	"appAccountToken", "obfuscatedExternalAccountId",
+}
 
 // freeKeys is the JSON keys under which an app or an operator writes what they like.
 var freeKeys = []string{"metadata", "custom_data", "external_id", "note"}
@@ -66,6 +69,8 @@ func hasWord(s, word string) bool {
 func (p person) is(key, value string, free bool) bool {
 	switch kind, theirs := p.objects[value]; {
 	case value == p.id && (slices.Contains(p.idKeys, key) || free && !isNumber(value)):
+		return true
+	case key == "appAccountToken" && strings.EqualFold(value, p.id):
 		return true
 	case (distinctive(p.id) || key == "note" && !isNumber(p.id)) && hasWord(value, p.id):
 		return true
@@ -119,6 +124,18 @@ func anyText(value any, key string, free bool, match func(key, value string, fre
 		}
 	}
 	return false
+}
+
+// emailsIn returns the addresses in a body, as search terms.
+func emailsIn(body []byte) (emails []string) {
+	value, _ := decode(body)
+	anyText(value, "", false, func(key, value string, _ bool) bool {
+		if strings.Contains(key, "email") && strings.Contains(value, "@") {
+			emails = including(emails, billing.Term(value))
+		}
+		return false
+	})
+	return emails
 }
 
 // removal returns the patch that takes the person out of a record, and leaves all

@@ -37,6 +37,14 @@ type Plan struct {
 	Announcement bool `json:"announcement"`
 
 	began time.Time
+	// cutoff is when the erasure was asked for.
+	cutoff billing.Time
+	// judge, if set, tells what is from before then. Otherwise all is.
+	judge *judge
+	// sealed is the keys that are listed under the user's ticket.
+	sealed []billing.Key
+	// links holds the time of each record's link, as it was when the record was taken.
+	links map[billing.Key]billing.Time
 	// version is that of the last announcement.
 	version int64
 	// person has only the addresses that are the user's alone.
@@ -62,8 +70,20 @@ func (s Service) Plan(ctx context.Context, user string) (*Plan, error) {
 	if err != nil {
 		return nil, err
 	}
+	e := s.newPlan(user, told)
+	for _, step := range []func(context.Context, *Plan) error{s.planRecords, s.planEvents} {
+		if err := step(ctx, e); err != nil {
+			return nil, err
+		}
+	}
+	e.Deliveries, err = s.deliveriesOf(ctx, e, store.Range{})
+	return e, err
+}
+
+func (s Service) newPlan(user string, told store.Access) *Plan {
 	e := &Plan{
-		UserID: user, Announcement: told.UserID != "", began: s.Now(), version: told.Version,
+		UserID: user, Announcement: told.UserID != "", version: told.Version,
+		began: s.Now(), cutoff: billing.TimeOf(s.Now()), links: map[billing.Key]billing.Time{},
 		Running: []billing.Key{}, Emails: []string{}, Records: []billing.Key{}, Mentions: []billing.Key{},
 		Sharing: []string{}, Events: []string{},
 		person: person{id: user, idKeys: slices.Concat(ownIDKeys, s.UserKeys)},
@@ -72,13 +92,7 @@ func (s Service) Plan(ctx context.Context, user string) (*Plan, error) {
 	if strings.Contains(user, "@") {
 		e.Emails = append(e.Emails, billing.Term(user))
 	}
-	for _, step := range []func(context.Context, *Plan) error{s.planRecords, s.planEvents} {
-		if err := step(ctx, e); err != nil {
-			return nil, err
-		}
-	}
-	e.Deliveries, err = s.deliveriesOf(ctx, e, store.Range{})
-	return e, err
+	return e
 }
 
 // planRecords finds the user's records, and those of nobody that have their id,
@@ -101,15 +115,8 @@ func (s Service) planRecords(ctx context.Context, e *Plan) error {
 		}
 	}
 	e.Access = s.Policy.Entitlements(e.UserID, held, s.Now()).Access
-
-	// Each round may find a customer or an address that leads further.
-	for done, first := 0, true; first || done < len(e.Records); first = false {
-		fresh := slices.Clone(e.Records[done:])
-		done = len(e.Records)
-		err := cmp.Or(s.planFormerEmails(ctx, e, fresh), s.planCustomers(ctx, e, fresh), s.planByEmail(ctx, e))
-		if err != nil {
-			return err
-		}
+	if err := s.planRelated(ctx, e); err != nil {
+		return err
 	}
 	maps.DeleteFunc(mentions, func(key billing.Key, _ bool) bool { return e.own[key] })
 	byName := func(a, b billing.Key) int { return cmp.Compare(a.String(), b.String()) }
@@ -121,11 +128,33 @@ func (s Service) planRecords(ctx context.Context, e *Plan) error {
 	return nil
 }
 
+// planRelated adds the records that wait under the user's ticket, and those that
+// the plan's records lead to.
+func (s Service) planRelated(ctx context.Context, e *Plan) (err error) {
+	if e.sealed, err = s.Store.Find(ctx, ticket(e.UserID)); err != nil {
+		return err
+	}
+	sealed, err := s.Read(ctx, e.sealed...)
+	for _, r := range sealed {
+		if r.OwnUser().Forgotten {
+			e.take(r)
+		}
+	}
+	// Each round may find a customer or an address that leads further.
+	for done, first := 0, true; err == nil && (first || done < len(e.Records)); first = false {
+		fresh := slices.Clone(e.Records[done:])
+		done = len(e.Records)
+		err = cmp.Or(s.planFormerEmails(ctx, e, fresh), s.planCustomers(ctx, e, fresh), s.planByEmail(ctx, e))
+	}
+	return err
+}
+
 // take adds a record to those that are erased whole.
 func (e *Plan) take(r directory.Record) {
-	if e.own[r.Key] {
+	if _, taken := e.links[r.Key]; taken {
 		return
 	}
+	e.links[r.Key] = billing.SlotLink.In(r.Record).At
 	e.own[r.Key], e.Records = true, append(e.Records, r.Key)
 	for _, email := range directory.Emails(r.Record) {
 		e.Emails = including(e.Emails, email)
@@ -160,13 +189,20 @@ func (s Service) takeUnclaimed(ctx context.Context, e *Plan, keys []billing.Key)
 	}
 	records, err := s.Read(ctx, keys...)
 	for _, r := range records {
-		if user := r.UserID(); user != "" && user != e.UserID {
+		if user := r.UserID(); user != "" && !e.own[r.Key] {
 			others = including(others, user)
 		}
 	}
 	for _, r := range records {
-		erased := r.OwnUser().Forgotten && len(directory.Emails(r.Record)) == 0
-		if len(others) == 0 && !erased {
+		erased := r.OwnUser().Forgotten && (r.Sealed() || len(directory.Emails(r.Record)) == 0)
+		if err != nil || len(others) > 0 || erased || e.own[r.Key] {
+			continue
+		}
+		old := e.judge == nil
+		if !old {
+			old, err = e.judge.old(ctx, r.Record, e.cutoff)
+		}
+		if old {
 			e.take(r)
 		}
 	}
@@ -192,7 +228,9 @@ func (s Service) planCustomers(ctx context.Context, e *Plan, keys []billing.Key)
 		if err != nil {
 			return err
 		}
-		e.customers[key] = len(others) == 0
+		if e.customers[key] = len(others) == 0; len(others) == 0 {
+			e.own[key] = true
+		}
 	}
 	return nil
 }
@@ -227,17 +265,16 @@ func (s Service) planFormerEmails(ctx context.Context, e *Plan, keys []billing.K
 			if err != nil {
 				return err
 			}
+			if listed.Erased {
+				continue
+			}
 			event, err := s.Store.Event(ctx, listed.Key())
 			if err != nil && !errors.Is(err, store.ErrNotFound) {
 				return err
 			}
-			value, _ := decode(event.Body)
-			anyText(value, "", false, func(key, value string, _ bool) bool {
-				if strings.Contains(key, "email") && strings.Contains(value, "@") {
-					seen[billing.Term(value)] = true
-				}
-				return false
-			})
+			for _, email := range emailsIn(event.Body) {
+				seen[email] = true
+			}
 		}
 	}
 	for email := range seen {
@@ -301,7 +338,8 @@ func (s Service) deliveriesOf(ctx context.Context, e *Plan, r store.Range) ([]st
 	err := parallel.Listing(ctx, s.Progress, "deliveries read", 0, deliveries, func(listed store.Delivery) error {
 		d, err := s.Store.Delivery(ctx, listed.ID)
 		switch {
-		case errors.Is(err, store.ErrNotFound), d.Erase && (len(d.Body) == 0 || d.Status == store.DeliveryPending):
+		case errors.Is(err, store.ErrNotFound), d.Anonymous,
+			d.Erase && (len(d.Body) == 0 || d.Status == store.DeliveryPending):
 			return nil
 		case err != nil:
 			return err

@@ -6,6 +6,8 @@ import (
 	"context"
 	"encoding/json"
 	"fmt"
+	"reflect"
+	"slices"
 	"strings"
 	"time"
 
@@ -60,10 +62,11 @@ func grantKey(user, plan string) billing.Key {
 	return billing.Key{Kind: billing.KindSubscription, Provider: billing.Manual, ID: id}
 }
 
-// running returns r as a grant, unless it is none or has ended.
-func (s Service) running(r billing.Record) *Granted {
+// running returns r as a grant, unless it is none or has ended. e is its user's.
+func (s Service) running(r billing.Record, e billing.Entitlements) *Granted {
 	state := billing.SlotSnapshot.In(r).Value
-	over := state.CancelAt != 0 && state.CancelAt <= billing.TimeOf(s.Now())
+	over := state.CancelAt != 0 && state.CancelAt <= billing.TimeOf(s.Now()) ||
+		state.Since != 0 && !slices.Contains(e.Granting, r.Key)
 	if r.Key.Provider != billing.Manual || state.Status != billing.Active || over || r.OwnUser().ID == "" {
 		return nil
 	}
@@ -88,8 +91,12 @@ func (s Service) grantPatch(r billing.Record, user string, state billing.Snapsho
 
 // Grant gives a user a plan without payment. The ids are stored as they are.
 func (s Service) Grant(ctx context.Context, t Terms) (result Result, err error) {
-	if err := cmp.Or(action.CheckUser(t.User), action.CheckNote(t.Note), s.checkTerms(t)); err != nil {
-		return result, err
+	if err := cmp.Or(action.CheckUser(t.User), action.CheckNote(t.Note), s.CheckPlan(t.User, t.Plan)); err != nil {
+		return result, action.Mistake{Err: err}
+	}
+	if !t.Until.IsZero() && !t.Until.After(s.Now()) {
+		return result, action.Refuse("the grant would end at %s, which has passed: to end one, use `payhook revoke`",
+			t.Until.UTC().Format(time.RFC3339))
 	}
 	key := grantKey(t.User, t.Plan)
 	set, _, err := s.Announced(ctx, t.User, key)
@@ -103,15 +110,27 @@ func (s Service) Grant(ctx context.Context, t Terms) (result Result, err error) 
 		state.CancelAt = billing.TimeOf(t.Until)
 		did = fmt.Sprintf("granted %s to %s until %s", t.Plan, t.User, t.Until.UTC().Format(time.RFC3339))
 	}
+	if s.Policy.Plans.Entry(t.Plan).Kind == billing.Pass {
+		state.Since = billing.TimeOf(s.Now())
+	}
 	if t.Note != "" {
 		note, _ := json.Marshal(t.Note)                 // cannot fail: it is a string
 		state.Metadata = billing.Metadata{"note": note} // a grant may outlive its event
 	}
-	result.Replaced = s.running(set[key])
+	result.Replaced = s.running(set[key], s.Policy.Entitlements(t.User, set.Of(t.User), s.Now()))
+	// The same grant again changes nothing while it lasts, so a pass does not start anew.
+	was := billing.SlotSnapshot.In(set[key]).Value
+	repeated := result.Replaced != nil && was.CancelAt == state.CancelAt &&
+		reflect.DeepEqual(was.Metadata, state.Metadata)
 	patch := s.grantPatch(set[key], t.User, state)
-	set[key], _ = set[key].Apply(patch)
+	if !repeated {
+		set[key], _ = set[key].Apply(patch)
+	}
 	result.Granted = grantOf(set[key])
 	result.Access = s.Policy.Entitlements(t.User, set.Of(t.User), s.Now()).Access
+	if repeated {
+		return result, nil
+	}
 	a := action.Action{
 		Type: action.EventGrant, UserID: t.User, Record: key,
 		Plans: []string{t.Plan}, Until: t.Until.UTC(), Note: t.Note,
@@ -119,31 +138,29 @@ func (s Service) Grant(ctx context.Context, t Terms) (result Result, err error) 
 	return result, s.Log.Commit(ctx, a, t.User, did, patch)
 }
 
-// checkTerms refuses a grant that would give nothing, or is surely a slip.
-func (s Service) checkTerms(t Terms) error {
+// CheckPlan refuses a grant that would give nothing, or is surely a slip.
+func (s Service) CheckPlan(user, plan string) error {
 	policy := s.Policy
-	switch meant := policy.Plans.Meant(t.Plan); {
-	case !t.Until.IsZero() && !t.Until.After(s.Now()):
-		return fmt.Errorf("the grant would end at %s, which has passed: to end one, use `payhook revoke`",
-			t.Until.UTC().Format(time.RFC3339))
-	case policy.Plans.Known(t.Plan):
+	switch meant := policy.Plans.Meant(plan); {
+	case policy.Plans.Known(plan):
 		return nil
-	case len(t.Plan) > billing.MaxIDBytes || action.CheckUser(t.Plan) != nil:
+	case len(plan) > billing.MaxIDBytes || action.CheckUser(plan) != nil:
 		return fmt.Errorf("a plan is one line of at most %d bytes of UTF-8", billing.MaxIDBytes)
-	case strings.EqualFold(t.Plan, policy.FreePlan):
-		return fmt.Errorf("%q is the plan of users with no access: to end a grant, use `payhook revoke`", t.Plan)
+	case strings.EqualFold(plan, policy.FreePlan):
+		return fmt.Errorf("%q is the plan of users with no access: to end a grant, use `payhook revoke`", plan)
 	case meant != "":
-		return fmt.Errorf("%q is not a plan in PAYHOOK_PLANS: write %s", t.Plan, meant)
-	case policy.Plans.Known(t.User):
-		return fmt.Errorf("%q is a plan: give the user id first, then the plan", t.User)
+		return fmt.Errorf("%q is not a plan in PAYHOOK_PLANS: write %s", plan, meant)
+	case policy.Plans.Known(user):
+		return fmt.Errorf("%q is a plan: give the user id first, then the plan", user)
 	case policy.DenyUnmapped:
 		return fmt.Errorf("%q would give no access, as PAYHOOK_UNMAPPED_ACCESS is false and PAYHOOK_PLANS has only: %s",
-			t.Plan, strings.Join(policy.Plans.Names(), ", "))
+			plan, strings.Join(policy.Plans.Names(), ", "))
 	}
 	return nil
 }
 
-// Revoke ends a user's grant of a plan or, with no plan, all their grants.
+// Revoke ends a user's grant of a plan or, with no plan, all their grants. If
+// they have only grants of other plans, its error is an [action.Mistake].
 func (s Service) Revoke(ctx context.Context, user, plan, note string) (Revoked, error) {
 	result := Revoked{Items: []Granted{}, UserID: user}
 	// The owner index may not yet have a grant of a moment ago.
@@ -159,8 +176,9 @@ func (s Service) Revoke(ctx context.Context, user, plan, note string) (Revoked, 
 	a := action.Action{Type: action.EventRevoke, UserID: user, Note: note}
 	var patches []billing.Record
 	var others []string
+	before := s.Policy.Entitlements(user, set.Of(user), s.Now())
 	for _, r := range set.Of(user) {
-		switch g := s.running(r.Record); {
+		switch g := s.running(r.Record, before); {
 		case g == nil:
 		case plan != "" && g.Plan != plan:
 			others = append(others, g.Plan)
@@ -179,7 +197,7 @@ func (s Service) Revoke(ctx context.Context, user, plan, note string) (Revoked, 
 		did := fmt.Sprintf("revoked the grant of %s to %s", strings.Join(a.Plans, " and "), user)
 		err = s.Log.Commit(ctx, a, user, did, patches...)
 	case len(others) > 0:
-		err = fmt.Errorf("%s has no grant of %q, but has one of: %s", user, plan, strings.Join(others, ", "))
+		err = action.Refuse("%s has no grant of %q, but has one of: %s", user, plan, strings.Join(others, ", "))
 	}
 	return result, err
 }

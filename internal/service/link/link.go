@@ -68,6 +68,13 @@ func (s Service) Linkable(ctx context.Context, name, user string) (billing.Recor
 
 // Relink gives r a link to user or, with no user, takes its link away.
 func (s Service) Relink(ctx context.Context, r billing.Record, user, note string, dryRun bool) (Linked, error) {
+	return s.relink(ctx, r, user, note, dryRun, nil)
+}
+
+// relink takes seen as [store.Write] does.
+func (s Service) relink(
+	ctx context.Context, r billing.Record, user, note string, dryRun bool, seen *billing.Record,
+) (Linked, error) {
 	patch := r.Link(user, billing.TimeOf(s.Now()))
 	next, _ := r.Apply(patch)
 	changed := billing.SlotLink.In(r).Value.User != user
@@ -94,7 +101,7 @@ func (s Service) Relink(ctx context.Context, r billing.Record, user, note string
 	if user == "" {
 		a.Type, did = action.EventUnlink, fmt.Sprintf("took back the link of %s to %s", r.Key, from)
 	}
-	err := s.Log.Commit(ctx, a, cmp.Or(to, from), did, patch)
+	err := s.Log.CommitWrite(ctx, a, cmp.Or(to, from), did, store.Write{Patches: []billing.Record{patch}, Seen: seen})
 	if err == nil && from != "" && to != "" && from != to {
 		// An event is in one user's history, and the user who lost the record needs it most.
 		err = s.Log.Commit(ctx, a, from, did)

@@ -67,7 +67,8 @@ func (n *Notifier) AnnounceAbove(ctx context.Context, user string, version int64
 	return n.refresh(ctx, user, cause{repeat: true, above: version})
 }
 
-// Sweep announces what the clock has changed, and returns for how many users it looked.
+// Sweep announces what the clock has changed, finishes the erasures that are due,
+// and returns for how many users it looked.
 func (n *Notifier) Sweep(ctx context.Context) (int, error) {
 	users, err := n.Store.Due(ctx, n.Now())
 	if err != nil {
@@ -79,7 +80,10 @@ func (n *Notifier) Sweep(ctx context.Context) (int, error) {
 	for _, user := range users {
 		// One user who fails does not stop the rest, and stays due.
 		group.Go(func() error {
-			_, err := n.refresh(ctx, user, cause{})
+			item, err := n.refresh(ctx, user, cause{})
+			if err == nil {
+				err = n.finishErasure(ctx, item)
+			}
 			if err == nil {
 				done.Add(1)
 			}
@@ -112,7 +116,8 @@ func (n *Notifier) refresh(ctx context.Context, user string, why cause) (store.A
 	}
 	for {
 		set, last, err := n.ledger().Announced(ctx, user, why.records...)
-		if err != nil {
+		// The app has heard the last of an erased user, so there is nothing to take back.
+		if err != nil || last.Forgotten && forgets(why.change) {
 			return last, err
 		}
 		next := n.nextAccess(user, set, last, why)
@@ -131,17 +136,23 @@ func (n *Notifier) nextAccess(user string, set billing.Set, last store.Access, w
 	now := n.Now()
 	e, next := n.Policy.Entitlements(user, set.Of(user), now), last
 	if last.Revision == 0 {
-		next.Key, next.Current = store.Digest(user), n.knownUntold(user, set, why.change)
+		// The app knew, without being told, what the unannounced records gave. For a new user that is nothing.
+		next.Key, next.Current = store.Digest(user), n.accessBefore(user, set, why.change, !rereads(why.change))
+	}
+	if last.Vague {
+		// To learn them is no news, unless this change has altered them.
+		was := n.accessBefore(user, set, why.change, false)
+		next.Current.Status, next.Current.Provider = was.Status, was.Provider
 	}
 	next.Revision++
 	next.Granting = e.Granting[:min(len(e.Granting), maxGranting)]
-	next.Forgotten = !e.Active && (last.Forgotten || forgets(why.change))
+	next.Forgotten = !e.Any() && (last.Forgotten || last.Erasure.UserID != "" || forgets(why.change))
 	if next.UserID = user; next.Forgotten {
 		next.UserID = ""
 	}
 	// A user who has access, and was never announced, is announced at their next
 	// event, whatever it changes. A replay is no such event.
-	first := last.Version == 0 && e.Active && !rereads(why.change)
+	first := last.Version == 0 && e.Any() && !rereads(why.change)
 	if why.repeat || first || !e.Equal(next.Current) {
 		next.UserID, next.Version = user, max(last.Version, why.above)+1
 		next.ChangedAt = now.UTC().Truncate(time.Microsecond)
@@ -150,14 +161,13 @@ func (n *Notifier) nextAccess(user string, set billing.Set, last store.Access, w
 	return next
 }
 
-// knownUntold returns the access that the app knew of without being told: what
-// the user's unannounced records gave before this change. For a new user that is none.
-func (n *Notifier) knownUntold(user string, set billing.Set, change store.Change) billing.Access {
+// accessBefore returns what the user's records gave before a change: all of them, or the unannounced.
+func (n *Notifier) accessBefore(user string, set billing.Set, change store.Change, unannounced bool) billing.Access {
 	before, at := maps.Clone(set), n.Now()
 	if before[change.After.Key] = change.Before; change.Before.Described() {
 		at = change.Before.WrittenAt.Std() // its cancel_at may have passed unannounced
 	}
-	if !rereads(change) {
+	if unannounced {
 		maps.DeleteFunc(before, func(_ billing.Key, r billing.Record) bool { return !r.Unannounced })
 	}
 	return n.Policy.Entitlements(user, before.Of(user), at).Access
@@ -183,7 +193,7 @@ func (n *Notifier) refreshOwners(ctx context.Context, change store.Change, befor
 	if is.UserID != nil && (newHistory || userOf(was) == userOf(is) && reflect.DeepEqual(was.Grant, is.Grant)) {
 		// Most renewals end here, with one small read.
 		last, err := n.Store.Access(ctx, *is.UserID)
-		known := last.Revision > 0 && (last.Version > 0 || !last.Current.Active)
+		known := last.Revision > 0 && (last.Version > 0 || !last.Current.Any())
 		if err != nil || known && slices.Contains(last.Granting, after.Key) == is.Grant.Active {
 			return err
 		}

@@ -96,7 +96,7 @@ func TestAccessIsAnnouncedWhenItChanges(t *testing.T) {
 		"user_id": "u1", "active": true, "plan": "pro", "plans": []string{"pro"}, "valid_until": nil,
 		"previous": noAccess, "version": 1,
 	}})
-	testkit.Has(t, len(a.after(body.Subscription("updated", 1, "past_due"), body.Membership(0, "active"))[changed]), 0)
+	testkit.Has(t, len(a.after(body.Subscription("updated", 1, "active"), body.Membership(0, "past_due"))[changed]), 0)
 
 	end := a.clock.Now().Add(time.Hour)
 	heard := a.after(body.Membership(9, "canceled"),

@@ -19,9 +19,11 @@ func (n *Notifier) HandleAll(ctx context.Context, changes []store.Change) (done 
 	var subjects []string
 	places := map[string][]int{}
 	for i, change := range changes {
-		subject := change.After.Key.String() + change.Forward
+		subject := change.After.Key.String() + change.Forward + change.Idle
 		if change.Access != nil {
 			subject = change.Access.Key
+		} else if change.Erase != "" {
+			subject = store.Digest(change.Erase)
 		}
 		if places[subject] == nil {
 			subjects = append(subjects, subject)

@@ -1,6 +1,7 @@
 package notify
 
 import (
+	"cmp"
 	"encoding/json"
 	"reflect"
 
@@ -55,13 +56,16 @@ func derive(before, after billing.View, first Type, unknown []string) []Type {
 		failed := now.Status == billing.PaymentFailed
 		again := !reflect.DeepEqual(was.UpdatedAt, now.UpdatedAt)
 		add(InvoicePaymentFailed, failed && (was.Status != now.Status || again))
-		changed := was.Status != now.Status || userOf(was.Header) != userOf(now.Header)
+		changed := was.Status != now.Status || userOf(was.Header) != userOf(now.Header) ||
+			refunded(was) != refunded(now)
 		// An open invoice is announced to nobody, and a paid one only by its milestone.
 		closed := now.Status != billing.Open && (now.Status != billing.Paid || was.Status == billing.Paid)
 		add(InvoiceUpdated, len(types) == 0 && closed && changed)
 	}
 	return types
 }
+
+func refunded(invoice billing.Invoice) int64 { return *cmp.Or(invoice.AmountRefunded, new(int64)) }
 
 // differ compares two views, but for the ignored fields and those that move with every event.
 func differ(a, b billing.View, ignored []string) bool {

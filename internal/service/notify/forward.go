@@ -20,12 +20,12 @@ type Forwarded struct {
 	Type       string        `json:"type"`
 	Outcome    store.Outcome `json:"outcome"`
 	ReceivedAt time.Time     `json:"received_at"`
-	// Body is null if it is too large, or not JSON.
+	// Body is null if it is too large, not JSON, or erased.
 	Body json.RawMessage `json:"body"`
 }
 
 func (n *Notifier) forward(ctx context.Context, key string) ([]Notification, error) {
-	e, err := n.Store.Event(ctx, key)
+	e, err := n.erasures().Review(ctx, key)
 	if errors.Is(err, store.ErrNotFound) {
 		return nil, nil // expired since
 	}
@@ -34,7 +34,7 @@ func (n *Notifier) forward(ctx context.Context, key string) ([]Notification, err
 	}
 	data := Forwarded{Provider: e.Provider, ID: e.ID, Type: e.Type, Outcome: e.Outcome, ReceivedAt: e.ReceivedAt}
 	// An event has a type only if its body parsed, within the limit on nesting.
-	if e.Type != "" && utf8.Valid(e.Body) {
+	if e.Type != "" && !e.Erased && utf8.Valid(e.Body) {
 		data.Body = e.Body
 	}
 	notification, err := newNotification(EventReceived, key, e.Record, e.ReceivedAt, data)
@@ -42,5 +42,6 @@ func (n *Notifier) forward(ctx context.Context, key string) ([]Notification, err
 		data.Body = nil
 		notification, err = newNotification(EventReceived, key, e.Record, e.ReceivedAt, data)
 	}
+	notification.Anonymous = e.Erased
 	return []Notification{notification}, err
 }

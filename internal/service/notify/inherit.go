@@ -19,8 +19,9 @@ const notesPerWrite = 50
 
 // resolve returns a change's two images. The later one has the user that it
 // inherits now, and the earlier one the user that the app was last told of.
-func (n *Notifier) resolve(ctx context.Context, change store.Change) (before, after billing.Resolved, err error) {
-	set := billing.Set{}
+func (n *Notifier) resolve(
+	ctx context.Context, set billing.Set, change store.Change,
+) (before, after billing.Resolved, err error) {
 	if err = n.ledger().ReadParents(ctx, set, change.Before, change.After); err == nil {
 		err = n.listOnParents(ctx, set, change.After)
 	}
@@ -42,7 +43,7 @@ func (n *Notifier) resolve(ctx context.Context, change store.Change) (before, af
 	}
 	// The parent changed again after this note, and may have found it up to date.
 	if inherits && note.Held && note.Value.User != after.Inherited.ID {
-		err = n.write(ctx, notePatch(after, note.Value.User))
+		err = n.write(ctx, change.After, notePatch(after, note.Value.User))
 	}
 	return before, after, err
 }
@@ -76,7 +77,7 @@ func (n *Notifier) listOnParents(ctx context.Context, set billing.Set, r billing
 	if len(patches) == 0 {
 		return nil
 	}
-	if err := n.write(ctx, patches...); err != nil {
+	if err := n.write(ctx, r, patches...); err != nil {
 		return err
 	}
 	if err := n.ledger().Read(ctx, set, parents...); err != nil {
@@ -120,7 +121,7 @@ func (n *Notifier) propagateUser(ctx context.Context, change store.Change, from,
 	var group errgroup.Group
 	group.SetLimit(workers)
 	for batch := range slices.Chunk(notes, notesPerWrite) {
-		group.Go(func() error { return n.write(ctx, batch...) })
+		group.Go(func() error { return n.write(ctx, parent, batch...) })
 	}
 	return group.Wait()
 }
@@ -165,7 +166,8 @@ func (n *Notifier) dependents(ctx context.Context, change store.Change) (depende
 	return dependents, nil
 }
 
-func (n *Notifier) write(ctx context.Context, patches ...billing.Record) error {
-	_, err := n.Store.Commit(ctx, store.Write{Patches: patches, Now: n.Now})
+// write commits what follows from a version of a record, as quietly as that was written.
+func (n *Notifier) write(ctx context.Context, cause billing.Record, patches ...billing.Record) error {
+	_, err := n.Store.Commit(ctx, store.Write{Patches: patches, Quiet: cause.Quiet, Now: n.Now})
 	return err
 }

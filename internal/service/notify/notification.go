@@ -3,12 +3,11 @@ package notify
 
 import (
 	"context"
-	"crypto/sha256"
-	"encoding/hex"
 	"encoding/json"
 	"time"
 
 	"github.com/payhook-dev/payhook/internal/billing"
+	"github.com/payhook-dev/payhook/internal/store"
 )
 
 // Type is a notification's event_type.
@@ -16,7 +15,7 @@ type Type string
 
 // The types.
 const (
-	EntitlementsChanged  Type = "entitlements.changed"
+	EntitlementsChanged  Type = store.AccessNotice
 	SubscriptionStarted  Type = "subscription.started"
 	SubscriptionEnded    Type = "subscription.ended"
 	SubscriptionUpdated  Type = "subscription.updated"
@@ -28,7 +27,7 @@ const (
 	InvoicePaid          Type = "invoice.paid"
 	InvoicePaymentFailed Type = "invoice.payment_failed"
 	InvoiceUpdated       Type = "invoice.updated"
-	EventReceived        Type = "event.received"
+	EventReceived        Type = store.ForwardNotice
 )
 
 // Notification is one thing to tell the app.
@@ -41,6 +40,8 @@ type Notification struct {
 	User string
 	// Erase means that the body names a forgotten user, and must not be kept once delivered.
 	Erase bool
+	// Anonymous means that it is about what was erased, and names nobody.
+	Anonymous bool
 	// Body is the JSON that the app gets.
 	Body []byte
 }
@@ -50,8 +51,7 @@ type Publisher func(context.Context, []Notification) error
 
 // newNotification makes the notification of a type about an occasion.
 func newNotification(kind Type, occasion string, record billing.Key, at time.Time, data any) (Notification, error) {
-	sum := sha256.Sum256([]byte(string(kind) + "/" + occasion))
-	n := Notification{ID: "ntf_" + hex.EncodeToString(sum[:16]), Type: kind, Record: record}
+	n := Notification{ID: store.DeliveryID(string(kind), occasion), Type: kind, Record: record}
 	var err error
 	n.Body, err = json.Marshal(struct {
 		EventID   string    `json:"event_id"`

@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/payhook-dev/payhook/internal/billing"
+	"github.com/payhook-dev/payhook/internal/platform/settings"
 	"github.com/payhook-dev/payhook/internal/platform/telemetry"
 	"github.com/payhook-dev/payhook/internal/service/ledger"
 	"github.com/payhook-dev/payhook/internal/store"
@@ -16,16 +17,26 @@ import (
 
 // Notifier handles the change feed.
 type Notifier struct {
-	Store      store.Store
-	Policy     billing.Policy
+	Store  store.Store
+	Policy billing.Policy
+	// Rules and Retention are what erasures need of the settings.
+	Rules      settings.Rules
+	Retention  time.Duration
 	Publishers []Publisher
-	Log        *telemetry.Logger
-	Now        func() time.Time
+	// Followers hear of each change of a record first, at least once. An error fails the change.
+	Followers []func(context.Context, store.Change) error
+	Log       *telemetry.Logger
+	Now       func() time.Time
 	// Workers is how many records of a batch are worked on at once, if not the default.
 	Workers int
 
 	// turns holds a mutex for each user of the batch in hand, if there is one.
 	turns *sync.Map
+}
+
+// New returns a notifier that has no publishers yet.
+func New(s store.Store, chosen settings.Settings, log *telemetry.Logger, now func() time.Time) *Notifier {
+	return &Notifier{Store: s, Policy: chosen.Policy, Rules: chosen.Rules, Retention: chosen.Retention, Log: log, Now: now}
 }
 
 func (n *Notifier) ledger() ledger.Ledger {
@@ -39,6 +50,12 @@ func (n *Notifier) Handle(ctx context.Context, change store.Change) (err error) 
 	switch {
 	case change.Forward != "":
 		notifications, err = n.forward(ctx, change.Forward)
+	case change.Idle != "":
+		if _, err = n.erasures().Review(ctx, change.Idle); errors.Is(err, store.ErrNotFound) {
+			return nil // expired since
+		}
+	case change.Erase != "":
+		n.beginErasure(ctx, change.Erase)
 	case change.Access != nil:
 		notifications, err = accessNotification(*change.Access)
 	default:
@@ -63,7 +80,18 @@ func (n *Notifier) Handle(ctx context.Context, change store.Change) (err error) 
 }
 
 func (n *Notifier) recordChanged(ctx context.Context, change store.Change) ([]Notification, error) {
-	before, after, err := n.resolve(ctx, change)
+	for _, follow := range n.Followers {
+		if err := follow(ctx, change); err != nil {
+			return nil, err
+		}
+	}
+	// Every write comes this way, so this is where an erasure is made to last.
+	set := billing.Set{}
+	change, anonymous, err := n.erasures().Enforce(ctx, set, change)
+	if err != nil {
+		return nil, err
+	}
+	before, after, err := n.resolve(ctx, set, change)
 	if err == nil {
 		err = n.refreshOwners(ctx, change, before, after)
 	}
@@ -82,11 +110,19 @@ func (n *Notifier) recordChanged(ctx context.Context, change store.Change) ([]No
 			slog.String("record", after.Key.String()))
 	}
 	first, err := n.claim(ctx, after.Record, milestone(is))
-	if err != nil {
+	// A quiet version has made its claim, so no later one sends the receipt.
+	if err != nil || change.After.Quiet {
 		return nil, err
 	}
+	kinds := derive(was, is, first, change.Before.Unknown)
+	if len(kinds) > 0 {
+		// A pass has its dates from its user's other passes, so they are no change of its own.
+		if is, err = n.ledger().Lined(ctx, after, after.WrittenAt.Std()); err != nil {
+			return nil, err
+		}
+	}
 	var notifications []Notification
-	for _, kind := range derive(was, is, first, change.Before.Unknown) {
+	for _, kind := range kinds {
 		occasion := after.Key.String()
 		if kind != first {
 			occasion = strconv.FormatInt(after.Version, 10) + "/" + occasion
@@ -95,7 +131,7 @@ func (n *Notifier) recordChanged(ctx context.Context, change store.Change) ([]No
 		if err != nil {
 			return nil, err
 		}
-		notification.User = userOf(is.Head())
+		notification.User, notification.Anonymous = userOf(is.Head()), anonymous
 		notifications = append(notifications, notification)
 	}
 	return notifications, nil

@@ -79,5 +79,6 @@ func TestAUserStaysForgottenUntilTheyPayAgain(t *testing.T) {
 	testkit.Must(a.Announce(t.Context(), "u1"))
 	testkit.Has(t, a.after()[changed], []m{{"erase": true, "under": ""}})
 	testkit.Has(t, a.item("u1").UserID, "")
-	testkit.Has(t, a.after(body.Membership(9, "active"))[changed], []m{{"erase": false, "under": "u1"}})
+	later := int(a.clock.Now().Unix()-body.Start) + 9
+	testkit.Has(t, a.after(body.Membership(later, "active"))[changed], []m{{"erase": false, "under": "u1"}})
 }

@@ -18,7 +18,7 @@ import (
 
 const (
 	accessKey = "user_key"
-	// dueIndex has only the users whose access the clock will change.
+	// dueIndex has only the users whose access the clock will change, or who are being erased.
 	dueIndex  = "by_due"
 	dueShards = 4
 )
@@ -34,7 +34,7 @@ func decodeAccess(item Item) (a store.Access, err error) {
 	if err = store.CheckFormat(numOf(item["format"])); err == nil {
 		err = json.Unmarshal([]byte(strOf(item["info"])), &a)
 	}
-	return a, err
+	return store.UpgradeAccess(a), err
 }
 
 // Access implements [store.Reader].
@@ -52,9 +52,9 @@ func (db *DB) PutAccess(ctx context.Context, a store.Access) error {
 	item := Item{
 		accessKey: str(a.Key), "format": num(store.Format), "revision": num(a.Revision), "info": str(string(info)),
 	}
-	if until := a.Current.ValidUntil; until != nil {
+	if at, user := a.Due(); at != 0 {
 		item["due_shard"] = str(strconv.Itoa(int(crc32.ChecksumIEEE([]byte(a.Key)) % dueShards)))
-		item["due_at"], item["user_id"] = dueAt(*until), str(a.UserID)
+		item["due_at"], item["user_id"] = dueAt(at.Std()), str(user)
 	}
 	return db.putRevision(ctx, &db.Tables.Access, item, a.Revision)
 }

@@ -53,9 +53,14 @@ func (e *expression) update(table *string, patch billing.Record) types.TransactW
 	if patch.EventID != "" {
 		e.set("event_id = %s", e.value(str(patch.EventID)))
 	}
+	remove := " REMOVE quiet"
+	if patch.Quiet {
+		e.set("quiet = %s", e.value(yes))
+		remove = ""
+	}
 	return types.TransactWriteItem{Update: &types.Update{
 		TableName: table, Key: recordKey(patch.Key),
-		UpdateExpression:    new("SET " + strings.Join(e.sets, ", ") + " ADD version " + e.value(num(1))),
+		UpdateExpression:    new("SET " + strings.Join(e.sets, ", ") + remove + " ADD version " + e.value(num(1))),
 		ConditionExpression: e.condition(), ExpressionAttributeNames: e.names, ExpressionAttributeValues: e.values,
 
 		ReturnValuesOnConditionCheckFailure: types.ReturnValuesOnConditionCheckFailureAllOld,

@@ -36,6 +36,12 @@ type target struct {
 	seen   bool
 }
 
+// isNews reports whether the patch says more than the record, as far as that has been seen.
+func (t *target) isNews() bool {
+	next, _ := t.stored.Apply(t.patch)
+	return !t.seen || next.IsNews(t.stored)
+}
+
 // Commit implements [store.Committer], without reading first.
 //
 // The first transaction puts the event if its event_id is new, and updates each
@@ -46,6 +52,9 @@ func (db *DB) Commit(ctx context.Context, w store.Write) (store.Result, error) {
 	targets := make([]*target, len(w.Patches))
 	for i, patch := range w.Patches {
 		targets[i] = &target{patch: patch}
+	}
+	if w.Seen != nil {
+		targets[0].stored, targets[0].seen = *w.Seen, true
 	}
 	var body [][]byte
 	if w.Event != nil {
@@ -62,7 +71,7 @@ func (db *DB) Commit(ctx context.Context, w store.Write) (store.Result, error) {
 				continue
 			}
 			actions, guarded = append(actions, action), append(guarded, t)
-			changed = changed || action.ConditionCheck == nil
+			changed = changed || action.ConditionCheck == nil && t.isNews()
 			for _, term := range t.patch.Terms() {
 				terms = append(terms, db.indexAction(t.patch.Key, term))
 			}
@@ -94,6 +103,9 @@ func (db *DB) Commit(ctx context.Context, w store.Write) (store.Result, error) {
 		duplicate, learned, fatal := examine(err, guarded)
 		if duplicate {
 			return store.Result{Duplicate: true}, nil
+		}
+		if w.Seen != nil && fatal == nil && targets[0].stored.Version != w.Seen.Version {
+			return store.Result{}, store.ErrConflict
 		}
 		// A record that has just come back is worth using at once, as a pause would
 		// outdate it. Only when that attempt loses too is there contention to wait out.

@@ -47,7 +47,10 @@ func encodeEntry(e store.Entry, body [][]byte) []Item {
 		item["subject"] = str(e.Subject)
 	}
 	if e.Forward {
-		item["forward"] = str("yes")
+		item["forward"] = yes
+	}
+	if e.Idle {
+		item["idle"] = yes
 	}
 	if e.Revision > 0 {
 		item["revision"] = num(e.Revision)

@@ -14,12 +14,12 @@ import (
 	"github.com/payhook-dev/payhook/internal/billing"
 )
 
-// DynamoDB's limits on one batch read, and on one statement's partition keys.
-const maxBatchKeys, maxStatementOwners = 100, 50
+// DynamoDB's limit on one batch read, and the keys of a statement that it answers in one page.
+const maxBatchKeys, maxStatementOwners = 100, 10
 
 // maxQueries is the most owners that get a query each, and maxCalls the most
 // calls that one read has under way.
-const maxQueries, maxCalls = 16, 64
+const maxQueries, maxCalls = 16, 100
 
 // inParallel reads each chunk of inputs in a call of its own.
 func inParallel[In, Out any](inputs []In, chunk int, read func([]In) ([]Out, error)) ([]Out, error) {
@@ -79,7 +79,7 @@ func (db *DB) batch(ctx context.Context, keys []Item) (records []billing.Record,
 }
 
 // Owned implements [store.Reader]. A query has one partition key, so many owners
-// are asked for in PartiQL, which takes fifty.
+// are asked for in PartiQL, ten at a time.
 func (db *DB) Owned(ctx context.Context, all bool, owners ...string) ([]billing.Key, error) {
 	chunk, read := 1, db.queryOwner
 	if len(owners) > maxQueries {

@@ -34,6 +34,9 @@ func encodeRecord(r billing.Record) Item {
 	if r.EventID != "" {
 		item["event_id"] = str(r.EventID)
 	}
+	if r.Quiet {
+		item["quiet"] = yes
+	}
 	if owner := r.Owner(); owner != "" {
 		item["owner"] = str(owner)
 	}
@@ -65,7 +68,7 @@ func decodeRecord(item Item) (billing.Record, error) {
 	}
 	r := billing.NewPatch(key)
 	r.Version, r.EventID = numOf(item["version"]), strOf(item["event_id"])
-	r.WrittenAt = billing.Time(numOf(item["written_at"]))
+	r.WrittenAt, r.Quiet = billing.Time(numOf(item["written_at"])), item["quiet"] != nil
 	added := billing.Facts{}
 	for name, attribute := range item {
 		if slot, isFact := strings.CutPrefix(name, factPrefix); isFact {
@@ -108,11 +111,13 @@ func DecodeChange(before, after Item) (change store.Change, relevant bool, err e
 	case after[accessKey] != nil:
 		was, wasErr := decodeAccess(before)
 		now, err := decodeAccess(after)
+		change, relevant = now.ChangeFrom(was)
 		err = errors.Join(wasErr, err)
-		return store.Change{Access: &now}, err != nil || now.Version > was.Version, err
+		return change, relevant || err != nil, err
 	case after["pk"] == nil:
-		change.Forward = strOf(after["event_id"])
-		return change, len(before) == 0 && after["forward"] != nil, nil
+		entry := store.Entry{ID: strOf(after["event_id"]), Forward: after["forward"] != nil, Idle: after["idle"] != nil}
+		change, relevant = entry.Change()
+		return change, relevant && len(before) == 0, nil
 	}
 	if change.Before, err = decodeRecord(before); err == nil {
 		change.After, err = decodeRecord(after)

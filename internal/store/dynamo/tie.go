@@ -21,7 +21,7 @@ const (
 // tie with. It is not conditional on the version, so the events of a burst do not
 // make each other start again. It returns false if the patch does anything else.
 func (db *DB) addTied(t *target, patch, next billing.Record) (types.TransactWriteItem, bool) {
-	if next.Owner() != t.stored.Owner() || next.BearsOnAccess() != t.stored.BearsOnAccess() {
+	if t.item == nil || next.Owner() != t.stored.Owner() || next.BearsOnAccess() != t.stored.BearsOnAccess() {
 		return types.TransactWriteItem{}, false
 	}
 	e := newExpression()

@@ -14,6 +14,7 @@ import (
 	"slices"
 	"strconv"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"go.etcd.io/bbolt"
@@ -55,6 +56,8 @@ const (
 type DB struct {
 	path string
 	mu   sync.Mutex
+	// erased means that the free pages hold something that was erased.
+	erased atomic.Bool
 }
 
 // Open returns the database in dir, and creates it if there is none.

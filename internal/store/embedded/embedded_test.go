@@ -35,7 +35,7 @@ func TestEventsExpireAndStateDoesNot(t *testing.T) {
 func TestTheFeedResumesAtTheChangeThatFailed(t *testing.T) {
 	db, refusal := testkit.NewEmbedded(t), errors.New("refused")
 	testkit.Ingest(t, db, new(testkit.Clock), body.Membership(1, "active"), body.Membership(2, "active"),
-		body.Membership(0, "active"), body.Membership(3, "active"))
+		body.Membership(3, "active"), body.Membership(4, "active"))
 	var versions []int64
 	handle := func(_ context.Context, changes []store.Change) (int, error) {
 		for i, change := range changes {
@@ -49,7 +49,7 @@ func TestTheFeedResumesAtTheChangeThatFailed(t *testing.T) {
 		t.Fatal(err)
 	}
 	testkit.OK(t, errors.Join(db.Drain(t.Context(), handle), db.Drain(t.Context(), handle)))
-	if !slices.Equal(versions, []int64{1, 2, 2, 3}) {
+	if !slices.Equal(versions, []int64{1, 2, 2, 3, 4}) {
 		t.Errorf("handled versions %v", versions)
 	}
 }
@@ -83,7 +83,7 @@ func TestABatchForwardsEachMatchingEventOnce(t *testing.T) {
 	other, replay := testkit.Write(body.Stripe("coupon.created", 0, body.M{}), rules, new(testkit.Clock)), matching
 	replay.Replace = true
 	testkit.OK(t, db.CommitAll(t.Context(), []store.Write{other, matching, replay}))
-	testkit.Has(t, drain(t, db), []store.Change{{Forward: matching.Event.Key()}})
+	testkit.Has(t, drain(t, db), []store.Change{{Idle: other.Event.Key()}, {Forward: matching.Event.Key()}})
 }
 
 func TestAFileOfALaterFormatIsRefused(t *testing.T) {

@@ -26,6 +26,9 @@ func decodeChange(text []byte) (store.Change, error) {
 	var before, after error
 	change.Before, before = store.Upgrade(change.Before)
 	change.After, after = store.Upgrade(change.After)
+	if change.Access != nil {
+		change.Access = new(store.UpgradeAccess(*change.Access))
+	}
 	return change, errors.Join(err, before, after)
 }
 
@@ -46,6 +49,9 @@ func (db *DB) Drain(ctx context.Context, handle store.ChangeHandler) error {
 			}
 			return nil
 		})
+		if err == nil && len(keys) == 0 && db.erased.Swap(false) {
+			err = db.wipe(context.WithoutCancel(ctx))
+		}
 		if err != nil || len(keys) == 0 {
 			return err
 		}
@@ -57,8 +63,8 @@ func (db *DB) Drain(ctx context.Context, handle store.ChangeHandler) error {
 			}
 			return err
 		}))
-		if slices.ContainsFunc(waiting[:done], isLastNotice) {
-			err = errors.Join(err, db.wipe(context.WithoutCancel(ctx)))
+		if slices.ContainsFunc(waiting[:done], isErasing) {
+			db.erased.Store(true)
 		}
 		if err != nil {
 			return err

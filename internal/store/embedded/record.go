@@ -32,6 +32,9 @@ func (db *DB) Commit(ctx context.Context, w store.Write) (result store.Result, e
 	if errors.Is(err, errDuplicate) {
 		err = nil
 	}
+	if w.Event != nil && w.Event.Erased {
+		db.erased.Store(true)
+	}
 	return result, err
 }
 
@@ -60,25 +63,28 @@ func commit(tx *bbolt.Tx, w store.Write) (result store.Result, err error) {
 	}
 	var first billing.Record
 	for i, patch := range w.Patches {
-		before, changed, err := apply(tx, w.Stamp(patch))
+		before, news, err := apply(tx, w.Stamp(patch))
 		if err != nil {
 			return result, err
 		}
-		if result.Changed = result.Changed || changed; i == 0 {
+		if result.Changed = result.Changed || news; i == 0 {
 			first = before
 		}
+	}
+	if w.Seen != nil && w.Seen.Version != first.Version {
+		return store.Result{}, store.ErrConflict
 	}
 	if w.Event == nil {
 		return result, nil
 	}
 	entry := w.Settle(result.Changed, first)
-	if entry.Forward && previous.ID == "" {
-		err = feed(tx, store.Change{Forward: entry.ID})
+	if change, relevant := entry.Change(); relevant && previous.ID == "" {
+		err = feed(tx, change)
 	}
 	return result, errors.Join(err, events.put(tx, previous, entry))
 }
 
-func apply(tx *bbolt.Tx, patch billing.Record) (before billing.Record, changed bool, err error) {
+func apply(tx *bbolt.Tx, patch billing.Record) (before billing.Record, news bool, err error) {
 	key := patch.Key.String()
 	if before, err = decodeRecord(records.in(tx).Get([]byte(key))); err != nil {
 		return before, false, err
@@ -101,7 +107,7 @@ func apply(tx *bbolt.Tx, patch billing.Record) (before billing.Record, changed b
 		}
 		err = owners.in(tx).Put(under(owner, key), []byte(scope))
 	}
-	return before, true, err
+	return before, after.IsNews(before), err
 }
 
 // decodeRecord returns the zero Record for nil.

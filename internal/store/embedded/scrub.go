@@ -76,5 +76,7 @@ func (db *DB) wipe(ctx context.Context) error {
 	})
 }
 
-// isLastNotice reports whether a change is the last to hold a forgotten user's id.
-func isLastNotice(c store.Change) bool { return c.Access != nil && c.Access.Forgotten }
+// isErasing reports whether a change may be the last to hold what was erased.
+func isErasing(c store.Change) bool {
+	return c.Access != nil && c.Access.Forgotten || c.Erase != "" || c.After.OwnUser().Forgotten
+}

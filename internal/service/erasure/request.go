@@ -1,0 +1,208 @@
+package erasure
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"maps"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/payhook-dev/payhook/internal/billing"
+	"github.com/payhook-dev/payhook/internal/platform/parallel"
+	"github.com/payhook-dev/payhook/internal/store"
+)
+
+// An erasure that the app asks for reads only what is the user's. The request
+// seals their records and leaves a note on their item. The notifier acts on the
+// note at once. The sweep does so again, for what a crash or a lagging index left.
+
+const (
+	// sealedPerWrite leaves room in DynamoDB's 100 actions for each record's ticket.
+	sealedPerWrite = 50
+	// sealing is how long the sweep leaves a request to seal its records, and
+	// settling how long it then leaves the indexes to catch up.
+	sealing, settling = 10 * time.Second, 2 * time.Second
+)
+
+// ticket is the term that a user's sealed records are listed under.
+func ticket(user string) string { return "erasing/" + store.Digest(user) }
+
+// Request has a user erased. When it returns, they read as free.
+func (s Service) Request(ctx context.Context, user string) error {
+	e := s.newPlan(user, store.Access{})
+	held, err := s.Ledger().Holdings(ctx, user, true)
+	if err != nil {
+		return err
+	}
+	for _, r := range held {
+		if whole := s.whole(r); whole.UserID() == user {
+			e.take(whole)
+		}
+	}
+	e.Access = s.Policy.Entitlements(user, held, s.Now()).Access
+	if err := s.planCustomers(ctx, e, slices.Clone(e.Records)); err != nil {
+		return err
+	}
+	records, err := s.current(ctx, e)
+	if err != nil {
+		return err
+	}
+	// The rest is found again from these.
+	records = slices.DeleteFunc(records, func(r billing.Record) bool { return !r.BearsOnAccess() })
+	return s.seal(ctx, e, records...)
+}
+
+// seal takes records from a user, and has the rest of the erasure follow.
+func (s Service) seal(ctx context.Context, e *Plan, records ...billing.Record) error {
+	if err := s.mark(ctx, e, func(a *store.Access) { s.note(a, e.UserID, sealing) }); err != nil {
+		return err
+	}
+	var patches []billing.Record
+	for _, r := range records {
+		patches = append(patches, r.Seal(e.cutoff, ticket(e.UserID)))
+	}
+	batches := slices.Collect(slices.Chunk(patches, sealedPerWrite))
+	if err := parallel.Each(ctx, nil, "", batches, func(batch *[]billing.Record) error {
+		_, err := s.Store.Commit(ctx, store.Write{Patches: *batch, Now: s.Now})
+		return err
+	}); err != nil {
+		return err
+	}
+	return s.queue(ctx, e)
+}
+
+// queue hands an erasure to the notifier.
+func (s Service) queue(ctx context.Context, e *Plan) error {
+	return s.mark(ctx, e, func(a *store.Access) {
+		s.note(a, e.UserID, settling)
+		a.Erasure.Calls++
+	})
+}
+
+func (s Service) note(a *store.Access, user string, wait time.Duration) {
+	a.Erasure.UserID, a.Erasure.Due = user, billing.TimeOf(s.Now().Add(wait))
+	a.Erasure.Since = cmp.Or(a.Erasure.Since, billing.TimeOf(s.Now()))
+}
+
+// mark records on a user's item when they were erased, along with an edit.
+func (s Service) mark(ctx context.Context, e *Plan, edit func(*store.Access)) error {
+	for {
+		told, err := s.Store.Access(ctx, e.UserID)
+		if err != nil {
+			return err
+		}
+		if told.Revision == 0 {
+			if told.Key, told.Current = store.Digest(e.UserID), s.Policy.NoAccess(); e.knownToApp {
+				told.UserID, told.Current = e.UserID, e.Access
+			}
+		}
+		told.ErasedAt, told.Revision = max(told.ErasedAt, e.cutoff), told.Revision+1
+		edit(&told)
+		if err := s.Store.PutAccess(ctx, told); !errors.Is(err, store.ErrConflict) {
+			return err
+		}
+	}
+}
+
+// Resume carries out a user's erasure, if one is under way. Once it is due, and
+// nothing has been added to it meanwhile, that ends it.
+func (s Service) Resume(ctx context.Context, user string) error {
+	told, err := s.Store.Access(ctx, user)
+	if err != nil || told.Erasure.UserID == "" {
+		return err
+	}
+	e := s.newPlan(user, told)
+	e.cutoff, e.judge, s.patience = told.ErasedAt, s.newJudge(billing.Set{}), -1
+	if err := s.planOwn(ctx, e); err != nil {
+		return err
+	}
+	if err := s.carryOut(ctx, e, ""); err != nil || billing.TimeOf(e.began) < told.Erasure.Due {
+		return err
+	}
+	return s.mark(ctx, e, func(a *store.Access) {
+		if a.Erasure == told.Erasure {
+			a.Erasure = store.Erasure{}
+		}
+	})
+}
+
+// planOwn is [Service.Plan] by the indexes alone. It spares what the user has done since.
+func (s Service) planOwn(ctx context.Context, e *Plan) error {
+	held, err := s.Ledger().Holdings(ctx, e.UserID, true)
+	if err != nil {
+		return err
+	}
+	back := false
+	for _, r := range held {
+		v, err := e.judge.record(ctx, r.Record)
+		if err != nil {
+			return err
+		}
+		if v.fate == kept {
+			back = true
+		} else {
+			e.take(s.whole(r))
+		}
+	}
+	e.Announcement = e.Announcement && !back
+	if err := s.planRelated(ctx, e); err != nil {
+		return err
+	}
+	if err := s.planUsersEvents(ctx, e); err != nil {
+		return err
+	}
+
+	var turn sync.Mutex
+	subjects := []string{billing.UserPrefix + e.UserID}
+	for key := range e.own {
+		subjects = append(subjects, key.String())
+	}
+	err = parallel.Each(ctx, nil, "", subjects, func(subject *string) error {
+		under := store.Range{Subject: *subject}
+		events, err := store.Collect(s.Store.Events(ctx, under))
+		deliveries, deliveriesErr := store.Collect(s.Store.Deliveries(ctx, under))
+		turn.Lock()
+		defer turn.Unlock()
+		for _, event := range events {
+			if e.own[event.Record] && (!event.Erased || event.User != "") {
+				e.ownEvents[event.Key()] = true
+			}
+		}
+		for _, d := range deliveries {
+			// A last notice keeps its body until the app has it.
+			if !d.Erase && (e.own[d.Record] || !back) {
+				e.Deliveries = append(e.Deliveries, d.ID)
+			}
+		}
+		return errors.Join(err, deliveriesErr)
+	})
+	e.Events = slices.Sorted(maps.Keys(e.ownEvents))
+	return err
+}
+
+// planUsersEvents finds the events that only the user's id leads to.
+func (s Service) planUsersEvents(ctx context.Context, e *Plan) error {
+	keys, err := s.eventsOf(ctx, billing.UserPrefix+e.UserID)
+	if err != nil {
+		return err
+	}
+	for _, key := range keys {
+		event, err := s.Store.Event(ctx, key)
+		if errors.Is(err, store.ErrNotFound) || event.Erased && event.User == "" {
+			continue
+		}
+		erase := billing.TimeOf(event.ReceivedAt) <= e.cutoff || event.Erased
+		if err == nil && !erase {
+			erase, err = e.judge.event(ctx, event, s.read(event))
+		}
+		if err != nil {
+			return err
+		}
+		if erase {
+			e.ownEvents[key] = false
+		}
+	}
+	return nil
+}
