@@ -17,7 +17,7 @@ type m = map[string]any
 
 var echo = web.Handler(func(_ context.Context, r web.Request) web.Response {
 	return web.JSON(200, m{
-		"id": r.ID, "method": r.Method, "path": r.Path, "query": r.Query,
+		"id": r.ID, "method": r.Method, "path": r.Path, "query": r.Query, "url": r.URL,
 		"signature": r.Header.Values("X-Signature"), "body": r.Body,
 	})
 })
@@ -46,6 +46,10 @@ func TestProxyEventsBecomeRequests(t *testing.T) {
 		},
 		"a stage":             {v2("prod", "/prod/a"), m{"path": "/a"}},
 		"a path like a stage": {v2("pay", "/payments/a"), m{"path": "/payments/a"}},
+		"a domain": {
+			with(v2("", "/prod/a"), m{"requestContext": m{"stage": "prod", "domainName": "example.com", "http": m{"method": "POST"}}}),
+			m{"url": "https://example.com/prod/a"},
+		},
 		"v1": {
 			m{
 				"httpMethod": "GET", "path": "/a%7Cb", "body": nil,

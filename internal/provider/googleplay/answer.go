@@ -32,6 +32,9 @@ type Answer struct {
 	Kind    billing.Kind `json:"kind"`
 	Token   string       `json:"token"`
 
+	// HeardAt is when the latest notification that this answers had arrived.
+	HeardAt time.Time `json:"heard_at,omitzero"`
+
 	Purchase json.RawMessage `json:"purchase,omitempty"`
 	// Orders holds the purchase's latest orders, for their amounts. Incomplete means
 	// that one could not be read for now.
@@ -52,7 +55,11 @@ type Answer struct {
 // is known of the purchase, even if another function's clock ran ahead.
 func (p Purchase) Answer(by Cause, now time.Time) Answer {
 	at := max(billing.TimeOf(now), p.HeardAt, p.ReadAt+1)
-	return Answer{ReadAt: at.Std(), By: by, Package: p.Package, Kind: p.Key.Kind, Token: p.Key.ID}
+	a := Answer{ReadAt: at.Std(), By: by, Package: p.Package, Kind: p.Key.Kind, Token: p.Key.ID}
+	if p.HeardAt != 0 {
+		a.HeardAt = p.HeardAt.Std()
+	}
+	return a
 }
 
 // Lapsed reports whether a refusal means that a stored subscription ended long ago.
@@ -83,7 +90,8 @@ func answer(root payload.Node, decoded *provider.Event) {
 		Event: decoded, root: root, purchase: root.Get("purchase"),
 		key: billing.Key{Kind: billing.Kind(root.Get("kind").Text()), Provider: Name, ID: requiredToken(root.Get("token"))},
 		reading: reading{
-			Package: root.Get("package").Text(), Incomplete: root.Get("incomplete").True(), By: Cause(root.Get("by").Text()),
+			Package: root.Get("package").Text(), HeardAt: root.Get("heard_at").Time(),
+			Incomplete: root.Get("incomplete").True(), By: Cause(root.Get("by").Text()),
 		},
 	}
 	e.ID, e.Type, e.At = root.Get("id").ID(), "PURCHASE_READ", root.Get("read_at").Required().Time()

@@ -28,6 +28,8 @@ type heard struct {
 // reading is the latest answer.
 type reading struct {
 	Package string `json:"package,omitempty"`
+	// HeardAt is the latest notification that was stored before the read began.
+	HeardAt billing.Time `json:"heard_at,omitempty"`
 	// Order is the payment that a one-time product is kept under.
 	Order string `json:"order,omitempty"`
 	// Unacknowledged is the product of a paid purchase that nobody has acknowledged.
@@ -65,7 +67,7 @@ func PurchaseOf(r billing.Record) (Purchase, bool) {
 	p := Purchase{
 		Package: cmp.Or(read.Value.Package, notice.Value.Package), Key: r.Key,
 		HeardAt: notice.At, ReadAt: read.At, By: read.Value.By,
-		Unread: notice.Held && !read.Held || notice.At > read.At || read.Value.Incomplete,
+		Unread: notice.Held && !read.Held || notice.At > read.Value.HeardAt || read.Value.Incomplete,
 	}
 	if slotAcknowledged.In(r).At < read.At {
 		p.Unacknowledged = read.Value.Unacknowledged
@@ -87,7 +89,7 @@ func (p Purchase) Settled() bool { return !p.Unread && p.Unacknowledged == "" }
 // GiveUp returns the patch that settles a purchase whose read at a time was of no
 // use. The answer still outranks it, should a later release be able to decode that.
 func (p Purchase) GiveUp(at billing.Time) billing.Record {
-	last := reading{Package: p.Package}
+	last := reading{Package: p.Package, HeardAt: p.HeardAt}
 	if p.Sale.Kind == billing.KindPayment {
 		last.Order = p.Sale.ID
 	}

@@ -59,7 +59,7 @@ func readData(root payload.Node, decode func(data payload.Node)) {
 func packageOf(data payload.Node) string { return data.Get("packageName").Text() }
 
 func notification(data payload.Node, e *provider.Event) {
-	// Google dates no answer, so payhook's clock says which reads came after a notification.
+	// Ranked by arrival, so that even a late notification leads to a read. No view shows it.
 	arrived := e.At
 	hear := func(about payload.Node, kind billing.Kind) billing.Record {
 		if packageOf(data) == "" {

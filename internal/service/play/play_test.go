@@ -159,6 +159,17 @@ func TestAPurchaseIsReadStoredAndThenAcknowledgedOnce(t *testing.T) {
 	})
 }
 
+func TestAReaderWhoseClockIsAheadMissesNoNotification(t *testing.T) {
+	r := embeddedRig(t)
+	r.reader.Now = func() time.Time { return r.clock.Now().Add(time.Hour) }
+	r.sell("t1", body.PlaySubscription("ACTIVE"))
+	r.work(0, 1)
+	r.reader.Now = r.clock.Now // and another instance's is not
+	r.sell("t1", body.PlaySubscription("EXPIRED"))
+	r.work(0, 1)
+	r.has()
+}
+
 func TestAnOutageOnlyDelays(t *testing.T) {
 	for _, c := range []struct {
 		path   string
