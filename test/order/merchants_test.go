@@ -3,6 +3,8 @@ package order
 import (
 	"testing"
 
+	"github.com/payhook-dev/payhook/internal/billing"
+	"github.com/payhook-dev/payhook/internal/testkit"
 	"github.com/payhook-dev/payhook/internal/testkit/body"
 )
 
@@ -493,4 +495,33 @@ func TestPolarStories(t *testing.T) {
 		events: events{polarUpdate(0, "active"), body.PolarOrder("paid", 0, "paid", 0, polarRenewal, m{"total_amount": -300})},
 		want:   want{me: m{"first_paid_subscription_at": nil}, polarOrder: m{"status": "succeeded", "amount": 0}},
 	}})
+}
+
+// The facts are those that revision 2 of the decoders stored from the same events.
+func TestAReplayEndsThePurchasesThatWereTakenBack(t *testing.T) {
+	at := billing.Time(body.Start+8) * 1e6
+	warning := chargeback(8, "adj_1", "chargeback_warning", "approved")
+	open := billing.Fact{Rank: billing.Rank{At: at}, Values: []string{`{"status":"open"}`}}
+	sale := body.PaddleTransaction("completed", 0, "completed")
+	for _, row := range []struct {
+		key, slot string
+		stored    billing.Fact
+		story
+	}{
+		{paddleTxn, "dispute:txn_1", open, story{events: events{sale, warning}, want: want{me: free}}},
+		{paddleTxn, "dispute:txn_1", open, story{
+			events: events{sale, warning, chargeback(9, "adj_2", "chargeback_warning_reverse", "approved")},
+			want:   want{me: team, paddleTxn: m{"dispute": "won"}},
+		}},
+		{polarOrder, "refund:r-1", billing.Fact{
+			Rank: billing.Rank{Tier: 1, At: at}, Values: []string{`{"status":"succeeded","refunded":110}`},
+		}, story{
+			events: events{body.PolarOrder("paid", 0, "paid", 0), body.PolarRefund(8, "r-1", "succeeded", 100, revoking)},
+			want:   want{me: free},
+		}},
+	} {
+		key := testkit.Must(billing.ParseKey(row.key))
+		world := testkit.World{key: {Key: key, Facts: billing.Facts{row.slot: row.stored}, Version: 1}}
+		row.tell(t, world, []int{0, 1, 2}[:len(row.events)])
+	}
 }

@@ -68,6 +68,10 @@ func TestOrders(t *testing.T) {
 			"invoice/o-1 state":        m{"status": "void", "amount_paid": 0},
 			"invoice/o-1 session_user": u1,
 		}},
+		{
+			Name: "a downgrade, whose total is below zero", File: file, Edits: []string{"1190", "-1190"},
+			Facts: m{"payment/o-1 state": m{"amount": 0, "paid_at": january}, "payment/o-1 session_user": u1},
+		},
 		{Name: "a draft", File: file, Edits: []string{status, "draft"}, Ignored: "draft"},
 		{Name: "an unknown status", File: file, Edits: []string{status, "novel"}, Failed: "unknown status"},
 	})

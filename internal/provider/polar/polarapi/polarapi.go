@@ -134,7 +134,7 @@ func (a account) findBenefit(ctx context.Context, c *remote.Candidate) error {
 		return nil
 	}
 	grants, err := a.list("benefit-grants", "benefits:read", url.Values{
-		"customer_id": {c.Field("customer_id")}, "is_granted": {"true"},
+		"customer_id": {c.Field("customer_id")}, "is_granted": {"true"}, "sorting": {"created_at"},
 	}).All(ctx)
 	if remote.Refused(err, http.StatusForbidden, http.StatusNotFound) {
 		a.Warn(fmt.Sprintf("order %s stays revoked, as its benefits cannot be checked (%v)", c.ID, err))

@@ -114,9 +114,10 @@ func admitMembership(_ context.Context, c *remote.Candidate) (bool, error) {
 	}
 	c.Needed = c.Ahead() > 0
 	// Only an event's type tells that a membership was deactivated. It stays so until it
-	// changes, and while it stays past due.
+	// changes, and while the same period stays unpaid.
 	deactivated := was.Status == billing.Expired && was.ProviderStatus == now.ProviderStatus && now.Status.Live()
-	return !deactivated || c.Needed && now.Status != billing.PastDue, nil
+	stillUnpaid := now.Status == billing.PastDue && now.PeriodEnd == was.PeriodEnd
+	return !deactivated || c.Needed && !stillUnpaid, nil
 }
 
 func (a account) admitPayment(_ context.Context, c *remote.Candidate) (bool, error) {
