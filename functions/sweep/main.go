@@ -1,6 +1,6 @@
 // Command sweep is the Lambda function that runs every minute, and announces the
-// changes of access that the clock alone has made. It also tells the commands which
-// catalogue is in force.
+// changes of access that the clock alone has made. It also finishes erasures, and
+// tells the commands which catalogue is in force.
 package main
 
 import (
@@ -17,9 +17,10 @@ import (
 )
 
 func main() {
-	env := awsconn.Start(nil, "PAYHOOK_STATE_TABLE", "PAYHOOK_ACCESS_TABLE", "PAYHOOK_LOOKUP_TABLE").WithCatalog()
+	env := awsconn.Start(nil, "PAYHOOK_STATE_TABLE", "PAYHOOK_ACCESS_TABLE", "PAYHOOK_LOOKUP_TABLE",
+		"PAYHOOK_EVENTS_TABLE", "PAYHOOK_DELIVERIES_TABLE").WithCatalog()
 	// It needs no publishers: the access table's stream carries what it writes to the notify function.
-	n := &notify.Notifier{Store: store.Store{Backend: env.DB}, Policy: env.Settings.Policy, Log: env.Log, Now: time.Now}
+	n := notify.New(store.Store{Backend: env.DB}, env.Settings, env.Log, time.Now)
 	lambda.Start(func(ctx context.Context) error {
 		reported := catalog.Report(ctx, env.DB, env.Settings.Policy.Plans.Catalog(), time.Now())
 		return errors.Join(reported, n.ScheduledSweep(ctx))

@@ -61,16 +61,6 @@ type held struct {
 // NoAccess returns the answer for a user who holds nothing.
 func (p Policy) NoAccess() Access { return p.sum(nil) }
 
-// Union is [Policy.Access] for grants that have a plan alone.
-//
-// Deprecated: use [Policy.Access] or [Policy.NoAccess].
-func (p Policy) Union(grants []Grant) Access {
-	for i, g := range grants {
-		grants[i].Holds, grants[i].Status = []Holding{{Name: g.Plan, Quantity: 1}}, Active
-	}
-	return p.Access(grants, time.Time{})
-}
-
 // Access returns what a user's grants give together, once [Policy.Line] has placed them.
 func (p Policy) Access(grants []Grant, now time.Time) Access {
 	var all []held

@@ -3,12 +3,8 @@ package api
 
 import (
 	"context"
-	"crypto/sha256"
-	"crypto/subtle"
-	"errors"
 	"log/slog"
 	"net/http"
-	"strings"
 	"unicode/utf8"
 
 	"github.com/payhook-dev/payhook/internal/billing"
@@ -49,7 +45,7 @@ func (a *API) serve(ctx context.Context, r web.Request) (route string, response 
 	if r.Method != http.MethodGet {
 		return t.route, web.Only(http.MethodGet), nil
 	}
-	if allowed, err := a.authorized(ctx, r.Header); !allowed {
+	if allowed, err := secret.Bearer(ctx, a.Secrets, secret.APIToken, r.Header.Get("Authorization")); !allowed {
 		const advice = "send the API token as Authorization: Bearer TOKEN"
 		response = web.Error(http.StatusUnauthorized, "unauthorized", advice)
 		response.Header["WWW-Authenticate"] = "Bearer"
@@ -88,24 +84,3 @@ func (a *API) record(ctx context.Context, key billing.Key) (response web.Respons
 
 // storable is false for an id that no record can have, and a store may refuse.
 func storable(id string, limit int) bool { return len(id) <= limit && utf8.ValidString(id) }
-
-func (a *API) authorized(ctx context.Context, header http.Header) (bool, error) {
-	scheme, token, _ := strings.Cut(header.Get("Authorization"), " ")
-	if token = strings.TrimSpace(token); !strings.EqualFold(scheme, "Bearer") || token == "" {
-		return false, nil
-	}
-	// Digests have one length, so the comparison does not tell the token's.
-	given := sha256.Sum256([]byte(token))
-	allowed, err := secret.Match(ctx, a.Secrets, secret.APIToken, func(members []string) bool {
-		matches := 0
-		for _, member := range members {
-			want := sha256.Sum256([]byte(member))
-			matches += subtle.ConstantTimeCompare(given[:], want[:])
-		}
-		return matches > 0
-	})
-	if errors.Is(err, secret.ErrUnset) {
-		return false, nil
-	}
-	return allowed, err
-}
