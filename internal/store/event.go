@@ -58,7 +58,7 @@ type Event struct {
 }
 
 // Hush has the app hear nothing of a write but a change in access.
-func (w *Write) Hush() { w.Event.Quiet, w.Event.Forward = true, false }
+func (w *Write) Hush() { w.Quiet, w.Event.Quiet, w.Event.Forward = true, true, false }
 
 // Key returns "provider/id".
 func (e Event) Key() string { return e.Provider + "/" + e.ID }

@@ -82,3 +82,29 @@ func TestASyncNamesWhatIsWrongWithItsKey(t *testing.T) {
 		}
 	}
 }
+
+func TestQuietSendsOnlyChangesOfAccess(t *testing.T) {
+	onBothStores(t, func(t *testing.T, r *rig) {
+		_, sync := r.stripeAccount(body.Customer(0, "u1"), body.Subscription("updated", 0, "active", body.NoUser),
+			body.Invoice("paid", 1, "paid"))
+		r.pipe(fakestripe.Key, "secret", "set", "stripe-api")
+		r.run(sync("--quiet")...)
+		r.run("import", "--quiet", r.file(body.Purchase("completed", 0, m{"client_reference_id": "u2"}).Bytes()))
+		r.run("replay", "--all")
+		says(t, r.fails("replay", "--all", "--quiet"), "--quiet is for files alone")
+
+		// These come after the quiet changes of their records, which have then been handled.
+		r.deliver(body.Subscription("deleted", 9, "canceled", body.NoUser), body.Charge("refunded", 9, 1900))
+		var sent string
+		testkit.Eventually(t, "the notifications", func() bool {
+			sent = r.run("deliveries", "list")
+			return strings.Contains(sent, "subscription.ended") && strings.Contains(sent, "payment.refunded") &&
+				strings.Contains(sent, "entitlements.changed")
+		})
+		for _, receipt := range []string{"subscription.started", "payment.succeeded", "invoice.paid"} {
+			if strings.Contains(sent, receipt) {
+				t.Errorf("the app got %s:\n%s", receipt, sent)
+			}
+		}
+	})
+}

@@ -1,45 +1,13 @@
 package sync_test
 
 import (
-	"context"
-	"encoding/json"
-	"io"
 	"slices"
-	"strings"
 	"testing"
+	"time"
 
-	"github.com/payhook-dev/payhook/internal/platform/telemetry"
-	"github.com/payhook-dev/payhook/internal/service/notify"
-	"github.com/payhook-dev/payhook/internal/store/embedded"
 	"github.com/payhook-dev/payhook/internal/testkit"
 	"github.com/payhook-dev/payhook/internal/testkit/body"
 )
-
-func lastLine(log string) []byte {
-	log = strings.TrimSpace(log)
-	return []byte(log[strings.LastIndex(log, "\n")+1:])
-}
-
-// heard runs the notifier, and returns the types that it sent about records, each with its status.
-func (r *rig) heard() []string {
-	heard := []string{}
-	n := &notify.Notifier{
-		Store: r.Store, Policy: r.Settings.Policy, Now: r.clock.Now, Workers: 1,
-		Log: telemetry.New(io.Discard, "", r.clock.Now),
-		Publishers: []notify.Publisher{func(_ context.Context, sent []notify.Notification) error {
-			for _, n := range sent {
-				var content struct{ Data struct{ Status string } }
-				testkit.OK(r.T, json.Unmarshal(n.Body, &content))
-				if n.Type != notify.EntitlementsChanged {
-					heard = append(heard, string(n.Type)+" "+content.Data.Status)
-				}
-			}
-			return nil
-		}},
-	}
-	testkit.OK(r.T, r.Store.Backend.(*embedded.DB).Drain(r.Context(), n.HandleAll))
-	return heard
-}
 
 func TestARefundedPurchaseIsNeverShownAsAnythingElse(t *testing.T) {
 	for name, refunds := range map[string]events{
@@ -56,4 +24,39 @@ func TestARefundedPurchaseIsNeverShownAsAnythingElse(t *testing.T) {
 				[]string{"payment.succeeded refunded", "payment.refunded refunded", "payment.updated refunded"})
 		})
 	}
+}
+
+func TestAQuietSyncDrawsNoReceiptsThenOrLater(t *testing.T) {
+	r := newRig(t)
+	r.receive(sub(0, "active", body.NoUser, m{"id": "sub_2"}))
+	r.heard()
+	r.holds(body.Customer(0, "u1"), sub(0, "active"), paidInvoice("in_1", 0, 1900), body.Purchase("completed", 0))
+	r.Quiet = true
+	r.sync()
+	testkit.Has(t, r.heard(), []string{})
+	testkit.Has(t, testkit.Must(r.Store.Access(t.Context(), "u1")).Version > 0, true)
+
+	// A renewal that the sync had no use for is refunded, and the schedule comes upon another.
+	r.Quiet = false
+	r.holds(paidInvoice("in_2", 9, 1900),
+		body.Charge("refunded", 9, 1900, m{"id": "ch_2", "payment_intent": "pi_2", "invoice": "in_2"}))
+	r.sync()
+	r.lists(paidInvoice("in_3", 99, 1900), paidInvoice("in_4", epoch+60, 1900))
+	r.clock.Advance(time.Hour)
+	r.recovers(m{"added": 2})
+	testkit.Has(t, r.heard(), []string{"invoice.paid paid"})
+
+	r.receive(sub(epoch+99, "past_due"), body.Charge("refunded", epoch+99, 500))
+	testkit.Has(t, r.heard(), []string{"subscription.updated past_due", "payment.refunded partially_refunded"})
+}
+
+func TestAFirstWalkAnnouncesOnlyWhatIsNews(t *testing.T) {
+	r := newRig(t)
+	r.withoutFeeds(0)
+	r.receive(sub(0, "active"))
+	r.heard()
+	r.holds(sub(0, "canceled"), sub(0, "active", m{"id": "sub_old"}),
+		sub(0, "trialing", m{"id": "sub_new", "created": body.Start + epoch - 60}))
+	r.recovers(m{"added": 2, "repaired": 1})
+	testkit.Has(t, r.heard(), []string{"subscription.started trialing", "subscription.ended canceled"})
 }

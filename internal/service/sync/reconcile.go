@@ -6,6 +6,7 @@ import (
 	"context"
 	"crypto/sha256"
 	"fmt"
+	"maps"
 	"slices"
 	"strings"
 
@@ -30,9 +31,6 @@ func (r *run) reconcile(ctx context.Context, l remote.List, objects []remote.Obj
 	}
 	changes, err := r.compare(ctx, l, objects, tally)
 	if err == nil {
-		changes, err = r.withoutForgotten(ctx, changes, tally)
-	}
-	if err == nil {
 		err = r.commit(ctx, changes)
 	}
 	for i := 0; i < len(changes) && err == nil; i++ {
@@ -56,10 +54,6 @@ func (r *run) compare(ctx context.Context, l remote.List, objects []remote.Objec
 		return nil, err
 	}
 	for _, c := range candidates {
-		if c.isForgotten() {
-			t.Forgotten++
-			continue
-		}
 		switch admit, err := r.admit(ctx, l, c); {
 		case err != nil:
 			return nil, err
@@ -73,6 +67,8 @@ func (r *run) compare(ctx context.Context, l remote.List, objects []remote.Objec
 					c.Stored[patch.Key], _ = c.Stored[patch.Key].Apply(patch)
 				}
 				changes = append(changes, c)
+			} else if c.erased(c.Record()) {
+				t.Forgotten++
 			}
 		}
 	}
@@ -113,7 +109,7 @@ func (r *run) prepare(l remote.List, o remote.Object) *candidate {
 	return c
 }
 
-// readRecords gives the candidates the records that they touch, and their customers.
+// readRecords gives the candidates the records that they touch, and those records' parents.
 func (r *run) readRecords(ctx context.Context, candidates []*candidate) error {
 	stored := billing.Set{}
 	var keys []billing.Key
@@ -126,8 +122,14 @@ func (r *run) readRecords(ctx context.Context, candidates []*candidate) error {
 			}
 		}
 	}
-	return r.ledger.Read(ctx, stored, keys...)
+	if err := r.ledger.Read(ctx, stored, keys...); err != nil {
+		return err
+	}
+	return r.ledger.ReadParents(ctx, stored, slices.Collect(maps.Values(stored))...)
 }
+
+// erased reports whether a stored record's user was erased.
+func (c *candidate) erased(r billing.Record) bool { return c.Stored.Resolve(r).User().Forgotten }
 
 // differences says how the object would change what its records show.
 func (c *candidate) differences(l remote.List) Finding {
@@ -149,9 +151,15 @@ func (c *candidate) differences(l remote.List) Finding {
 			f.Verdict = Added
 			return f
 		}
-		if after, changed := before.Apply(patch); changed {
-			changes = append(changes, differences(before, after, ignored, l.Contacts)...)
+		after, changed := before.Apply(patch)
+		if !changed {
+			continue
 		}
+		if c.erased(before) { // the notifier would take these out again
+			before, _ = before.Apply(before.Anonymous())
+			after, _ = after.Apply(after.Anonymous())
+		}
+		changes = append(changes, differences(before, after, ignored, l.Contacts)...)
 	}
 	if len(changes) > 0 {
 		f.Verdict, f.Detail = Repaired, strings.Join(slices.Compact(changes), "; ")
@@ -163,7 +171,8 @@ func (c *candidate) differences(l remote.List) Finding {
 // matters only once it has a user, or an address where contacts are kept.
 func isNew(stored, patch billing.Record, contacts bool) bool {
 	if patch.Key.Kind == billing.KindCustomer {
-		return stored.OwnUser().ID == "" && patch.OwnUser().ID != "" || contacts && stored.Version == 0
+		user := stored.OwnUser()
+		return user.ID == "" && !user.Forgotten && patch.OwnUser().ID != "" || contacts && stored.Version == 0
 	}
 	return !stored.Described() && patch.Described()
 }

@@ -118,15 +118,10 @@ func (r *run) takeIn(ctx context.Context, feed remote.List, events []remote.Obje
 		*c = nil
 		return err
 	})
-	missing = slices.DeleteFunc(missing, func(c *candidate) bool { return c == nil })
-	if err = cmp.Or(err, r.readRecords(ctx, missing)); err != nil {
+	if err != nil {
 		return err
 	}
-	for _, c := range missing {
-		if len(c.Patches) > 0 && c.isForgotten() {
-			tally.Forgotten++
-			continue
-		}
+	for _, c := range slices.DeleteFunc(missing, func(c *candidate) bool { return c == nil }) {
 		var result store.Result
 		r.hushEvent(c)
 		if c.Fault == "" {

@@ -7,7 +7,6 @@ import (
 	"testing"
 	"time"
 
-	"github.com/payhook-dev/payhook/internal/billing"
 	"github.com/payhook-dev/payhook/internal/store"
 	"github.com/payhook-dev/payhook/internal/testkit"
 	"github.com/payhook-dev/payhook/internal/testkit/body"
@@ -70,9 +69,11 @@ func TestItKeepsItsPlaceInABacklog(t *testing.T) {
 func TestItDoesNotBringBackAForgottenUser(t *testing.T) {
 	r := newRig(t)
 	r.receive(sub(0, "active"))
-	r.edit("sub_1", billing.Record.Erasure)
-	r.lists(sub(1, "active"))
-	r.recovers(m{"added": 0, "forgotten": 1})
+	r.forget("u1")
+	r.lists(sub(1, "active"), sub(1, "active", m{"id": "sub_2"}))
+	r.recovers(m{"added": 2})
+	r.heard()
+	r.shows("u1", m{"active": false})
 }
 
 func TestAPlaceBelongsToItsKey(t *testing.T) {

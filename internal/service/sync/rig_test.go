@@ -1,17 +1,26 @@
 package sync_test
 
 import (
+	"context"
+	"encoding/json"
 	"fmt"
+	"io"
 	"strings"
 	"testing"
 	"time"
 
 	"github.com/payhook-dev/payhook/internal/billing"
+	"github.com/payhook-dev/payhook/internal/platform/telemetry"
 	"github.com/payhook-dev/payhook/internal/provider/remote"
 	"github.com/payhook-dev/payhook/internal/provider/stripe/stripeapi"
+	"github.com/payhook-dev/payhook/internal/service/action"
+	"github.com/payhook-dev/payhook/internal/service/directory"
+	"github.com/payhook-dev/payhook/internal/service/erasure"
 	"github.com/payhook-dev/payhook/internal/service/ledger"
+	"github.com/payhook-dev/payhook/internal/service/notify"
 	"github.com/payhook-dev/payhook/internal/service/sync"
 	"github.com/payhook-dev/payhook/internal/store"
+	"github.com/payhook-dev/payhook/internal/store/embedded"
 	"github.com/payhook-dev/payhook/internal/testkit"
 	"github.com/payhook-dev/payhook/internal/testkit/body"
 	"github.com/payhook-dev/payhook/internal/testkit/fakestripe"
@@ -121,6 +130,36 @@ func (r *rig) edit(id string, patch func(billing.Record, billing.Time) billing.R
 	record := testkit.Must(r.ledger().Record(r.Context(), key(id)))
 	write := store.Write{Patches: []billing.Record{patch(record, billing.TimeOf(r.clock.Now()))}, Now: r.clock.Now}
 	testkit.Must(r.Store.Commit(r.Context(), write))
+}
+
+func (r *rig) forget(user string) {
+	erasures := erasure.Service{
+		Directory: directory.Directory{Store: r.Store, Policy: r.Settings.Policy, Now: r.clock.Now},
+		Log:       action.Log{Store: r.Store, Retention: r.Settings.Retention, Now: r.clock.Now},
+		UserKeys:  r.Settings.Rules.UserKeys,
+	}
+	testkit.OK(r.T, erasures.Forget(r.Context(), testkit.Must(erasures.Plan(r.Context(), user)), ""))
+	r.heard()
+}
+
+// heard runs the notifier, and returns the types that it sent about records, each with its status.
+func (r *rig) heard() []string {
+	heard := []string{}
+	n := notify.New(r.Store, r.Settings, telemetry.New(io.Discard, "", r.clock.Now), r.clock.Now)
+	n.Workers, n.Publishers = 1, []notify.Publisher{func(_ context.Context, sent []notify.Notification) error {
+		for _, n := range sent {
+			var content struct{ Data struct{ Status string } }
+			if err := json.Unmarshal(n.Body, &content); err != nil {
+				return err
+			}
+			if n.Type != notify.EntitlementsChanged {
+				heard = append(heard, string(n.Type)+" "+content.Data.Status)
+			}
+		}
+		return nil
+	}}
+	testkit.OK(r.T, r.Store.Backend.(*embedded.DB).Drain(r.Context(), n.HandleAll))
+	return heard
 }
 
 func (r *rig) failsWith(err error, phrases ...string) {

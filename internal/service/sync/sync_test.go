@@ -314,27 +314,29 @@ func TestAForgottenUserStaysForgotten(t *testing.T) {
 	r := newRig(t)
 	known := events{body.Customer(0, "u1", m{"email": "u1@example.com"}), sub(0, "active")}
 	r.receive(known...)
-	r.edit("cus_1", billing.Record.Erasure)
-	r.edit("sub_1", billing.Record.Erasure)
+	r.forget("u1")
 	r.holds(known...)
-	r.holds(session("cs_1", 0, "u1"), paidInvoice("in_1", 0, 1900), sub(0, "active", m{"id": "sub_2"}))
 	before := r.versions()
-	testkit.Has(t, r.sync(), m{"forgotten": 5, "no_user": 0})
+	testkit.Has(t, r.sync(), m{"forgotten": 2, "added": 0, "repaired": 0})
 	testkit.Has(t, r.versions(), before)
 
-	r.holds(sub(0, "active", m{"id": "sub_3", "created": body.Start + epoch + 1, "metadata": m{"user_id": "back"}}))
+	// What payhook never had is stored, and then erased for good.
+	r.holds(sub(0, "canceled"), session("cs_1", 0, "u1", m{"customer_email": "u1@example.com"}),
+		paidInvoice("in_1", 0, 1900), sub(0, "active", m{"id": "sub_2"}), body.Purchase("completed", 0),
+		body.Charge("refunded", 0, 500, m{"receipt_email": "u1@example.com"}))
 	r.sync()
-	r.shows("back", m{"active": true})
-}
+	r.heard()
+	before = r.versions()
+	testkit.Has(t, r.sync(), m{"added": 0, "repaired": 0, "no_user": 0})
+	testkit.Has(t, r.versions(), before)
+	r.shows("u1", m{"active": false})
+	r.shows("sub_1", m{"status": "canceled", "user_id": nil})
+	r.shows("pi_1", m{"user_id": nil, "customer_email": nil})
 
-func TestObjectsThatPayhookNeverHadDoNotBringBackAForgottenUser(t *testing.T) {
-	r := newRig(t)
-	erased := store.Access{Key: store.Digest("u1"), Forgotten: true, ChangedAt: testkit.Epoch, Revision: 1}
-	testkit.OK(t, r.Store.PutAccess(t.Context(), erased))
-	r.holds(body.Customer(0, "u1"), sub(0, "active"), body.Purchase("completed", 0))
-	r.holds(sub(0, "active", m{"id": "sub_2", "created": body.Start + epoch + 1}))
-	testkit.Has(t, r.sync(), m{"forgotten": 3, "added": 1})
-	r.shows("u1", m{"subscriptions": []m{{"id": "sub_2"}}, "purchases": []m{}})
+	r.holds(sub(0, "active", m{"id": "sub_3", "created": body.Start + epoch + 1}))
+	r.sync()
+	r.heard()
+	r.shows("u1", m{"subscriptions": []m{{"id": "sub_3"}}})
 }
 
 func TestWhatItFinds(t *testing.T) {

@@ -3,6 +3,7 @@ package sync_test
 import (
 	"fmt"
 	"net/http"
+	"strings"
 	"testing"
 	"time"
 
@@ -66,6 +67,7 @@ func TestAScheduleRestsLongerAfterALongerWalk(t *testing.T) {
 	}{{0, 60}, {58 * time.Second, 0}, {2 * time.Second, 60}} {
 		r.clock.Advance(step.after)
 		log := testkit.Must(r.schedule(t.Context(), keyVault{"stripe-api": fakestripe.Key}, r.API))
-		testkit.Has(t, lastLine(log), m{"checked": step.checked, "finished": true})
+		lastLine := log[strings.LastIndex(log, "\n{")+1:]
+		testkit.Has(t, []byte(lastLine), m{"checked": step.checked, "finished": true})
 	}
 }
