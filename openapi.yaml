@@ -430,7 +430,7 @@ components:
       description: The user reads as free at once, and is erased within a minute.
       content:
         application/json:
-          schema: {$ref: "#/components/schemas/Erasure"}
+          schema: {$ref: "#/components/schemas/Entitlements"}
     BadRequest:
       description: A field is missing, wrong or unknown. The message names it.
       content:
@@ -452,7 +452,7 @@ components:
         application/json:
           schema: {$ref: "#/components/schemas/Error"}
     TooLarge:
-      description: The body is too large.
+      description: The body is over 64 KiB.
       content:
         application/json:
           schema: {$ref: "#/components/schemas/Error"}
@@ -755,7 +755,10 @@ components:
         plan:
           type: string
           description: A plan, or any other entry of the catalogue.
-        until: {type: string, format: date-time}
+        until:
+          type: string
+          format: date-time
+          description: When it ends. It must be in the future.
         note:
           type: string
           description: Shows in the user's history.
@@ -770,6 +773,10 @@ components:
         id:
           type: string
           description: A session, subscription, payment or Google purchase token.
+        kind:
+          type: string
+          enum: [subscription, payment]
+          description: Needed only where a provider has given both the same `id`.
         transaction:
           type: string
           description: The App Store's signed transaction.

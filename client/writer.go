@@ -2,6 +2,7 @@ package client
 
 import (
 	"context"
+	"errors"
 	"net/http"
 	"time"
 )
@@ -45,10 +46,17 @@ func (w *Writer) Grant(ctx context.Context, userID string, g Grant) (*Entitlemen
 	return w.change(ctx, http.MethodPost, "/grants", userID, values)
 }
 
-// Revoke ends a user's grants of a plan, or all of their grants if plan is
-// empty. It never ends what was paid for.
+// Revoke ends a user's grant of a plan. It never ends what was paid for.
 func (w *Writer) Revoke(ctx context.Context, userID, plan string) (*Entitlements, error) {
+	if plan == "" {
+		return nil, errors.New("payhook: the plan is empty: to end every grant, use RevokeAll")
+	}
 	return w.change(ctx, http.MethodDelete, "/grants", userID, map[string]any{"plan": plan})
+}
+
+// RevokeAll ends all of a user's grants.
+func (w *Writer) RevokeAll(ctx context.Context, userID string) (*Entitlements, error) {
+	return w.change(ctx, http.MethodDelete, "/grants", userID, nil)
 }
 
 // Claim names a purchase, by its ID or its Transaction.
@@ -56,6 +64,8 @@ type Claim struct {
 	Provider string
 	// ID is a session, subscription, payment or Google purchase token.
 	ID string
+	// Kind is "subscription" or "payment". It is needed only where both have the ID.
+	Kind string
 	// Transaction is the App Store's signed transaction.
 	Transaction string
 	// Transfer takes the purchase even if it is another user's.
@@ -66,8 +76,9 @@ type Claim struct {
 // The [Error] has status 404 if the purchase is not known yet, and 409 if it is
 // another user's.
 func (w *Writer) Claim(ctx context.Context, userID string, c Claim) (*Entitlements, error) {
-	return w.change(ctx, http.MethodPost, "/claims", userID,
-		map[string]any{"provider": c.Provider, "id": c.ID, "transaction": c.Transaction, "transfer": c.Transfer})
+	return w.change(ctx, http.MethodPost, "/claims", userID, map[string]any{
+		"provider": c.Provider, "id": c.ID, "kind": c.Kind, "transaction": c.Transaction, "transfer": c.Transfer,
+	})
 }
 
 // Erase makes a user read as free at once, and has them erased within a minute.

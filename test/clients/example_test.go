@@ -45,6 +45,10 @@ func testExample(t *testing.T, command []string) {
 	started := s.await("entitlements.changed", m{"user_id": awkward, "plan": "pro"})
 	expect("GET", "/plan", http.StatusOK, "pro")
 
+	s.run(nil, "send", "stripe", "subscription-updated", "--user", user)
+	s.await("entitlements.changed", m{"user_id": awkward, "plans": []string{"team"}})
+	expect("GET", "/reports", http.StatusOK, "Your reports")
+
 	s.run(nil, "send", "stripe", "subscription-deleted", "--user", user)
 	s.await("entitlements.changed", m{"user_id": awkward, "active": false})
 	expect("GET", "/reports", http.StatusPaymentRequired, "need the pro plan")

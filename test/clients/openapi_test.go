@@ -64,10 +64,17 @@ func (s *spec) at(keys ...string) m {
 	return node
 }
 
+// jsonSchema leads from a response or a request body to its schema.
+const jsonSchema = "/content/application~1json/schema"
+
+func (s *spec) violation(place string, value any) error {
+	return testkit.Must(s.compiler.Compile("urn:openapi" + place)).Validate(value)
+}
+
 // validate checks a value against the schema at a place such as #/components/schemas/Error.
 func (s *spec) validate(t *testing.T, place string, value any) {
 	t.Helper()
-	if err := testkit.Must(s.compiler.Compile("urn:openapi" + place)).Validate(value); err != nil {
+	if err := s.violation(place, value); err != nil {
 		t.Errorf("%v\nin %v", err, value)
 	}
 	s.noteFilled(value)
@@ -92,7 +99,7 @@ func (s *spec) noteFilled(value any) {
 // validateBody checks a body against a reference to a response or a request body.
 func (s *spec) validateBody(t *testing.T, reference m, body []byte) {
 	t.Helper()
-	s.validate(t, reference["$ref"].(string)+"/content/application~1json/schema", testkit.Generic(body))
+	s.validate(t, reference["$ref"].(string)+jsonSchema, testkit.Generic(body))
 }
 
 // parameters returns an operation's parameters, by their places in the document.
@@ -122,7 +129,11 @@ func testOpenAPI(t *testing.T, tr traffic) {
 	s := loadSpec(t)
 	checkAnswers(t, s, tr)
 	checkNotifications(t, s, tr)
+	checkWrites(t, s, tr)
 	for name := range s.at("components", "schemas") {
+		if name == "Grant" || name == "Claim" { // an app sends these
+			continue
+		}
 		required, _ := s.at("components", "schemas", name)["required"].([]any)
 		for field := range s.at("components", "schemas", name, "properties") {
 			if !s.filled[field] {
@@ -135,7 +146,7 @@ func testOpenAPI(t *testing.T, tr traffic) {
 	}
 }
 
-// checkAnswers draws out every documented answer of every route.
+// checkAnswers draws out every documented answer of every route that reads.
 func checkAnswers(t *testing.T, s *spec, tr traffic) {
 	seen := map[string]bool{}
 	check := func(template, url, token string) {
@@ -155,6 +166,9 @@ func checkAnswers(t *testing.T, s *spec, tr traffic) {
 	}
 	down := startBrokenAPI(t)
 	for template := range s.at("paths") {
+		if s.at("paths", template, "get") == nil {
+			continue
+		}
 		target := s.target(template, map[string]string{"provider": "stripe", "id": "unknown", "user_id": "unknown"})
 		check(template, tr.url+target, apiToken)
 		check(template, tr.url+target, "wrong")

@@ -1,4 +1,4 @@
-// Package clients tests what apps are given (openapi.yaml, the Go and TypeScript packages and the example apps)
+// Package clients tests what apps are given (openapi.yaml, the packages, the example apps and the recipes)
 // against `payhook dev`.
 package clients
 
@@ -25,6 +25,8 @@ type m = map[string]any
 
 // awkward is an id that has to be escaped, and that no path can carry through API Gateway.
 const awkward = "auth0|a/b?c=d&e +%2Fé"
+
+const writeToken = "write-token-for-tests"
 
 var (
 	apiToken     = sample.Secret("api-token")
@@ -55,12 +57,13 @@ type stack struct {
 	app string
 }
 
-// startStack takes settings beyond the plans and the notify URL.
+// startStack takes settings beyond the catalogue, the write token and the notify URL.
 func startStack(t *testing.T, settings map[string]string) *stack {
 	s := &stack{t: t, dir: t.TempDir()}
 	endpoint := httptest.NewServer(http.HandlerFunc(s.receive))
 	t.Cleanup(endpoint.Close)
-	settings["PAYHOOK_PLANS"] = "price_pro=pro,price_team=team"
+	settings["PAYHOOK_CATALOG"] = testkit.Root("examples/plans.toml")
+	settings["PAYHOOK_WRITE_TOKEN"] = writeToken
 	settings["PAYHOOK_NOTIFY_URL"] = endpoint.URL
 
 	ctx, cancel := context.WithCancel(t.Context())

@@ -1,6 +1,7 @@
 package clients
 
 import (
+	"crypto/rand"
 	"net/http"
 	"net/url"
 	"slices"
@@ -101,7 +102,21 @@ func newTraffic(t *testing.T) traffic {
 	return tr
 }
 
+// sendUnclaimed sends a subscription to pro that names no user, and returns its id.
+func (tr traffic) sendUnclaimed(t *testing.T) string {
+	id := rand.Text()
+	(&stack{t: t, dir: tr.dir}).sendEdited("subscription-created", id, func(_, object m) { object["metadata"] = m{} })
+	return "sub_" + id
+}
+
 func sendWhatNoSampleHas(s *stack) {
+	for _, entry := range []string{"year", "tokens_100"} {
+		s.sendEdited("purchase-completed", entry, func(_, session m) { session["metadata"] = m{"plan": entry} })
+		s.await("entitlements.changed", m{"user_id": entry})
+		s.await("payment.succeeded", m{"user_id": entry})
+	}
+	s.run(nil, "grant", "builder", "more_projects")
+	s.await("entitlements.changed", m{"add_ons": []string{"more_projects"}})
 	s.sendEdited("subscription-created", "paused", func(_, subscription m) {
 		subscription["pause_collection"] = m{"behavior": "keep_as_draft"}
 	})
@@ -122,22 +137,4 @@ func (tr traffic) answers(t *testing.T) (answers []any) {
 		answers = append(answers, testkit.Generic(body))
 	}
 	return answers
-}
-
-func TestWhatAppsAreGiven(t *testing.T) {
-	tr := newTraffic(t)
-	t.Run("openapi.yaml", func(t *testing.T) { testOpenAPI(t, tr) })
-	t.Run("Go", func(t *testing.T) {
-		t.Parallel()
-		t.Run("package", func(t *testing.T) { testPackage(t, tr, buildGo(t, "test/clients/testdata/probe")) })
-		t.Run("example", func(t *testing.T) { testExample(t, buildGo(t, "examples/go")) })
-	})
-	t.Run("TypeScript", func(t *testing.T) {
-		t.Parallel()
-		app := installTypeScript(t)
-		t.Run("unit tests", func(t *testing.T) { testTypeScriptUnits(t, app) })
-		t.Run("types", func(t *testing.T) { testTypeScriptTypes(t, tr, app) })
-		t.Run("package", func(t *testing.T) { testPackage(t, tr, script(t, app, "test/clients/testdata/probe.mjs")) })
-		t.Run("example", func(t *testing.T) { testExample(t, script(t, app, "examples/node/app.js")) })
-	})
 }

@@ -147,10 +147,11 @@ class ClientTest(unittest.TestCase):
             self.assertEqual(finish(writer.grant("u1", "pro", until=until, note="a friend")).plans, ["pro"])
             finish(writer.revoke("u1"))
             finish(writer.revoke("u1", "a +b"))
-            finish(writer.claim("u1", "stripe", id="cs_1"))
+            finish(writer.claim("u1", "stripe", id="cs_1", kind="payment"))
             finish(writer.claim("u1", "appstore", transaction="a.b.c", transfer=True))
             finish(writer.erase("u1"))
             grant = {"user_id": "u1", "plan": "pro", "until": "2030-01-01T00:00:00Z", "note": "a friend"}
+            claim = {"user_id": "u1", "provider": "stripe", "id": "cs_1", "kind": "payment"}
             transfer = {"user_id": "u1", "provider": "appstore", "transaction": "a.b.c", "transfer": True}
             self.assertEqual(
                 stack.requests,
@@ -158,7 +159,7 @@ class ClientTest(unittest.TestCase):
                     ("POST", "/prod/grants", "Bearer write", grant),
                     ("DELETE", "/prod/grants?user_id=u1", "Bearer write", b""),
                     ("DELETE", "/prod/grants?user_id=u1&plan=a%20%2Bb", "Bearer write", b""),
-                    ("POST", "/prod/claims", "Bearer write", {"user_id": "u1", "provider": "stripe", "id": "cs_1"}),
+                    ("POST", "/prod/claims", "Bearer write", claim),
                     ("POST", "/prod/claims", "Bearer write", transfer),
                     ("POST", "/prod/erasures", "Bearer write", {"user_id": "u1"}),
                 ],

@@ -19,6 +19,8 @@ export interface Grant {
 
 /** A purchase. `id` is a session, subscription, payment or Google purchase token. */
 export type Claim = ({ provider: Provider; id: string } | { provider: "appstore"; transaction: string }) & {
+  /** Needed only where a subscription and a payment have the same `id`. */
+  kind?: "subscription" | "payment";
   /** Takes the purchase even if it is another user's. */
   transfer?: boolean;
 };

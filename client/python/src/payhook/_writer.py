@@ -26,16 +26,19 @@ class Writer:
         provider: str,
         *,
         id: str | None = None,
+        kind: str | None = None,
         transaction: str | None = None,
         transfer: bool = False,
     ) -> Entitlements:
         """Gives a signed-in user a purchase that they made before signing in.
 
         `id` is a session, subscription, payment or Google purchase token. For the App Store, pass the signed
-        `transaction` instead. It raises with `status` 404 if the purchase is not known yet. It raises with 409 if the
-        purchase is another user's, unless `transfer` is true.
+        `transaction` instead. `kind` is `subscription` or `payment`, and is needed only where both have the id.
+
+        It raises with `status` 404 if the purchase is not known yet. It raises with 409 if the purchase is another
+        user's, unless `transfer` is true.
         """
-        values = {"user_id": user_id, "provider": provider, "id": id, "transaction": transaction}
+        values = {"user_id": user_id, "provider": provider, "id": id, "kind": kind, "transaction": transaction}
         return self._stack.ask(Entitlements, "POST", "/claims", {**values, "transfer": transfer or None})
 
     def erase(self, user_id: str) -> None:
@@ -63,11 +66,12 @@ class AsyncWriter:
         provider: str,
         *,
         id: str | None = None,
+        kind: str | None = None,
         transaction: str | None = None,
         transfer: bool = False,
     ) -> Entitlements:
         return await asyncio.to_thread(
-            self._blocking.claim, user_id, provider, id=id, transaction=transaction, transfer=transfer
+            self._blocking.claim, user_id, provider, id=id, kind=kind, transaction=transaction, transfer=transfer
         )
 
     async def erase(self, user_id: str) -> None:
