@@ -447,7 +447,7 @@ components:
         application/json:
           schema: {$ref: "#/components/schemas/Error"}
     Conflict:
-      description: The purchase is another user's.
+      description: The purchase is another user's, or its user was erased.
       content:
         application/json:
           schema: {$ref: "#/components/schemas/Error"}
@@ -457,7 +457,7 @@ components:
         application/json:
           schema: {$ref: "#/components/schemas/Error"}
     TooManyRequests:
-      description: Over the stack's rate of writes. Try again.
+      description: Over a deployed stack's rate of writes. API Gateway sends it, with a body of its own. Try again.
     Unavailable:
       description: The answer is unknown. It does not mean that the user has no access. Try again.
       content:

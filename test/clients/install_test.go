@@ -70,7 +70,7 @@ const goModule = "github.com/payhook-dev/payhook/client"
 // goFromGit installs the Go package as docs/clients.md says. Git may use no protocol but files.
 func goFromGit(t *testing.T, app, clone string) {
 	goTool := []string{
-		"env", "GOPRIVATE=github.com/payhook-dev", "GONOPROXY=", "GONOSUMDB=", "GOMODCACHE=" + t.TempDir(),
+		"env", "GOPRIVATE=github.com/payhook-dev", "GOPROXY=off", "GOMODCACHE=" + t.TempDir(),
 		"GOFLAGS=-modcacherw", "GIT_ALLOW_PROTOCOL=file", "GIT_CONFIG_COUNT=1",
 		"GIT_CONFIG_KEY_0=url.file://" + clone + ".insteadOf", "GIT_CONFIG_VALUE_0=https://github.com/payhook-dev/payhook",
 		"go",
