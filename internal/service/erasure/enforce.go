@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"maps"
 	"slices"
 
 	"github.com/payhook-dev/payhook/internal/billing"
@@ -70,6 +71,22 @@ func (s Service) Enforce(
 		}
 	}
 	return change, v.fate != kept, nil
+}
+
+// Withhold takes out of a user's records those that [Service.Enforce] has yet to
+// come to, so that the app is not told meanwhile that an erased user is back.
+func (s Service) Withhold(ctx context.Context, set billing.Set, user string) error {
+	j := s.newJudge(maps.Clone(set))
+	for _, r := range set.Of(user) {
+		v, err := j.record(ctx, r.Record)
+		if err != nil {
+			return err
+		}
+		if v.fate == condemned {
+			delete(set, r.Key)
+		}
+	}
+	return nil
 }
 
 // concerns reports whether an erasure may bear on a record. For most, it takes one small read.

@@ -144,7 +144,8 @@ func (s Service) planRelated(ctx context.Context, e *Plan) (err error) {
 	for done, first := 0, true; err == nil && (first || done < len(e.Records)); first = false {
 		fresh := slices.Clone(e.Records[done:])
 		done = len(e.Records)
-		err = cmp.Or(s.planFormerEmails(ctx, e, fresh), s.planCustomers(ctx, e, fresh), s.planByEmail(ctx, e))
+		err = cmp.Or(s.planFormerEmails(ctx, e, fresh), s.planHeirs(ctx, e, fresh),
+			s.planCustomers(ctx, e, fresh), s.planByEmail(ctx, e))
 	}
 	return err
 }
@@ -207,6 +208,27 @@ func (s Service) takeUnclaimed(ctx context.Context, e *Plan, keys []billing.Key)
 		}
 	}
 	return others, err
+}
+
+// planHeirs takes the records that had their user from a subscription or an invoice that is sealed.
+func (s Service) planHeirs(ctx context.Context, e *Plan, keys []billing.Key) error {
+	parents, err := s.Store.Records(ctx, keys...)
+	if err != nil {
+		return err
+	}
+	var heirs []billing.Key
+	for _, r := range parents {
+		if r.Sealed() && r.Key.Kind != billing.KindCustomer {
+			heirs = append(heirs, r.Dependents()...)
+		}
+	}
+	records, err := s.Read(ctx, heirs...)
+	for _, r := range records {
+		if len(r.PartOf()) > 0 && r.Inherited.Forgotten {
+			e.take(r)
+		}
+	}
+	return err
 }
 
 // planCustomers takes the customers that are the user's alone, with all their records.

@@ -106,11 +106,11 @@ func (s Service) mark(ctx context.Context, e *Plan, edit func(*store.Access)) er
 	}
 }
 
-// Resume carries out a user's erasure, if one is under way. Once it is due, and
-// nothing has been added to it meanwhile, that ends it.
+// Resume erases what is left of an erased user. If their note is due, and nothing
+// is added to it meanwhile, that ends it.
 func (s Service) Resume(ctx context.Context, user string) error {
 	told, err := s.Store.Access(ctx, user)
-	if err != nil || told.Erasure.UserID == "" {
+	if err != nil || told.ErasedAt == 0 {
 		return err
 	}
 	e := s.newPlan(user, told)
@@ -118,7 +118,8 @@ func (s Service) Resume(ctx context.Context, user string) error {
 	if err := s.planOwn(ctx, e); err != nil {
 		return err
 	}
-	if err := s.carryOut(ctx, e, ""); err != nil || billing.TimeOf(e.began) < told.Erasure.Due {
+	err = s.carryOut(ctx, e, "")
+	if err != nil || told.Erasure.Due == 0 || billing.TimeOf(e.began) < told.Erasure.Due {
 		return err
 	}
 	return s.mark(ctx, e, func(a *store.Access) {
@@ -172,7 +173,8 @@ func (s Service) planOwn(ctx context.Context, e *Plan) error {
 		}
 		for _, d := range deliveries {
 			// A last notice keeps its body until the app has it.
-			if !d.Erase && (e.own[d.Record] || !back) {
+			earlier := d.Record.ID != "" && billing.TimeOf(d.CreatedAt) <= e.cutoff
+			if !d.Erase && (!back || earlier || e.own[d.Record]) {
 				e.Deliveries = append(e.Deliveries, d.ID)
 			}
 		}

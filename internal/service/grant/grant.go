@@ -7,7 +7,6 @@ import (
 	"encoding/json"
 	"fmt"
 	"reflect"
-	"slices"
 	"strings"
 	"time"
 
@@ -65,8 +64,10 @@ func grantKey(user, plan string) billing.Key {
 // running returns r as a grant, unless it is none or has ended. e is its user's.
 func (s Service) running(r billing.Record, e billing.Entitlements) *Granted {
 	state := billing.SlotSnapshot.In(r).Value
-	over := state.CancelAt != 0 && state.CancelAt <= billing.TimeOf(s.Now()) ||
-		state.Since != 0 && !slices.Contains(e.Granting, r.Key)
+	over := state.CancelAt != 0 && state.CancelAt <= billing.TimeOf(s.Now())
+	if pass := e.View(r.Key); pass != nil && state.Since != 0 {
+		over = !pass.Head().Grant.Active
+	}
 	if r.Key.Provider != billing.Manual || state.Status != billing.Active || over || r.OwnUser().ID == "" {
 		return nil
 	}

@@ -2,6 +2,7 @@ package notify
 
 import (
 	"context"
+	"encoding/json"
 	"errors"
 	"log/slog"
 	"maps"
@@ -24,8 +25,20 @@ import (
 // the item if nobody else has meanwhile. Whoever writes last has therefore read
 // every record after its last change. The item's own feed sends the notification.
 
-// maxGranting keeps a user's item inside DynamoDB's limit.
-const maxGranting = 1000
+// maxGrantingBytes keeps a user's item inside DynamoDB's limit.
+const maxGrantingBytes = 200 << 10
+
+// fitting returns as many of the keys as a user's item has room for.
+func fitting(keys []billing.Key) []billing.Key {
+	size := 0
+	for i, key := range keys {
+		text, _ := json.Marshal(key) // cannot fail: it is a string
+		if size += len(text) + 1; size > maxGrantingBytes {
+			return keys[:i]
+		}
+	}
+	return keys
+}
 
 // AccessChanged is the data of an entitlements.changed notification.
 type AccessChanged struct {
@@ -116,6 +129,9 @@ func (n *Notifier) refresh(ctx context.Context, user string, why cause) (store.A
 	}
 	for {
 		set, last, err := n.ledger().Announced(ctx, user, why.records...)
+		if err == nil && last.ErasedAt != 0 {
+			err = n.erasures().Withhold(ctx, set, user)
+		}
 		// The app has heard the last of an erased user, so there is nothing to take back.
 		if err != nil || last.Forgotten && forgets(why.change) {
 			return last, err
@@ -145,7 +161,7 @@ func (n *Notifier) nextAccess(user string, set billing.Set, last store.Access, w
 		next.Current.Status, next.Current.Provider = was.Status, was.Provider
 	}
 	next.Revision++
-	next.Granting = e.Granting[:min(len(e.Granting), maxGranting)]
+	next.Granting = fitting(e.Granting)
 	next.Forgotten = !e.Any() && (last.Forgotten || last.Erasure.UserID != "" || forgets(why.change))
 	if next.UserID = user; next.Forgotten {
 		next.UserID = ""

@@ -82,3 +82,35 @@ func TestAUserStaysForgottenUntilTheyPayAgain(t *testing.T) {
 	later := int(a.clock.Now().Unix()-body.Start) + 9
 	testkit.Has(t, a.after(body.Membership(later, "active"))[changed], []m{{"erase": false, "under": "u1"}})
 }
+
+func TestAUserWhoWasToldNoStatusHearsOnlyOfItsChange(t *testing.T) {
+	for status, announcements := range map[string]int{"active": 0, "past_due": 1} {
+		a := newApp(t)
+		a.after(body.Subscription("created", 0, "active"))
+		old := a.item("u1")
+		old.Current = billing.Access{Active: true, Plan: old.Current.Plan, Plans: old.Current.Plans}
+		old.Granting, old.Revision = nil, old.Revision+1
+		testkit.OK(t, a.db.PutAccess(t.Context(), old))
+		testkit.Has(t, len(a.after(body.Subscription("updated", 9, status))[changed]), announcements)
+	}
+}
+
+func TestAnAnnouncementCanBeAboveAnEarlierStacks(t *testing.T) {
+	a := newApp(t)
+	a.after(body.Subscription("created", 0, "active"))
+	for _, version := range []int{501, 502} {
+		testkit.Must(a.AnnounceAbove(t.Context(), "u1", 500))
+		testkit.Has(t, a.after()[changed], []m{{"plan": "pro", "version": version}})
+	}
+}
+
+func TestAUserWhoHoldsOnlyCreditsIsAnnouncedAndErased(t *testing.T) {
+	a := newApp(t)
+	a.Policy.Plans = testkit.Must(a.Policy.Plans.With(billing.Catalog{
+		{Kind: billing.Pack, Name: "pack", Credits: map[string]int64{"tokens": 100}},
+	}))
+	testkit.Has(t, a.after(body.Purchase("completed", 0, m{"metadata": m{"plan": "pack"}}))[changed],
+		[]m{{"active": false, "credits": m{"tokens": 100}}})
+	a.erase("u1")
+	testkit.Has(t, a.after()[changed], []m{{"credits": m{"tokens": 0}, "erase": true}})
+}

@@ -1,0 +1,140 @@
+package notify_test
+
+import (
+	"context"
+	"errors"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/payhook-dev/payhook/internal/billing"
+	"github.com/payhook-dev/payhook/internal/platform/telemetry"
+	"github.com/payhook-dev/payhook/internal/service/directory"
+	"github.com/payhook-dev/payhook/internal/service/erasure"
+	"github.com/payhook-dev/payhook/internal/store"
+	"github.com/payhook-dev/payhook/internal/testkit"
+	"github.com/payhook-dev/payhook/internal/testkit/body"
+)
+
+// afterwards is a second of the provider's clock that is after any test's erasure.
+var afterwards = int(testkit.Epoch.Unix()-body.Start) + 3600
+
+var sub1 = billing.Key{Kind: billing.KindSubscription, Provider: "stripe", ID: "sub_1"}
+
+func (a *app) erase(user string) {
+	a.Rules = testkit.Settings().Rules
+	a.clock.Advance(time.Second)
+	s := erasure.Service{Directory: directory.Directory{Store: a.Store, Policy: a.Policy, Now: a.clock.Now}}
+	testkit.OK(a.t, s.Request(a.t.Context(), user))
+	a.clock.Advance(time.Second)
+}
+
+func (a *app) record(key billing.Key) billing.Record {
+	return testkit.Must(a.db.Records(a.t.Context(), key))[0]
+}
+
+func (a *app) isErased(e body.Event) bool {
+	return testkit.Must(a.Store.Event(a.t.Context(), testkit.Write(e, testkit.Settings(), a.clock).Event.Key())).Erased
+}
+
+// eventsDown is a store whose events cannot be written.
+type eventsDown struct{ store.Backend }
+
+func (d eventsDown) Commit(ctx context.Context, w store.Write) (store.Result, error) {
+	if w.Event != nil {
+		return store.Result{}, errors.New("outage")
+	}
+	return d.Backend.Commit(ctx, w)
+}
+
+func TestAnErasureThatCannotFinishRaisesTheAlarmUntilTheSweepEndsIt(t *testing.T) {
+	a, log, created := newApp(t), new(testkit.Buffer), body.Subscription("created", 0, "active")
+	a.after(created)
+	a.Log, a.Store.Backend = telemetry.New(log, "stack", a.clock.Now), eventsDown{a.db}
+	a.erase("u1")
+	testkit.Has(t, a.after()[changed], []m{{"user_id": "u1", "active": false, "erase": true}})
+	for _, alarms := range []int{0, 1} {
+		a.clock.Advance(3 * time.Minute)
+		if _, err := a.Sweep(t.Context()); err == nil {
+			t.Fatal("the sweep hid the failure")
+		}
+		testkit.Has(t, strings.Count(log.String(), `"ErasuresOverdue":1`), alarms)
+	}
+
+	a.Store.Backend = a.db
+	for _, due := range []int{1, 0} {
+		testkit.Has(t, testkit.Must(a.Sweep(t.Context())), due)
+	}
+	left := m{"named": len(a.record(sub1).Named()), "erased": a.isErased(created), "id": a.item("u1").Erasure.UserID}
+	testkit.Has(t, left, m{"named": 0, "erased": true, "id": ""})
+	if strings.Contains(log.String(), `"u1"`) {
+		t.Errorf("the log names the user: %s", log)
+	}
+}
+
+func TestAnOldObjectIsErasedThoughItsEventIsNew(t *testing.T) {
+	a := newApp(t)
+	a.erase("u1")
+	a.after()
+	old := body.Subscription("updated", afterwards, "active")
+	heard := a.after(old)
+	testkit.Has(t, heard["subscription.updated"], nil)
+	testkit.Has(t, m{"told": len(heard[changed]), "erased": a.isErased(old), "named": len(a.record(sub1).Named())},
+		m{"told": 0, "erased": true, "named": 0})
+
+	// It was made in the very second of the erasure.
+	fresh := body.Subscription("updated", afterwards, "active", m{"id": "sub_2", "created": testkit.Epoch.Unix() + 1})
+	testkit.Has(t, a.after(fresh)[changed], []m{{"user_id": "u1", "plan": "pro"}})
+	testkit.Has(t, a.isErased(fresh), false)
+}
+
+func TestTheAppHearsOfAnErasedSubscriptionsEndWithoutItsUser(t *testing.T) {
+	a := newApp(t)
+	a.after(body.Subscription("created", 0, "active"))
+	a.erase("u1")
+	testkit.Has(t, a.after(body.Subscription("deleted", afterwards, "canceled"))["subscription.ended"],
+		[]m{{"user_id": nil, "under": "", "status": "canceled"}})
+}
+
+func TestAnUnreadableNewPurchaseIsKeptToBeReplayed(t *testing.T) {
+	a := newApp(t)
+	a.after(body.Subscription("created", 0, "active"))
+	a.erase("u1")
+	old := body.Subscription("updated", afterwards, "actve")
+	fresh := body.Subscription("created", afterwards, "actve", m{"id": "sub_2", "created": body.Start + afterwards})
+	a.after(old, fresh)
+	testkit.Has(t, []bool{a.isErased(old), a.isErased(fresh)}, []bool{true, false})
+}
+
+func TestARecordThatPassedToAnotherUserKeepsNoErasedID(t *testing.T) {
+	a := newApp(t)
+	a.after(body.Subscription("created", 0, "active"))
+	a.erase("u1")
+	a.after()
+	a.commit(a.record(sub1).Link("heir", billing.TimeOf(a.clock.Now())))
+	testkit.Has(t, a.after()[changed], []m{{"user_id": "heir", "active": true}})
+	renewal := body.Subscription("updated", afterwards, "past_due")
+	testkit.Has(t, a.after(renewal)[changed], []m{{"user_id": "heir", "status": "past_due"}})
+	testkit.Has(t, m{"named": a.record(sub1).Named(), "erased": a.isErased(renewal)},
+		m{"named": []string{"heir"}, "erased": true})
+}
+
+func TestASubscriptionThatIsBoughtAgainUnderItsOldIDCounts(t *testing.T) {
+	a := newApp(t)
+	a.after(body.Subscription("created", 0, "active"))
+	a.erase("u1")
+	a.after()
+	patch := testkit.Write(body.Subscription("updated", afterwards, "active"), testkit.Settings(), a.clock).Patches[0]
+	a.commit(billing.SlotBought.Put(patch, billing.Rank{At: billing.TimeOf(a.clock.Now())}, billing.Mark{}))
+	testkit.Has(t, a.after()[changed], []m{{"user_id": "u1", "active": true, "erase": false}})
+}
+
+func TestAUserWhoWasErasedByTheLastReleaseStaysSo(t *testing.T) {
+	a := newApp(t)
+	testkit.OK(t, a.db.PutAccess(t.Context(), store.Access{
+		Key: store.Digest("u1"), Revision: 1, Forgotten: true, ChangedAt: a.clock.Now(), Current: a.Policy.NoAccess(),
+	}))
+	a.clock.Advance(time.Second)
+	testkit.Has(t, len(a.after(body.Subscription("updated", afterwards, "active"))[changed]), 0)
+	testkit.Has(t, len(a.record(sub1).Named()), 0)
+}
