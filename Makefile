@@ -3,6 +3,7 @@
 VERSION ?= $(shell git -C "$$(dirname "$(strip $(MAKEFILE_LIST))")" describe --tags --always --dirty 2>/dev/null)
 LDFLAGS := -s -w -X github.com/payhook-dev/payhook/internal/platform/version.stamp=$(VERSION)
 LINTER := github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v2.15.0
+SAM := aws-sam-cli==1.170.0 cfn-lint==1.58.0
 
 LAMBDA_OS ?= linux
 LAMBDA_ARCH ?= arm64
@@ -31,17 +32,18 @@ test: ## every test, on DynamoDB Local
 	scripts/with-services go test -count=1 -timeout 30m ./test/... ./internal/store
 	go -C test/browser test -count=1 -v ./... # -v, so that it says if it found no browser
 
-test-deployed: ## the stack, deployed by the SAM CLI to the AWS emulator MiniStack
-	sam=$$(scripts/python-env aws-sam-cli==1.170.0) && \
+test-deployed: build ## the stack, deployed by the SAM CLI to the AWS emulator MiniStack
+	sam=$$(scripts/python-env $(SAM)) && \
 	ministack=$$(scripts/python-env ministack==1.5.33 aws-sam-translator==1.115.0) && \
 	PAYHOOK_TEST_SAM=$$sam PAYHOOK_TEST_MINISTACK=$$ministack go test -count=1 -timeout 40m -v ./test/deployed -run '$(RUN)'
 
-lint: ## go vet, golangci-lint, Biome, the TypeScript compiler and cfn-lint
+lint: ## go vet, golangci-lint, Biome, the TypeScript compiler, ruff, mypy and cfn-lint
 	for module in . bench client examples/go test/browser; do \
 		(cd $$module && go vet ./... && go run $(LINTER) run) || exit; \
 	done
 	scripts/lint-typescript
-	cfn-lint template.yaml
+	scripts/lint-python
+	"$$(scripts/python-env $(SAM))/cfn-lint" template.yaml
 
 invoke: ## EVENT, signed afresh, through `sam local invoke`
 	scripts/with-services go run ./test/invoke -sam $(EVENT)
@@ -76,6 +78,10 @@ build-ApiFunction:
 	$(catalog)
 	$(call bootstrap,api)
 
+build-WriteFunction:
+	$(catalog)
+	$(call bootstrap,write)
+
 build-NotifyFunction:
 	$(catalog)
 	$(call bootstrap,notify)
@@ -89,3 +95,6 @@ build-SweepFunction:
 
 build-SyncFunction:
 	$(call bootstrap,sync)
+
+build-PlayFunction:
+	$(call bootstrap,play)

@@ -16,9 +16,9 @@ Parameters:
   Providers:
     Type: String
     Default: stripe,whop,payments,paddle,lemonsqueezy,polar
-    AllowedPattern: '^(\b(stripe|whop|payments|paddle|lemonsqueezy|polar)\b(, ?\b)?)+$'
+    AllowedPattern: '^(\b(stripe|whop|payments|paddle|lemonsqueezy|polar|appstore|googleplay)\b(, ?\b)?)+$'
     ConstraintDescription: must list providers, as in stripe,paddle. Quote a value that has spaces
-    Description: The providers that are on. Taking one out deletes its secrets
+    Description: The providers that are on; an app store needs its apps set instead. Taking one out deletes its secrets
   Monitoring:
     Type: String
     Default: full
@@ -54,6 +54,35 @@ Parameters:
     Default: ""
     AllowedPattern: '^(biz_\w+)?$'
     Description: The only Whop company whose events may grant access, if any
+  LemonsqueezyStore:
+    Type: String
+    Default: ""
+    AllowedPattern: '^[0-9]*$'
+    Description: The only Lemon Squeezy store that a sync reads, if any
+  # A function does not start with a wrong setting, so these patterns keep a slip from stopping every webhook.
+  AppstoreApps:
+    Type: String
+    Default: ""
+    AllowedPattern: '^([0-9.-]*[A-Za-z][A-Za-z0-9.-]*=(id)?[1-9][0-9]{0,17}(, ?\b|$))*$'
+    ConstraintDescription: must be BUNDLE_ID=APP_ID pairs, as in com.example.app=1234567890
+    Description: Turns the App Store on, for these BUNDLE_ID=APP_ID pairs
+  GoogleplayApps:
+    Type: String
+    Default: ""
+    AllowedPattern: '^([A-Za-z]\w*([.][A-Za-z]\w*)+(, ?\b|$))*$'
+    ConstraintDescription: must be package names, as in com.example.app
+    Description: Turns Google Play on, for these packages. Emptying it deletes Google's key and unread purchases
+  GoogleplaySender:
+    Type: String
+    Default: ""
+    AllowedPattern: '^([a-z0-9_.-]+@([a-z0-9.-]+[.]iam|appspot|developer)[.]gserviceaccount[.]com)?$'
+    ConstraintDescription: must be the push subscription's service account, as in push@PROJECT.iam.gserviceaccount.com
+    Description: The service account that Pub/Sub pushes as
+  GoogleplayAudience:
+    Type: String
+    Default: ""
+    AllowedPattern: '^[\w:/.@-]*$'
+    Description: The push subscription's audience, if it is not the webhook's URL
   Mode:
     Type: String
     Default: live
@@ -62,6 +91,8 @@ Parameters:
   TestUsers:
     Type: String
     Default: ""
+    AllowedPattern: '^([^,\s]+(, ?[^,\s]+)*)?$'
+    ConstraintDescription: must be user ids with commas between them. Quote a value that has spaces
     Description: User ids to whom the app stores' test purchases grant access while Mode is live
   Tolerance:
     Type: String
@@ -103,7 +134,12 @@ Parameters:
     ConstraintDescription: >-
       must be like rate(1 hour), rate(15 minutes) or cron(0 3 * * ? *), which has six fields and "?" for one of its two
       days. Quote a value that has spaces, as samconfig.toml shows
-    Description: How often to read Stripe's events for those that never arrived, if at all, as in rate(15 minutes)
+    Description: How often to ask the providers for what webhooks missed, if at all, as in rate(15 minutes)
+  Writes:
+    Type: String
+    Default: "false"
+    AllowedValues: ["true", "false"]
+    Description: Whether the app may grant, claim and erase, with a token of its own. Turning it off deletes the token
   AlarmEmail:
     Type: String
     Default: ""
@@ -123,6 +159,11 @@ Parameters:
     Default: 500
     MinValue: 1
     Description: Requests a second, and burst, on each read route
+  WriteRateLimit:
+    Type: Number
+    Default: 20
+    MinValue: 1
+    Description: Requests a second, and burst, on each write route and on the route for health
   # A new account may run only 10 functions at once, and webhooks need some of those.
   DeliveryConcurrency:
     Type: Number
@@ -137,10 +178,19 @@ Parameters:
     MaxValue: 10
     Description: Most instances of the notify function at once, for each shard of each table's stream
 
+Rules:
+  GoogleplayNeedsItsSender:
+    RuleCondition: !Not [!Equals [!Ref GoogleplayApps, ""]]
+    Assertions:
+      - Assert: !Not [!Equals [!Ref GoogleplaySender, ""]]
+        AssertDescription: GoogleplayApps needs GoogleplaySender too
+
 Conditions:
   HasAlarmEmail: !Not [!Equals [!Ref AlarmEmail, ""]]
   HasSync: !Not [!Equals [!Ref SyncSchedule, ""]]
+  HasWrites: !Equals [!Ref Writes, "true"]
   FullMonitoring: !Equals [!Ref Monitoring, full]
+  WatchesErasures: !Or [!Condition FullMonitoring, !Condition HasWrites]
   # A condition cannot ask what a list holds. So a provider is on if cutting its name out changes Providers.
   HasStripe: !Not [!Equals [!Ref Providers, !Join ["", !Split [stripe, !Ref Providers]]]]
   HasWhop: !Not [!Equals [!Ref Providers, !Join ["", !Split [whop, !Ref Providers]]]]
@@ -148,7 +198,14 @@ Conditions:
   HasPaddle: !Not [!Equals [!Ref Providers, !Join ["", !Split [paddle, !Ref Providers]]]]
   HasLemonsqueezy: !Not [!Equals [!Ref Providers, !Join ["", !Split [lemonsqueezy, !Ref Providers]]]]
   HasPolar: !Not [!Equals [!Ref Providers, !Join ["", !Split [polar, !Ref Providers]]]]
+  HasAppstore: !Not [!Equals [!Ref AppstoreApps, ""]]
+  HasGoogleplay: !Not [!Equals [!Ref GoogleplayApps, ""]]
   SyncsStripe: !And [!Condition HasSync, !Condition HasStripe]
+  SyncsWhop: !And [!Condition HasSync, !Condition HasWhop]
+  SyncsPaddle: !And [!Condition HasSync, !Condition HasPaddle]
+  SyncsLemonsqueezy: !And [!Condition HasSync, !Condition HasLemonsqueezy]
+  SyncsPolar: !And [!Condition HasSync, !Condition HasPolar]
+  SyncsAppstore: !And [!Condition HasSync, !Condition HasAppstore]
 
 Globals:
   Function:
@@ -313,11 +370,49 @@ Resources:
     Condition: SyncsStripe
     Properties: {Description: "A read-only key for Stripe's API. Set it with `payhook secret set stripe-api`."}
 
+  WhopApiSecret:
+    Type: AWS::SecretsManager::Secret
+    Condition: SyncsWhop
+    Properties: {Description: "A key for Whop's API. Set it with `payhook secret set whop-api`."}
+
+  PaddleApiSecret:
+    Type: AWS::SecretsManager::Secret
+    Condition: SyncsPaddle
+    Properties: {Description: "A key for Paddle's API. Set it with `payhook secret set paddle-api`."}
+
+  LemonsqueezyApiSecret:
+    Type: AWS::SecretsManager::Secret
+    Condition: SyncsLemonsqueezy
+    Properties: {Description: "A key for Lemon Squeezy's API. Set it with `payhook secret set lemonsqueezy-api`."}
+
+  PolarApiSecret:
+    Type: AWS::SecretsManager::Secret
+    Condition: SyncsPolar
+    Properties: {Description: "A key for Polar's API. Set it with `payhook secret set polar-api`."}
+
+  AppstoreApiSecret:
+    Type: AWS::SecretsManager::Secret
+    Condition: SyncsAppstore
+    Properties: {Description: "A key for the App Store's API. Set it with `payhook secret set appstore-api`."}
+
+  # Google's notifications hold no state, so this is needed with or without a sync.
+  GoogleplayApiSecret:
+    Type: AWS::SecretsManager::Secret
+    Condition: HasGoogleplay
+    Properties: {Description: "A Google service account's key file. Set it with `payhook secret set googleplay-api`."}
+
   # Changing a GenerateSecretString makes a new value, so these must stay as they are.
   ApiTokenSecret:
     Type: AWS::SecretsManager::Secret
     Properties:
       Description: The bearer token of the read API.
+      GenerateSecretString: {PasswordLength: 48, ExcludePunctuation: true}
+
+  WriteTokenSecret:
+    Type: AWS::SecretsManager::Secret
+    Condition: HasWrites
+    Properties:
+      Description: The bearer token of the write routes.
       GenerateSecretString: {PasswordLength: 48, ExcludePunctuation: true}
 
   # Any 48 letters and digits are base64, as Standard Webhooks libraries expect.
@@ -343,8 +438,9 @@ Resources:
           "route":"$context.routeKey","status":"$context.status","latency_ms":"$context.responseLatency",
           "stack":"${AWS::StackName}"}
       # Each route has its own allowance, so a flood on one starves no other.
-      DefaultRouteSettings: {ThrottlingRateLimit: 20, ThrottlingBurstLimit: 20}
-      # Removing or renaming one of these fails the update of a deployed stack, so a provider that is off keeps its own.
+      DefaultRouteSettings: {ThrottlingRateLimit: !Ref WriteRateLimit, ThrottlingBurstLimit: !Ref WriteRateLimit}
+      # Removing or renaming one of these fails the update of a deployed stack. So a provider that is off keeps its own,
+      # and the write routes, which come and go, take the default.
       RouteSettings:
         POST /webhooks/stripe: &webhook-rate
           ThrottlingRateLimit: !Ref WebhookRateLimit
@@ -354,12 +450,16 @@ Resources:
         POST /webhooks/paddle: *webhook-rate
         POST /webhooks/lemonsqueezy: *webhook-rate
         POST /webhooks/polar: *webhook-rate
+        POST /webhooks/appstore: *webhook-rate
+        POST /webhooks/googleplay: *webhook-rate
         POST /api/webhooks/stripe: *webhook-rate
         POST /api/webhooks/whop: *webhook-rate
         POST /api/webhooks/payments: *webhook-rate
         POST /api/webhooks/paddle: *webhook-rate
         POST /api/webhooks/lemonsqueezy: *webhook-rate
         POST /api/webhooks/polar: *webhook-rate
+        POST /api/webhooks/appstore: *webhook-rate
+        POST /api/webhooks/googleplay: *webhook-rate
         ANY /entitlements: &read-rate
           ThrottlingRateLimit: !Ref ReadRateLimit
           ThrottlingBurstLimit: !Ref ReadRateLimit
@@ -385,10 +485,11 @@ Resources:
             Statement:
               - <<: &write-logs {Effect: Allow, Action: ["logs:CreateLogStream", "logs:PutLogEvents"]}
                 Resource: !GetAtt WebhookLogs.Arn
-              - Effect: Allow
+              - &commit-records
+                Effect: Allow
                 Action: ["dynamodb:ConditionCheckItem", "dynamodb:PutItem", "dynamodb:UpdateItem"]
                 Resource: !GetAtt StateTable.Arn
-              - {Effect: Allow, Action: "dynamodb:PutItem", Resource: !GetAtt EventsTable.Arn}
+              - &commit-events {Effect: Allow, Action: "dynamodb:PutItem", Resource: !GetAtt EventsTable.Arn}
               - {Effect: Allow, Action: ["dynamodb:PutItem", "dynamodb:UpdateItem"], Resource: !GetAtt LookupTable.Arn}
               # One statement for each, because IAM refuses a statement whose list of resources is empty.
               - !If
@@ -418,10 +519,16 @@ Resources:
           PAYHOOK_PADDLE_SECRET_ID: !If [HasPaddle, !Ref PaddleSecret, *none]
           PAYHOOK_LEMONSQUEEZY_SECRET_ID: !If [HasLemonsqueezy, !Ref LemonsqueezySecret, *none]
           PAYHOOK_POLAR_SECRET_ID: !If [HasPolar, !Ref PolarSecret, *none]
-          PAYHOOK_USER_KEYS: !Ref UserKeys
-          PAYHOOK_MODE: !Ref Mode
+          # Every function that takes events in reads them by these.
+          <<: &intake
+            PAYHOOK_USER_KEYS: !Ref UserKeys
+            PAYHOOK_MODE: !Ref Mode
+            PAYHOOK_FORWARD: !Ref Forward
+            PAYHOOK_APPSTORE_APPS: !Ref AppstoreApps
+            PAYHOOK_GOOGLEPLAY_APPS: !Ref GoogleplayApps
+          PAYHOOK_GOOGLEPLAY_SENDER: !Ref GoogleplaySender
+          PAYHOOK_GOOGLEPLAY_AUDIENCE: !Ref GoogleplayAudience
           PAYHOOK_TOLERANCE: !Ref Tolerance
-          PAYHOOK_FORWARD: !Ref Forward
       Events:
         Stripe: {Type: HttpApi, Properties: {<<: &post {ApiId: !Ref HttpApi, Method: POST}, Path: /webhooks/stripe}}
         Whop: {Type: HttpApi, Properties: {<<: *post, Path: /webhooks/whop}}
@@ -429,12 +536,16 @@ Resources:
         Paddle: {Type: HttpApi, Properties: {<<: *post, Path: /webhooks/paddle}}
         Lemonsqueezy: {Type: HttpApi, Properties: {<<: *post, Path: /webhooks/lemonsqueezy}}
         Polar: {Type: HttpApi, Properties: {<<: *post, Path: /webhooks/polar}}
+        Appstore: {Type: HttpApi, Properties: {<<: *post, Path: /webhooks/appstore}}
+        Googleplay: {Type: HttpApi, Properties: {<<: *post, Path: /webhooks/googleplay}}
         ApiStripe: {Type: HttpApi, Properties: {<<: *post, Path: /api/webhooks/stripe}}
         ApiWhop: {Type: HttpApi, Properties: {<<: *post, Path: /api/webhooks/whop}}
         ApiPayments: {Type: HttpApi, Properties: {<<: *post, Path: /api/webhooks/payments}}
         ApiPaddle: {Type: HttpApi, Properties: {<<: *post, Path: /api/webhooks/paddle}}
         ApiLemonsqueezy: {Type: HttpApi, Properties: {<<: *post, Path: /api/webhooks/lemonsqueezy}}
         ApiPolar: {Type: HttpApi, Properties: {<<: *post, Path: /api/webhooks/polar}}
+        ApiAppstore: {Type: HttpApi, Properties: {<<: *post, Path: /api/webhooks/appstore}}
+        ApiGoogleplay: {Type: HttpApi, Properties: {<<: *post, Path: /api/webhooks/googleplay}}
         # The default route: health, 404 and 405.
         Other: {Type: HttpApi, Properties: {ApiId: !Ref HttpApi}}
 
@@ -482,11 +593,58 @@ Resources:
             PAYHOOK_TEST_USERS: !Ref TestUsers
           PAYHOOK_API_TOKEN_SECRET_ID: !Ref ApiTokenSecret
       Events:
-        Entitlements: {Type: HttpApi, Properties: {<<: &read {ApiId: !Ref HttpApi, Method: ANY}, Path: /entitlements}}
-        Users: {Type: HttpApi, Properties: {<<: *read, Path: "/users/{proxy+}"}}
-        Subscriptions: {Type: HttpApi, Properties: {<<: *read, Path: "/subscriptions/{proxy+}"}}
-        Payments: {Type: HttpApi, Properties: {<<: *read, Path: "/payments/{proxy+}"}}
-        Invoices: {Type: HttpApi, Properties: {<<: *read, Path: "/invoices/{proxy+}"}}
+        Entitlements: {Type: HttpApi, Properties: {<<: &any {ApiId: !Ref HttpApi, Method: ANY}, Path: /entitlements}}
+        Users: {Type: HttpApi, Properties: {<<: *any, Path: "/users/{proxy+}"}}
+        Subscriptions: {Type: HttpApi, Properties: {<<: *any, Path: "/subscriptions/{proxy+}"}}
+        Payments: {Type: HttpApi, Properties: {<<: *any, Path: "/payments/{proxy+}"}}
+        Invoices: {Type: HttpApi, Properties: {<<: *any, Path: "/invoices/{proxy+}"}}
+
+  # ---------------------------------------------------------------- Writing
+
+  WriteLogs: {<<: *log-group, Condition: HasWrites}
+
+  WriteRole:
+    Type: AWS::IAM::Role
+    Condition: HasWrites
+    Properties:
+      AssumeRolePolicyDocument: *lambda-assumes
+      Policies:
+        - PolicyName: write
+          PolicyDocument:
+            Version: "2012-10-17"
+            Statement:
+              - {<<: *write-logs, Resource: !GetAtt WriteLogs.Arn}
+              - *read-records
+              - *find-by-owner
+              - *commit-records
+              - *commit-events
+              - &write-access
+                Effect: Allow
+                Action: ["dynamodb:GetItem", "dynamodb:PutItem"]
+                Resource: !GetAtt AccessTable.Arn
+              - {Effect: Allow, Action: ["dynamodb:PutItem", "dynamodb:Query"], Resource: !GetAtt LookupTable.Arn}
+              - {<<: *read-secret, Resource: !Ref WriteTokenSecret}
+              - !If [HasGoogleplay, {<<: *read-secret, Resource: !Ref GoogleplayApiSecret}, *none]
+
+  WriteFunction:
+    Type: AWS::Serverless::Function
+    Condition: HasWrites
+    Metadata: {BuildMethod: makefile}
+    Properties:
+      Description: Grants, claims and erases for the app
+      CodeUri: .
+      Timeout: 28 # a claim may wait for Google, and the gateway waits for 30
+      Role: !GetAtt WriteRole.Arn
+      LoggingConfig: {LogGroup: !Ref WriteLogs}
+      Environment:
+        Variables:
+          <<: [*access-policy, *intake]
+          PAYHOOK_WRITE_TOKEN_SECRET_ID: !Ref WriteTokenSecret
+          PAYHOOK_GOOGLEPLAY_API_SECRET_ID: !If [HasGoogleplay, !Ref GoogleplayApiSecret, *none]
+      Events:
+        Grants: {Type: HttpApi, Properties: {<<: *any, Path: /grants}}
+        Claims: {Type: HttpApi, Properties: {<<: *any, Path: /claims}}
+        Erasures: {Type: HttpApi, Properties: {<<: *any, Path: /erasures}}
 
   # ---------------------------------------------------------------- Notifying
 
@@ -530,14 +688,24 @@ Resources:
                 Resource: !GetAtt StateTable.Arn
               - *read-records
               - *find-by-owner
-              - &write-access
+              - *write-access
+              # The notifier begins an erasure and keeps it true, and the sweep ends it.
+              - &erase-entries
                 Effect: Allow
                 Action: ["dynamodb:GetItem", "dynamodb:PutItem"]
-                Resource: !GetAtt AccessTable.Arn
-              - {Effect: Allow, Action: "dynamodb:GetItem", Resource: !GetAtt EventsTable.Arn}
-              - {Effect: Allow, Action: ["dynamodb:GetItem", "dynamodb:PutItem"], Resource: !GetAtt DeliveriesTable.Arn}
+                Resource: [!GetAtt EventsTable.Arn, !GetAtt DeliveriesTable.Arn]
+              - &delete-events {Effect: Allow, Action: "dynamodb:DeleteItem", Resource: !GetAtt EventsTable.Arn}
+              - &find-entries
+                Effect: Allow
+                Action: "dynamodb:Query"
+                Resource: [!Sub "${EventsTable.Arn}/index/by_subject", !Sub "${DeliveriesTable.Arn}/index/by_subject"]
+              - &edit-lists
+                Effect: Allow
+                Action: ["dynamodb:DeleteItem", "dynamodb:PutItem", "dynamodb:Query", "dynamodb:UpdateItem"]
+                Resource: !GetAtt LookupTable.Arn
               - {Effect: Allow, Action: "events:PutEvents", Resource: !GetAtt Bus.Arn}
               - {Effect: Allow, Action: "sqs:SendMessage", Resource: !GetAtt DeliveryQueue.Arn}
+              - !If [HasGoogleplay, {Effect: Allow, Action: "sqs:SendMessage", Resource: !GetAtt PlayQueue.Arn}, *none]
               - <<: &in-this-account
                   Effect: Allow
                   Condition: {StringEquals: {"s3:ResourceAccount": !Ref "AWS::AccountId"}}
@@ -557,8 +725,10 @@ Resources:
       Environment:
         Variables:
           <<: *access-policy
+          PAYHOOK_USER_KEYS: !Ref UserKeys
           PAYHOOK_BUS: !Ref Bus
           PAYHOOK_QUEUE_URL: !Ref DeliveryQueue
+          PAYHOOK_PLAY_QUEUE_URL: !If [HasGoogleplay, !Ref PlayQueue, *none]
           PAYHOOK_FAILURE_BUCKET: !Ref FailureBucket
           PAYHOOK_NOTIFY_URL: !Ref NotifyUrl
 
@@ -588,6 +758,8 @@ Resources:
       FilterCriteria:
         Filters:
           - Pattern: '{"eventName": ["INSERT"], "dynamodb": {"NewImage": {"forward": {"S": ["yes"]}}}}'
+          # An event that changed no record may still be about an erased user.
+          - Pattern: '{"eventName": ["INSERT"], "dynamodb": {"NewImage": {"idle": {"S": ["yes"]}}}}'
 
   AccessStream:
     Type: AWS::Lambda::EventSourceMapping
@@ -609,13 +781,17 @@ Resources:
               - *read-records
               - *find-by-owner
               - *write-access
-              - {Effect: Allow, Action: ["dynamodb:Query", "dynamodb:UpdateItem"], Resource: !GetAtt LookupTable.Arn}
+              - {Effect: Allow, Action: ["dynamodb:PutItem", "dynamodb:UpdateItem"], Resource: !GetAtt StateTable.Arn}
+              - *erase-entries
+              - *delete-events
+              - *find-entries
+              - *edit-lists
 
   SweepFunction:
     Type: AWS::Serverless::Function
     Metadata: {BuildMethod: makefile}
     Properties:
-      Description: Announces access that has run out
+      Description: Announces access that has run out, and ends erasures
       CodeUri: .
       # Runs neither overlap nor are retried: the next minute's does what is left.
       Timeout: 55
@@ -623,7 +799,7 @@ Resources:
       Role: !GetAtt SweepRole.Arn
       LoggingConfig: {LogGroup: !Ref SweepLogs}
       Environment:
-        Variables: {<<: *access-policy}
+        Variables: {<<: *access-policy, PAYHOOK_USER_KEYS: !Ref UserKeys}
       Events:
         EveryMinute: {Type: Schedule, Properties: {Schedule: rate(1 minute)}}
 
@@ -693,6 +869,65 @@ Resources:
       # An endpoint that hangs must not use up the concurrency that webhooks need.
       ScalingConfig: {MaximumConcurrency: !Ref DeliveryConcurrency}
 
+  # ---------------------------------------------------------------- Reading Google Play's purchases
+
+  # A message stays until its purchase is settled. Only a FIFO queue's age counts one that keeps failing.
+  PlayQueue:
+    Type: AWS::SQS::Queue
+    Condition: HasGoogleplay
+    Properties:
+      FifoQueue: true
+      MessageRetentionPeriod: 1209600
+      SqsManagedSseEnabled: true
+      VisibilityTimeout: 120
+
+  PlayLogs: {<<: *log-group, Condition: HasGoogleplay}
+
+  PlayRole:
+    Type: AWS::IAM::Role
+    Condition: HasGoogleplay
+    Properties:
+      AssumeRolePolicyDocument: *lambda-assumes
+      Policies:
+        - PolicyName: play
+          PolicyDocument:
+            Version: "2012-10-17"
+            Statement:
+              - {<<: *write-logs, Resource: !GetAtt PlayLogs.Arn}
+              - *read-records
+              - *commit-records
+              - *commit-events
+              - {Effect: Allow, Action: "dynamodb:PutItem", Resource: !GetAtt LookupTable.Arn}
+              - Effect: Allow
+                Action: ["sqs:DeleteMessage", "sqs:GetQueueAttributes", "sqs:ReceiveMessage"]
+                Resource: !GetAtt PlayQueue.Arn
+              - {<<: *read-secret, Resource: !Ref GoogleplayApiSecret}
+
+  PlayFunction:
+    Type: AWS::Serverless::Function
+    Condition: HasGoogleplay
+    Metadata: {BuildMethod: makefile}
+    Properties:
+      Description: Reads and acknowledges the purchases that Google Play's notifications name
+      CodeUri: .
+      Timeout: 60
+      Role: !GetAtt PlayRole.Arn
+      LoggingConfig: {LogGroup: !Ref PlayLogs}
+      Environment:
+        Variables:
+          <<: *intake
+          PAYHOOK_GOOGLEPLAY_API_SECRET_ID: !Ref GoogleplayApiSecret
+
+  PlayQueueSource:
+    Type: AWS::Lambda::EventSourceMapping
+    Condition: HasGoogleplay
+    Properties:
+      FunctionName: !Ref PlayFunction
+      EventSourceArn: !GetAtt PlayQueue.Arn
+      BatchSize: 10
+      FunctionResponseTypes: [ReportBatchItemFailures]
+      ScalingConfig: {MaximumConcurrency: 2}
+
   # ---------------------------------------------------------------- Syncing
 
   SyncLogs: {<<: *log-group, Condition: HasSync}
@@ -709,21 +944,27 @@ Resources:
             Statement:
               - {<<: *write-logs, Resource: !GetAtt SyncLogs.Arn}
               - *read-records
-              - Effect: Allow
-                Action: ["dynamodb:ConditionCheckItem", "dynamodb:PutItem", "dynamodb:UpdateItem"]
-                Resource: !GetAtt StateTable.Arn
+              - *commit-records
               - {Effect: Allow, Action: ["dynamodb:GetItem", "dynamodb:PutItem"], Resource: !GetAtt EventsTable.Arn}
               - Effect: Allow
                 Action: ["dynamodb:PutItem", "dynamodb:Query", "dynamodb:UpdateItem"]
                 Resource: !GetAtt LookupTable.Arn
               - !If [SyncsStripe, {<<: *read-secret, Resource: !Ref StripeApiSecret}, *none]
+              - !If [SyncsWhop, {<<: *read-secret, Resource: !Ref WhopApiSecret}, *none]
+              - !If [SyncsPaddle, {<<: *read-secret, Resource: !Ref PaddleApiSecret}, *none]
+              - !If [SyncsLemonsqueezy, {<<: *read-secret, Resource: !Ref LemonsqueezyApiSecret}, *none]
+              - !If [SyncsPolar, {<<: *read-secret, Resource: !Ref PolarApiSecret}, *none]
+              - !If [SyncsAppstore, {<<: *read-secret, Resource: !Ref AppstoreApiSecret}, *none]
+              - !If [HasGoogleplay, {<<: *read-secret, Resource: !Ref GoogleplayApiSecret}, *none]
+              # Google lists no subscriptions, so those to read again are found in the table.
+              - !If [HasGoogleplay, {Effect: Allow, Action: "dynamodb:Scan", Resource: !GetAtt StateTable.Arn}, *none]
 
   SyncFunction:
     Type: AWS::Serverless::Function
     Condition: HasSync
     Metadata: {BuildMethod: makefile}
     Properties:
-      Description: Takes in Stripe's events that never arrived
+      Description: Takes in what the providers' webhooks missed
       CodeUri: .
       # A run is not retried: the next goes on from where it stopped.
       Timeout: 280
@@ -732,10 +973,16 @@ Resources:
       LoggingConfig: {LogGroup: !Ref SyncLogs}
       Environment:
         Variables:
+          <<: *intake
+          PAYHOOK_WHOP_COMPANY: !Ref WhopCompany
+          PAYHOOK_LEMONSQUEEZY_STORE: !Ref LemonsqueezyStore
           PAYHOOK_STRIPE_API_SECRET_ID: !If [SyncsStripe, !Ref StripeApiSecret, *none]
-          PAYHOOK_USER_KEYS: !Ref UserKeys
-          PAYHOOK_MODE: !Ref Mode
-          PAYHOOK_FORWARD: !Ref Forward
+          PAYHOOK_WHOP_API_SECRET_ID: !If [SyncsWhop, !Ref WhopApiSecret, *none]
+          PAYHOOK_PADDLE_API_SECRET_ID: !If [SyncsPaddle, !Ref PaddleApiSecret, *none]
+          PAYHOOK_LEMONSQUEEZY_API_SECRET_ID: !If [SyncsLemonsqueezy, !Ref LemonsqueezyApiSecret, *none]
+          PAYHOOK_POLAR_API_SECRET_ID: !If [SyncsPolar, !Ref PolarApiSecret, *none]
+          PAYHOOK_APPSTORE_API_SECRET_ID: !If [SyncsAppstore, !Ref AppstoreApiSecret, *none]
+          PAYHOOK_GOOGLEPLAY_API_SECRET_ID: !If [HasGoogleplay, !Ref GoogleplayApiSecret, *none]
       Events:
         OnSchedule: {Type: Schedule, Properties: {Schedule: !Ref SyncSchedule}}
 
@@ -926,7 +1173,7 @@ Resources:
     Condition: HasSync
     Properties:
       <<: *alarm
-      AlarmDescription: The scheduled sync with Stripe failed. See docs/runbook.md.
+      AlarmDescription: The scheduled sync failed, for one provider or more. See docs/runbook.md.
       TreatMissingData: ignore # between runs, it stays as the last run left it
       Metrics:
         - {Id: result, Expression: "SUM(METRICS())"}
@@ -936,6 +1183,43 @@ Resources:
             <<: *sum
             Metric: {<<: *errors, Dimensions: &sync [{Name: FunctionName, Value: !Ref SyncFunction}]}
         - {<<: *term, Id: throttles, MetricStat: {<<: *sum, Metric: {<<: *throttles, Dimensions: *sync}}}
+
+  WriteFailuresAlarm:
+    Type: AWS::CloudWatch::Alarm
+    Condition: HasWrites
+    Properties:
+      <<: *alarm
+      AlarmDescription: A grant, claim or erasure from the app failed. See docs/runbook.md.
+      Metrics:
+        - {Id: result, Expression: "SUM(METRICS())"}
+        - {<<: *term, Id: failures, MetricStat: {<<: *sum, Metric: {<<: *own, MetricName: WriteFailures}}}
+        - <<: *term
+          Id: errors
+          MetricStat:
+            <<: *sum
+            Metric: {<<: *errors, Dimensions: &write [{Name: FunctionName, Value: !Ref WriteFunction}]}
+        - {<<: *term, Id: throttles, MetricStat: {<<: *sum, Metric: {<<: *throttles, Dimensions: *write}}}
+
+  ErasureOverdueAlarm:
+    Type: AWS::CloudWatch::Alarm
+    Condition: WatchesErasures
+    Properties:
+      <<: *own-count
+      AlarmDescription: An erasure is unfinished after 5 minutes. See docs/runbook.md.
+      MetricName: ErasuresOverdue
+
+  # It also tells of a crash, an outage at Google, a missing key and a purchase with no user.
+  PlayStalledAlarm:
+    Type: AWS::CloudWatch::Alarm
+    Condition: HasGoogleplay
+    Properties:
+      <<: *own-count
+      AlarmDescription: A Google Play purchase has waited an hour, and is refunded after three days. See docs/runbook.md.
+      Namespace: AWS/SQS
+      MetricName: ApproximateAgeOfOldestMessage
+      Dimensions: [{Name: QueueName, Value: !GetAtt PlayQueue.QueueName}]
+      Statistic: Maximum
+      Threshold: 3600
 
   StreamBehindAlarm:
     Type: AWS::CloudWatch::Alarm
@@ -1020,12 +1304,9 @@ Resources:
   UndeliveredAlarm:
     Type: AWS::CloudWatch::Alarm
     Properties:
-      <<: *alarm
+      <<: *own-count
       AlarmDescription: A notification was abandoned, or the app refused it. See docs/runbook.md.
-      Metrics:
-        - {Id: result, Expression: "SUM(METRICS())"}
-        - {<<: *term, Id: abandoned, MetricStat: {<<: *sum, Metric: {<<: *own, MetricName: AbandonedDeliveries}}}
-        - {<<: *term, Id: failed, MetricStat: {<<: *sum, Metric: {<<: *own, MetricName: FailedDeliveries}}}
+      MetricName: Undelivered
 
   DeadLetterAlarm:
     Type: AWS::CloudWatch::Alarm
@@ -1092,8 +1373,14 @@ Outputs:
   PolarWebhookUrl:
     Condition: HasPolar
     Value: !Sub https://${HttpApi}.execute-api.${AWS::Region}.${AWS::URLSuffix}/webhooks/polar
+  AppstoreWebhookUrl:
+    Condition: HasAppstore
+    Value: !Sub https://${HttpApi}.execute-api.${AWS::Region}.${AWS::URLSuffix}/webhooks/appstore
+  GoogleplayWebhookUrl:
+    Condition: HasGoogleplay
+    Value: !Sub https://${HttpApi}.execute-api.${AWS::Region}.${AWS::URLSuffix}/webhooks/googleplay
   ApiUrl:
-    Description: Base URL of the read API
+    Description: Base URL of the API for your app
     Value: !Sub https://${HttpApi}.execute-api.${AWS::Region}.${AWS::URLSuffix}
   EventBusName: {Value: !Ref Bus}
   AlarmTopicArn: {Value: !Ref AlarmTopic}
@@ -1114,5 +1401,12 @@ Outputs:
   LemonsqueezySecretArn: {Condition: HasLemonsqueezy, Value: !Ref LemonsqueezySecret}
   PolarSecretArn: {Condition: HasPolar, Value: !Ref PolarSecret}
   StripeApiSecretArn: {Condition: SyncsStripe, Value: !Ref StripeApiSecret}
+  WhopApiSecretArn: {Condition: SyncsWhop, Value: !Ref WhopApiSecret}
+  PaddleApiSecretArn: {Condition: SyncsPaddle, Value: !Ref PaddleApiSecret}
+  LemonsqueezyApiSecretArn: {Condition: SyncsLemonsqueezy, Value: !Ref LemonsqueezyApiSecret}
+  PolarApiSecretArn: {Condition: SyncsPolar, Value: !Ref PolarApiSecret}
+  AppstoreApiSecretArn: {Condition: SyncsAppstore, Value: !Ref AppstoreApiSecret}
+  GoogleplayApiSecretArn: {Condition: HasGoogleplay, Value: !Ref GoogleplayApiSecret}
   ApiTokenSecretArn: {Value: !Ref ApiTokenSecret}
+  WriteTokenSecretArn: {Condition: HasWrites, Value: !Ref WriteTokenSecret}
   NotifySecretArn: {Value: !Ref NotifySecret}

@@ -1,6 +1,8 @@
 package stack
 
 import (
+	"encoding/json"
+	"fmt"
 	"slices"
 	"strings"
 	"testing"
@@ -25,7 +27,12 @@ func TestWhatNoFunctionLogsRaisesAnAlarm(t *testing.T) {
 	have := template.watched()
 	want := []string{"5xx !Ref HttpApi", "RateLimited !Ref AWS::StackName"}
 	for id := range functions {
-		want = append(want, "Errors !Ref "+id, "Throttles !Ref "+id)
+		if id == "PlayFunction" { // whatever stops it leaves its messages waiting
+			want = append(want, "ApproximateAgeOfOldestMessage !GetAtt PlayQueue.QueueName")
+			testkit.Has(t, template.Resources["PlayQueue"].Properties, m{"FifoQueue": true})
+		} else {
+			want = append(want, "Errors !Ref "+id, "Throttles !Ref "+id)
+		}
 	}
 	for id := range streams() {
 		want = append(want, "OnFailureDestinationDeliveredEventCount !Ref "+id, "DroppedEventCount !Ref "+id)
@@ -49,6 +56,33 @@ func TestWhatNoFunctionLogsRaisesAnAlarm(t *testing.T) {
 			"Dimensions":      []m{{"Key": "Stack", "Value": "$.stack"}},
 		}},
 	})
+}
+
+func TestAlarmsNameMetricsAsTheyAreEmitted(t *testing.T) {
+	// test/deployed checks payhook's own names.
+	known := []string{
+		"AWS/ApiGateway 5xx ApiId",
+		"AWS/Lambda Errors FunctionName",
+		"AWS/Lambda Throttles FunctionName",
+		"AWS/Lambda IteratorAge FunctionName",
+		"AWS/Lambda OnFailureDestinationDeliveredEventCount EventSourceMappingUUID",
+		"AWS/Lambda DroppedEventCount EventSourceMappingUUID",
+		"AWS/SQS ApproximateAgeOfOldestMessage QueueName",
+		"AWS/SQS ApproximateNumberOfMessagesVisible QueueName",
+	}
+	for id, alarm := range alarms {
+		for _, metric := range watched(alarm) {
+			namespace, dimensions := dig(metric, "Namespace"), list(dig(metric, "Dimensions"))
+			name := fmt.Sprint(namespace, " ", dig(metric, "MetricName"), " ", dig(dimensions[0], "Name"))
+			if namespace == "payhook" {
+				testkit.Has(t, dimensions, []m{{"Name": "Stack", "Value": "!Ref AWS::StackName"}})
+			} else if !slices.Contains(known, name) {
+				t.Errorf("%s watches %s, which AWS does not emit", id, name)
+			}
+		}
+	}
+	dashboard := strings.TrimPrefix(template.Resources["Dashboard"].Properties["DashboardBody"].(string), "!Sub ")
+	testkit.Has(t, json.Valid([]byte(dashboard)), true)
 }
 
 func TestEveryAlarmTellsSomebodyWhatToDo(t *testing.T) {

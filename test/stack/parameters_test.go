@@ -49,7 +49,7 @@ func TestEverySettingIsAParameterThatReachesAFunction(t *testing.T) {
 }
 
 func TestFunctionsThatWorkOutAccessAgree(t *testing.T) {
-	known := []string{"ApiFunction", "NotifyFunction", "SweepFunction"}
+	known := []string{"ApiFunction", "NotifyFunction", "SweepFunction", "WriteFunction"}
 	for id, function := range functions {
 		if slices.Contains(known, id) || variables(function)["PAYHOOK_PLANS"] != nil {
 			testkit.Has(t, variables(function), m{
@@ -59,7 +59,11 @@ func TestFunctionsThatWorkOutAccessAgree(t *testing.T) {
 				"PAYHOOK_UNMAPPED_ACCESS": "!Ref UnmappedAccess",
 				"PAYHOOK_WHOP_COMPANY":    "!Ref WhopCompany",
 				"PAYHOOK_MODE":            "!Ref Mode",
+				"PAYHOOK_TEST_USERS":      "!Ref TestUsers",
 			})
+			if !strings.Contains(readFile("Makefile"), "build-"+id+":\n\t$(catalog)") {
+				t.Errorf("%s is built without the catalogue", id)
+			}
 		}
 	}
 }
@@ -71,6 +75,7 @@ func TestTheDocumentedLengthOfPlansFitsEveryFunction(t *testing.T) {
 	// Generous lengths, for a stack whose name has 30 characters.
 	lengths := map[string]int{
 		"Plans": 2500, "NotifyUrl": 120, "UserKeys": 50, "Forward": 100, "RetrySchedule": 50, "AWS::StackName": 30,
+		"TestUsers": 80, "AppstoreApps": 60, "GoogleplayApps": 50,
 		"AWS::DynamoDB::Table": 62, "AWS::S3::Bucket": 63, "AWS::Events::EventBus": 44,
 		"AWS::SQS::Queue": 115, "AWS::SecretsManager::Secret": 110,
 	}
@@ -104,6 +109,23 @@ func TestParameterPatterns(t *testing.T) {
 		{"RetrySchedule", "2s, 1d", true},
 		{"RetrySchedule", "2s,", false},
 		{"NotifyUrl", "", true},
+		{"AppstoreApps", "com.example.app=1234567890, com.example.Two-2=id42", true},
+		{"AppstoreApps", "com.example.app", false},
+		{"AppstoreApps", "1234567890=com.example.app", false},
+		{"AppstoreApps", "com.example.app=0", false},
+		{"AppstoreApps", "com.example.app=1,", false},
+		{"AppstoreApps", "com.example.app=1.b=2", false},
+		{"GoogleplayApps", "com.example.app,com.example.two_2", true},
+		{"GoogleplayApps", "app", false},
+		{"GoogleplayApps", "com.example.app,", false},
+		{"GoogleplayApps", "com.example-app", false},
+		{"GoogleplaySender", "push@my-project.iam.gserviceaccount.com", true},
+		{"GoogleplaySender", "google-play-developer-notifications@system.gserviceaccount.com", false},
+		{"GoogleplaySender", "me@example.com", false},
+		{"GoogleplayAudience", "https://pay.example.com/webhooks/googleplay", true},
+		{"TestUsers", "auth0|1, reviewer@example.com", true},
+		{"TestUsers", "ann bob", false},
+		{"LemonsqueezyStore", "my-store", false},
 		{"Providers", "stripe", true},
 		{"Providers", "paddle, polar", true},
 		{"Providers", "polar,stripe,whop", true},
@@ -144,6 +166,12 @@ func TestParameterPatterns(t *testing.T) {
 	} {
 		if allows(c.parameter, c.value) != c.allowed {
 			t.Errorf("%s %q: allowed should be %v", c.parameter, c.value, c.allowed)
+		}
+		for _, v := range providers.Settings {
+			if v.Parameter == c.parameter && c.allowed {
+				_, err := providers.Settings.FromMap(map[string]string{v.Name: c.value})
+				testkit.OK(t, err)
+			}
 		}
 	}
 }

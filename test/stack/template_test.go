@@ -1,10 +1,10 @@
-// Package stack holds template.yaml to the code, and runs the built functions
-// under the Lambda runtime emulator with the environment that it gives them.
+// Package stack reads template.yaml, and holds it to the code and the docs. test/deployed deploys it.
 package stack
 
 import (
 	"fmt"
 	"maps"
+	"regexp"
 	"slices"
 	"strings"
 	"testing"
@@ -81,6 +81,9 @@ func TestOutputsAndRoutes(t *testing.T) {
 	}
 	var routes []string
 	for _, function := range functions {
+		if function.Condition != "" {
+			continue // a route that can be turned off takes the default throttle
+		}
 		events, _ := function.Properties["Events"].(m)
 		for _, event := range events {
 			if path := dig(event, "Properties", "Path"); path != nil {
@@ -96,6 +99,18 @@ func TestOutputsAndRoutes(t *testing.T) {
 		path := "/webhooks/" + name
 		if !slices.Contains(routes, "POST "+path) || !strings.Contains(fmt.Sprint(template.Outputs), path) {
 			t.Errorf("%s lacks a route or an output", name)
+		}
+	}
+}
+
+func TestTheReadFunctionCannotWrite(t *testing.T) {
+	reads := regexp.MustCompile(`^(logs:|dynamodb:(BatchGetItem|GetItem|Query|PartiQLSelect)$|secretsmanager:GetSecretValue$)`)
+	role := template.Resources["ApiRole"].Properties
+	for _, statement := range list(dig(list(role["Policies"])[0], "PolicyDocument", "Statement")) {
+		for _, action := range list(dig(statement, "Action")) {
+			if !reads.MatchString(action.(string)) || dig(statement, "Resource") == "!Ref WriteTokenSecret" {
+				t.Errorf("it is granted %v", statement)
+			}
 		}
 	}
 }
