@@ -1,6 +1,6 @@
-// Package fakeaws is one local endpoint for every AWS service that payhook
-// calls. It passes DynamoDB calls on to DynamoDB Local, and stands in for the few
-// actions used of Secrets Manager, SQS, EventBridge, S3, Lambda and CloudFormation.
+// Package fakeaws is a local endpoint at which tests and benchmarks count, delay and fail
+// the functions' calls. It passes DynamoDB's on to DynamoDB Local, serves secrets, and
+// keeps what is sent to SQS, EventBridge and S3. test/deployed has a whole AWS instead.
 package fakeaws
 
 import (
@@ -10,6 +10,7 @@ import (
 	"fmt"
 	"io"
 	"net/http"
+	"slices"
 	"strings"
 	"sync"
 )
@@ -19,8 +20,6 @@ type Call struct {
 	// Service is IAM's name for it, such as "dynamodb".
 	Service, Action string
 	Body            []byte
-	// Resource is the bucket or the function, for S3 and Lambda.
-	Resource string
 }
 
 // Reply is one answer.
@@ -52,11 +51,6 @@ type Interceptor func(call Call, next func() Reply) Reply
 type AWS struct {
 	// DynamoDB is DynamoDB Local's URL.
 	DynamoDB string
-	// Stack is the one stack that CloudFormation knows.
-	Stack               string
-	Outputs, Parameters map[string]string
-	// Function is what Lambda invokes. An error is a crash.
-	Function func(ctx context.Context, payload []byte) ([]byte, error)
 
 	mu        sync.Mutex
 	intercept Interceptor
@@ -64,8 +58,7 @@ type AWS struct {
 	secrets   map[string]string
 	messages  []Message
 	events    []BusEvent
-	objects   []object
-	written   int
+	objects   []string
 }
 
 var services = map[string]string{
@@ -82,8 +75,8 @@ func (a *AWS) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	}
 	target, action, _ := strings.Cut(r.Header.Get("X-Amz-Target"), ".")
 	call := Call{Service: services[target], Action: action, Body: body}
-	if r.URL.Path != "/" {
-		call = restCall(r, body)
+	if r.Method == http.MethodPut {
+		call.Service, call.Action = "s3", "PutObject"
 	}
 	a.mu.Lock()
 	intercept := a.intercept
@@ -93,13 +86,13 @@ func (a *AWS) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	a.mu.Unlock()
 
 	reply := intercept(call, func() Reply {
-		switch call.Service {
-		case "dynamodb", "streams":
+		switch {
+		case call.Action == "ExecuteStatement":
+			return a.selectPage(r, body)
+		case call.Service == "dynamodb", call.Service == "streams":
 			return a.forward(r, body)
-		case "s3":
-			return a.answerS3(call, r.URL)
-		case "lambda":
-			return a.invoke(r.Context(), call, w.Header())
+		case call.Service == "s3":
+			return a.putObject(r.URL.Path)
 		}
 		return a.answer(call)
 	})
@@ -133,15 +126,13 @@ func (a *AWS) answer(call Call) Reply {
 	a.mu.Lock()
 	defer a.mu.Unlock()
 	var in struct {
-		SecretID, SecretString string
-		Entries                []struct {
+		SecretID string
+		Entries  []struct {
 			Message
 			BusEvent
 		}
 	}
-	if call.Service == "" {
-		return a.describeStack(call.Body)
-	} else if json.Unmarshal(call.Body, &in) != nil {
+	if json.Unmarshal(call.Body, &in) != nil {
 		return Error(http.StatusBadRequest, "SerializationException")
 	}
 	out := map[string]any{}
@@ -150,8 +141,6 @@ func (a *AWS) answer(call Call) Reply {
 		if out["SecretString"] = a.secrets[in.SecretID]; a.secrets[in.SecretID] == "" {
 			return Error(http.StatusBadRequest, "ResourceNotFoundException")
 		}
-	case "PutSecretValue":
-		a.setSecret(in.SecretID, in.SecretString)
 	case "SendMessageBatch":
 		for _, entry := range in.Entries {
 			a.messages = append(a.messages, entry.Message)
@@ -167,6 +156,22 @@ func (a *AWS) answer(call Call) Reply {
 	return Reply{http.StatusOK, body}
 }
 
+func (a *AWS) putObject(key string) Reply {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	if !slices.Contains(a.objects, key) {
+		a.objects = append(a.objects, key)
+	}
+	return Reply{Status: http.StatusOK}
+}
+
+// ObjectKeys lists what was put in S3.
+func (a *AWS) ObjectKeys() []string {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	return slices.Clone(a.objects)
+}
+
 // Intercept puts an interceptor in front of every call, or with nil takes it
 // away. Calls are not recorded meanwhile.
 func (a *AWS) Intercept(intercept Interceptor) {
@@ -179,10 +184,6 @@ func (a *AWS) Intercept(intercept Interceptor) {
 func (a *AWS) SetSecret(id, value string) {
 	a.mu.Lock()
 	defer a.mu.Unlock()
-	a.setSecret(id, value)
-}
-
-func (a *AWS) setSecret(id, value string) {
 	if a.secrets == nil {
 		a.secrets = map[string]string{}
 	}
