@@ -4,6 +4,7 @@ import (
 	_ "embed"
 	"flag"
 	"fmt"
+	"io"
 	"path/filepath"
 	"strings"
 	"testing"
@@ -11,7 +12,9 @@ import (
 	"github.com/chromedp/chromedp"
 
 	"github.com/payhook-dev/payhook/internal/operator/cli"
+	"github.com/payhook-dev/payhook/internal/operator/dev"
 	"github.com/payhook-dev/payhook/internal/testkit"
+	"github.com/payhook-dev/payhook/internal/testkit/body"
 )
 
 var (
@@ -71,19 +74,7 @@ func TestConsole(t *testing.T) {
 			"delivery":   delivery,
 			"problem":    "event?id=absent",
 		} {
-			b.do(chromedp.Navigate(s.page(path)))
-			for _, width := range []int64{390, 1280} {
-				for _, scheme := range []string{"light", "dark"} {
-					view := fmt.Sprintf("%s-%d-%s", name, width, scheme)
-					b.screen(width, scheme)
-					for _, fault := range evaluate[[]string](b, audit) {
-						t.Errorf("%s: %s", view, fault)
-					}
-					if *screenshots != "" {
-						b.photograph(filepath.Join(*screenshots, view+".png"))
-					}
-				}
-			}
+			b.audit(name, s.page(path))
 		}
 		if *update {
 			b.screen(1200, "light")
@@ -109,4 +100,46 @@ func TestConsole(t *testing.T) {
 		b.do(chromedp.Reload())
 		b.shows("User user_10", "Has access", "The pro subscription is active")
 	})
+}
+
+// audit checks a page at each width, light and dark.
+func (b tab) audit(name, url string) {
+	b.do(chromedp.Navigate(url))
+	for _, width := range []int64{390, 1280} {
+		for _, scheme := range []string{"light", "dark"} {
+			view := fmt.Sprintf("%s-%d-%s", name, width, scheme)
+			b.screen(width, scheme)
+			for _, fault := range evaluate[[]string](b, audit) {
+				b.t.Errorf("%s: %s", view, fault)
+			}
+			if *screenshots != "" {
+				b.photograph(filepath.Join(*screenshots, view+".png"))
+			}
+		}
+	}
+}
+
+func TestTheCatalogueAndWarnings(t *testing.T) {
+	b, s := newTab(t), shop{t: t, clock: new(testkit.Clock)}
+	env := map[string]string{"PAYHOOK_CATALOG": testkit.Root("examples", "plans.toml"), "PAYHOOK_PLANS": "price_*=pro"}
+	server, err := dev.Start(t.Context(), dev.Options{
+		Dir: t.TempDir(), Addr: "127.0.0.1:0", Notifications: io.Discard, Log: io.Discard, Now: s.clock.Now,
+		LookupEnv: func(name string) (string, bool) { return env[name], env[name] != "" },
+	})
+	testkit.OK(t, err)
+	t.Cleanup(server.Close)
+	s.url = server.URL
+	s.send(body.Subscription("updated", s.second(), "past_due", body.On("price_pro", "price_more")))
+	s.send(body.Purchase("completed", s.second(), m{"metadata": m{"plan": "tokens_100"}}))
+	s.send(body.Subscription("created", s.second(), "active", subscriber(longUser), body.On("price_new")))
+	s.await("", "1 user: unmapped price")
+
+	b.audit("warnings", s.page(""))
+	b.shows("1 user: past due", "not as a pattern")
+	b.tabTo("a", "Plans")
+	b.enter("")
+	b.shows("Plans in force", "Gives pro for 365 days")
+	b.audit("catalog", s.page("catalog"))
+	b.audit("sold", s.page("user?id=u1"))
+	b.shows("Has access, but needs a look", "100 bought", "it comes with team")
 }

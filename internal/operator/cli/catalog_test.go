@@ -89,7 +89,7 @@ func TestAnyEntryCanBeGranted(t *testing.T) {
 	says(t, r.run("grant", "u1", "tokens_100"), "counts once", "only 100 tokens")
 	says(t, r.run("grant", "u1", "year"), "Granted year to u1, which is pro for 365 days", "2031-01-01T00:00:00Z")
 	says(t, r.run("grant", "u1", "more_projects"), "pro with more_projects and 100 tokens")
-	says(t, r.run("user", "u1"), "Why An operator's grant of year gives pro until 1 January 2031.",
+	says(t, r.run("user", "u1"), "Why A grant of year gives pro until 1 January 2031.",
 		"payhook revoke u1 year", "grant of tokens_100 adds 100 tokens")
 	r.run("revoke", "u1", "year")
 	testkit.Has(t, r.access("u1"), m{"active": false, "credits": m{"tokens": 100}})

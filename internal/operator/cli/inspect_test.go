@@ -112,13 +112,13 @@ func TestUserShowsWhatOperatorsDid(t *testing.T) {
 			r.run(args...)
 		}
 		act("grant", "u1", "team", "--for", "2d", "--note", "ticket 7")
-		says(t, r.run("user", "u1"), "An operator's grant of team (ticket 7) gives access until 3 January.",
+		says(t, r.run("user", "u1"), "A grant of team (ticket 7) gives access until 3 January.",
 			"payhook revoke u1 team", "An operator granted team to u1")
 		r.clock.Advance(72 * time.Hour)
 		says(t, r.run("user", "u1"), "ran out on 3 January.")
 		act("grant", "u1", "team")
 		act("revoke", "u1")
-		says(t, r.run("user", "u1"), "An operator's grant of team was revoked on 4 January.")
+		says(t, r.run("user", "u1"), "A grant of team was revoked on 4 January.")
 
 		e := body.Subscription("created", 0, "active", body.NoUser)
 		r.deliver(e)
@@ -158,6 +158,7 @@ func TestAWrongSigningSecretIsShown(t *testing.T) {
 
 		r.deliver(e)
 		says(t, r.run("doctor"), "accepted since", "No problem found")
+		r.awaitAnnounced("u1", m{"provider": "stripe"})
 		r.clock.Advance(73 * time.Hour)
 		if shown := r.run("doctor"); strings.Contains(shown, "refused") {
 			t.Errorf("an old refusal is still shown:\n%s", shown)

@@ -34,6 +34,8 @@ func TestEveryCommandTakesAnAddressOrAProvidersIDForItsUser(t *testing.T) {
 
 		r.deliver(customer("4", "u4", "ann@example.com")...)
 		says(t, r.fails("announce", "ann@example.com"), "more than one user: give one of u1, u4")
+		says(t, r.fails("forget", "ann@example.com", "--yes"), "more than one user")
+		testkit.Has(t, r.json("forget", "cus_4", "--yes"), m{"user_id": "u4", "erased": true})
 	})
 }
 
@@ -43,6 +45,7 @@ func TestAUserThatASlipMadeDoesNotHideTheRealOne(t *testing.T) {
 	r.deliver(customer("1", "u1", "ann@example.com")...)
 	testkit.Has(t, r.json("grant", "ann@example.com", "team", "--exact"), m{"user_id": "ann@example.com"})
 	says(t, r.fails("revoke", "ann@example.com"), "leads to u1, and is also the id of a user who never paid")
+	says(t, r.fails("forget", "ann@example.com", "--yes"), "leads to u1")
 	says(t, r.run("user", "ann@example.com"), "leads to u1")
 	testkit.Has(t, r.json("revoke", "ann@example.com", "--exact"), m{"items": []m{{"plan": "team"}}})
 }

@@ -6,6 +6,9 @@ import (
 	"testing"
 	"time"
 
+	"github.com/payhook-dev/payhook/internal/billing"
+	"github.com/payhook-dev/payhook/internal/store"
+	"github.com/payhook-dev/payhook/internal/store/embedded"
 	"github.com/payhook-dev/payhook/internal/testkit"
 	"github.com/payhook-dev/payhook/internal/testkit/body"
 )
@@ -137,4 +140,16 @@ func TestAnImportedEventDoesNotVouchForTheSecret(t *testing.T) {
 	says(t, r.run("user", "u1"), "by an import")
 	r.deliver(subscriber("2", m{"user_id": "u2"}))
 	says(t, r.doctor(), "so the secret is right now")
+}
+
+func TestDoctorReportsAnErasureThatIsNotFinished(t *testing.T) {
+	r := newRig(t)
+	s := store.Store{Backend: testkit.Must(embedded.Open(t.Context(), r.flags[1]))}
+	asked := billing.TimeOf(r.clock.Now())
+	testkit.OK(t, s.PutAccess(t.Context(), store.Access{
+		Key: store.Digest("u1"), Revision: 1, Erasure: store.Erasure{UserID: "u1", Since: asked, Due: asked},
+	}))
+	says(t, r.run("doctor"), "No problem found")
+	r.clock.Advance(time.Hour)
+	says(t, r.fails("doctor"), "PROBLEM erasure u1: is still not erased", "payhook forget u1 --yes")
 }

@@ -125,7 +125,7 @@ func (c counter) warn(check, user string, at billing.Time) {
 }
 
 func (c counter) add(r directory.Record) {
-	c.why.noteBill(r.View)
+	c.why.noteBill(r.Record, r.View)
 	user, at := r.UserID(), r.LatestAt()
 	for _, advice := range c.why.ex.Examine(r.Record, r.View) {
 		if user != "" && hidden(advice, r.View) {

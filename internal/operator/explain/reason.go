@@ -48,9 +48,9 @@ type reasoner struct {
 
 // bill is an invoice or a payment of a subscription's, once it is paid or has failed.
 type bill struct {
-	at     billing.Time
-	paid   bool
-	amount string
+	at             billing.Time
+	paid, repeated bool
+	amount         string
 	// declined is the provider's reason for a failure.
 	declined string
 }
@@ -75,7 +75,7 @@ func (ex Explainer) reasoner(user string, held ...billing.Resolved) reasoner {
 		place(billing.KindPayment, p)
 	}
 	for _, r := range held {
-		why.noteBill(why.view(r))
+		why.noteBill(r.Record, why.view(r))
 	}
 	return why
 }
@@ -103,7 +103,7 @@ func (why reasoner) standings(held []billing.Resolved) []Standing {
 }
 
 // noteBill keeps an invoice or a payment if it is its subscription's latest.
-func (why reasoner) noteBill(view billing.View) {
+func (why reasoner) noteBill(r billing.Record, view billing.View) {
 	var b bill
 	var subscription *string
 	switch v := view.(type) {
@@ -123,7 +123,11 @@ func (why reasoner) noteBill(view billing.View) {
 		return
 	}
 	key := billing.Key{Kind: billing.KindSubscription, Provider: view.Head().Provider, ID: *subscription}
-	b.at = timeOf(view.Head().UpdatedAt)
+	// A store tells of the last payment again with each status, so that never outdates the status.
+	b.at, b.repeated = timeOf(view.Head().UpdatedAt), inStore(key.Provider)
+	if b.paid {
+		b.at = cmp.Or(billing.SlotPayment.In(r).Value.PaidAt, b.at) // a refund or a sync is no new payment
+	}
 	if last, known := why.bills[key]; !known || b.at > last.at || b.at == last.at && (b.paid || b.declined != "") {
 		b.paid = b.paid || b.at == last.at && last.paid
 		why.bills[key] = b

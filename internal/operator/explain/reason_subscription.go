@@ -52,7 +52,7 @@ func (why reasoner) passAlone(g billing.Grant) bool {
 func (b bill) outdates(status billing.Status, at billing.Time) bool {
 	owing := status == billing.Incomplete || status == billing.PastDue || status == billing.Unpaid
 	// A canceled subscription's last bill often comes after its end.
-	return b.paid && (owing && b.at >= at || status == billing.Paused && b.at > at)
+	return b.paid && !b.repeated && (owing && b.at >= at || status == billing.Paused && b.at > at)
 }
 
 // checkoutOnly explains access that a checkout gives before its subscription's events arrive.
@@ -129,8 +129,6 @@ func (why reasoner) stopped(r billing.Record, v billing.Subscription) string {
 
 	last, billed := why.bills[r.Key]
 	failed := billed && !last.paid
-	p, known := providers.Named(v.Provider)
-	inStore := known && !p.SharesSecret()
 	switch {
 	case v.Status == billing.Incomplete && failed:
 		return "has not started: " + why.failure(r, v)
@@ -142,7 +140,7 @@ func (why reasoner) stopped(r billing.Record, v billing.Subscription) string {
 		return "lost access" + since + ": " + why.failure(r, v) + ", and PAYHOOK_PAST_DUE_ACCESS is false"
 	case v.Status == billing.Paused:
 		return "was paused" + since + ", and gives no access until it is resumed"
-	case v.Status == billing.Unpaid && inStore:
+	case v.Status == billing.Unpaid && inStore(v.Provider):
 		return "lost access" + since + ": " + why.failure(r, v) + ". It comes back if the store collects the payment"
 	case v.Status == billing.Canceled && billing.SlotTerm.In(r).Held:
 		return "ended" + since + ": the store took it back, as after a refund or the end of Family Sharing"
@@ -152,6 +150,12 @@ func (why reasoner) stopped(r billing.Record, v billing.Subscription) string {
 		return "ended" + since + ": it expired without being renewed"
 	}
 	return "ended" + since + ": it was canceled"
+}
+
+// inStore reports whether a provider is an app store. They alone sign with keys of their own.
+func inStore(provider string) bool {
+	p, _ := providers.Named(provider)
+	return !p.SharesSecret()
 }
 
 func grace(r billing.Record) string {
@@ -179,11 +183,11 @@ func (why reasoner) failure(r billing.Record, v billing.Subscription) string {
 	return what + clause(" of ", last.amount) + " failed" + aside(last.declined)
 }
 
-// granted explains access that an operator gave.
+// granted explains access that an operator or the app gave.
 func (why reasoner) granted(r billing.Record, v billing.Subscription) Standing {
 	var note string
 	_ = json.Unmarshal(v.Metadata["note"], &note) // most grants have none
-	subject := "An operator's grant of " + why.named(v.Grant.Holds) + aside(note)
+	subject := "A grant of " + why.named(v.Grant.Holds) + aside(note)
 	if st, excluded := why.excluded(subject, r, v.Header, nil); excluded {
 		return Standing{Reason: st.Reason}
 	}

@@ -9,6 +9,7 @@ import (
 	"github.com/payhook-dev/payhook/internal/billing"
 	"github.com/payhook-dev/payhook/internal/operator/lookup"
 	"github.com/payhook-dev/payhook/internal/platform/parallel"
+	"github.com/payhook-dev/payhook/internal/provider/googleplay"
 	"github.com/payhook-dev/payhook/internal/service/action"
 	"github.com/payhook-dev/payhook/internal/service/directory"
 )
@@ -120,11 +121,15 @@ func (ex Explainer) unlinked(ctx context.Context, key billing.Key) (Unlinked, er
 	r, err := ex.One(ctx, key)
 	u := Unlinked{Record: key, Email: r.Email(), Reason: "No event names its user."}
 	u.Remedies = []Remedy{{"Tie it to its user in your app.", ex.Commands.Line("link", key.String(), "USER_ID")}}
+	purchase, onPlay := googleplay.PurchaseOf(r.Record)
 	switch st, bears := ex.Standing(r); {
 	case r.User().Forgotten:
 		u.Reason, u.Remedies = "Its user was erased.", nil
 	case r.View != nil && r.View.Head().Account != nil:
 		u.Reason, u.Remedies = "It belongs to another merchant's account, "+*r.View.Head().Account+".", nil
+	case onPlay && r.View == nil && purchase.Unread:
+		u.Reason = "Google has told of this purchase, and payhook has not read it yet, so its user is not known."
+		u.Remedies = []Remedy{{"Read it now. If that fails, the error names the cause.", ex.syncCommand(key.Provider)}}
 	case st.Active:
 		u.Reason = st.Reason + " No event names its user, so nobody gets the access."
 	case bears:

@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/payhook-dev/payhook/internal/billing"
+	"github.com/payhook-dev/payhook/internal/provider/googleplay"
 	"github.com/payhook-dev/payhook/internal/provider/providers"
 	"github.com/payhook-dev/payhook/internal/service/directory"
 	"github.com/payhook-dev/payhook/internal/store"
@@ -36,6 +37,11 @@ func (ex Explainer) summarize(ctx context.Context, e store.Event) (summary, emai
 		email = cmp.Or(email, cmp.Or(directory.Emails(patch)...))
 	}
 	patch := decoded.Patches[0]
+	if purchase, is := googleplay.PurchaseOf(patch); is && purchase.ReadAt == 0 {
+		return "Google told of a change, which payhook then reads", email, nil
+	} else if e.Provider == googleplay.Name && e.Type == "PURCHASE_ACKNOWLEDGED" {
+		return "Purchase acknowledged, so that Google does not refund it", email, nil
+	}
 	currency := ex.currencyOf(patch)
 	if patch.Key.Kind == billing.KindPayment && currency == "" {
 		// A refund may leave the currency to its payment.

@@ -65,7 +65,7 @@ type Tie struct {
 }
 
 var sources = map[billing.Slot[billing.Naming]]string{
-	billing.SlotLink:        "an operator's link",
+	billing.SlotLink:        "an operator's link, or the app's claim",
 	billing.SlotUser:        "its metadata",
 	billing.SlotSessionUser: "its checkout",
 	billing.SlotPayer:       "the metadata on its first payment",
@@ -110,9 +110,13 @@ func (ex Explainer) tie(r billing.Resolved) Tie {
 	t := Tie{Record: r.Key, Source: cmp.Or(sources[slot], "its "+string(r.Inherited.From.Kind))}
 	switch {
 	case r.Key.Provider == billing.Manual:
-		t.Source = "an operator's grant"
+		t.Source = "a grant"
 	case r.Key.Kind == billing.KindCustomer && slot == billing.SlotUser:
 		t.Source = "its metadata or a checkout"
+	case slot != "" && slot != billing.SlotLink && inStore(r.Key.Provider):
+		t.Source = "the id that the app gave the store"
+	case slot == "" && r.Key.Kind == billing.KindSubscription && r.Inherited.From.Kind == billing.KindSubscription:
+		t.Source = "the subscription that it replaced"
 	case slot == billing.SlotLink:
 		t.Unlink = ex.Commands.Line("unlink", r.Key.String())
 	}

@@ -10,15 +10,17 @@ import (
 	"github.com/payhook-dev/payhook/internal/operator/explain"
 	"github.com/payhook-dev/payhook/internal/operator/history"
 	"github.com/payhook-dev/payhook/internal/operator/lookup"
+	"github.com/payhook-dev/payhook/internal/platform/text"
 	"github.com/payhook-dev/payhook/internal/store"
 )
 
 // namedUsers is how many users who need announcing are read again, and named. The rest are counted.
 const namedUsers = 10
 
-// Unannounced compares what the app was last told with the records. It takes the
-// users that it has seen out of the roster.
+// Unannounced compares what the app was last told with the records, and looks for unfinished
+// erasures on the way. It takes the users that it has seen out of the roster.
 func (doc Doctor) Unannounced(ctx context.Context, users lookup.Roster) (findings []Finding, err error) {
+	var erasures []Finding
 	read, outdated, example := 0, 0, ""
 	for told, err := range doc.Store.AllAccess(ctx) {
 		if err != nil {
@@ -26,6 +28,11 @@ func (doc Doctor) Unannounced(ctx context.Context, users lookup.Roster) (finding
 		}
 		read++
 		doc.Progress.Report("announcements read", read, 0)
+		if e := told.Erasure; e.Since != 0 && e.Since < doc.settled(store.Access{}) {
+			message := "is still not erased, though that was asked for at " + text.Show(e.Since.Std())
+			remedy := doc.Commands.About("forget", []string{e.UserID}, "--yes", "--exact")
+			erasures = append(erasures, Finding{true, "erasure", e.UserID, message, remedy})
+		}
 		if told.UserID == "" || told.Version == 0 {
 			continue
 		}
@@ -70,7 +77,7 @@ func (doc Doctor) Unannounced(ctx context.Context, users lookup.Roster) (finding
 		const message = "have access that was never announced, so an app that only listens may not know of it"
 		findings = append(findings, Finding{false, "never announced", fmt.Sprint(never, " user(s)"), message, all})
 	}
-	return findings, nil
+	return append(findings, erasures...), nil
 }
 
 // settled returns the time after which the notifier may still be at work on a user's records.

@@ -36,7 +36,8 @@ var (
 	recordName = regexp.MustCompile(`^(?:[a-z]*(?:record|customer|subscription|membership|payment|invoice)(?:id)?|id)$`)
 	// otherName is a column that says something about a user, and is not their id.
 	otherName = regexp.MustCompile(`mail|^(?:first|last|full|display|customer|company)?name$|` +
-		`^(?:(?:created|updated|deleted)(?:at|on|utc)?|date|plan|tier|status|role|phone|country|amount|notes?)$|` +
+		`^(?:(?:created|updated|deleted)(?:at|on|utc)?|date|plan|tier|status|role|phone|country|amount|` +
+		`(?:note|remark|comment)s?)$|` +
 		`(?:subscription|payment|invoice|price)(?:id|status)$`)
 	// doubtfulName is a column that needs a flag even as the only one beside the records.
 	doubtfulName = regexp.MustCompile(`name|^(?:row|line|index|no|nr)?$`)
@@ -116,7 +117,7 @@ func (t table) named(pattern *regexp.Regexp) (columns []int) {
 
 func isCalled(cell, name string) bool {
 	_, err := strconv.Atoi(name)
-	return err != nil && name != "" && strings.EqualFold(cell, name)
+	return err != nil && name != "" && (cell == name || simplify(name) != "" && simplify(cell) == simplify(name))
 }
 
 // label returns a column's header or, if it has none, its number.

@@ -6,6 +6,7 @@ import (
 	"context"
 	"errors"
 	"net/mail"
+	"regexp"
 	"slices"
 	"strings"
 	"sync/atomic"
@@ -59,7 +60,7 @@ func UsersOf(matches []Match) (users []string) {
 // Find looks up an email address, a user id or any provider's id, by keys and
 // indexes alone. Matches that have a user come first. None is no error.
 func Find(ctx context.Context, d directory.Directory, typed string) ([]Match, error) {
-	for _, meant := range slices.Compact([]string{typed, text.ID(typed), addressIn(typed)}) {
+	for _, meant := range slices.Compact([]string{typed, text.ID(typed), addressIn(typed), lowerUUID(typed)}) {
 		if meant == "" || len(meant) > billing.MaxUserBytes {
 			continue
 		}
@@ -69,6 +70,11 @@ func Find(ctx context.Context, d directory.Directory, typed string) ([]Match, er
 	}
 	return []Match{}, nil
 }
+
+var uuid = regexp.MustCompile(`^[0-9A-F]{8}(?:-[0-9A-F]{4}){3}-[0-9A-F]{12}$`)
+
+// lowerUUID returns a UUID that Apple's tools wrote in capitals as it is stored, or "".
+func lowerUUID(typed string) string { return strings.ToLower(uuid.FindString(text.ID(typed))) }
 
 // addressIn returns the address in what a mail program copies, or "".
 func addressIn(typed string) string {
@@ -109,6 +115,12 @@ func find(ctx context.Context, d directory.Directory, id string) (matches []Matc
 	more, err := customersRecords(ctx, d, found)
 	if err != nil {
 		return nil, err
+	}
+	if slices.ContainsFunc(found, func(m Match) bool { return m.View != nil }) {
+		// A payment that shows nothing, as under a purchase's token, only leads to the one that does.
+		found = slices.DeleteFunc(found, func(m Match) bool {
+			return m.Key.Kind == billing.KindPayment && m.View == nil && m.UserID == nil
+		})
 	}
 	matches = slices.Concat(matches, found, more)
 	UrgentFirst(matches, func(m Match) bool { return m.UserID != nil })

@@ -1,19 +1,13 @@
 package lookup
 
 import (
-	"cmp"
 	"context"
-	"fmt"
 	"iter"
 	"maps"
 	"slices"
-	"strings"
 
 	"github.com/payhook-dev/payhook/internal/billing"
-	"github.com/payhook-dev/payhook/internal/platform/text"
-	"github.com/payhook-dev/payhook/internal/service/action"
 	"github.com/payhook-dev/payhook/internal/service/directory"
-	"github.com/payhook-dev/payhook/internal/store"
 )
 
 // UserAccess is what one user may do, as the read API would answer.
@@ -69,36 +63,4 @@ func Everyone(ctx context.Context, d directory.Directory) ([]string, error) {
 		}
 	}
 	return slices.Sorted(maps.Keys(all)), nil
-}
-
-// Known returns the user that an operator meant, and whether payhook has anything
-// on them. That is the id as typed if there is such a user, else its [text.ID].
-func Known(ctx context.Context, d directory.Directory, typed string) (user string, known bool, err error) {
-	for _, user = range slices.Compact([]string{typed, text.ID(typed)}) {
-		var held []billing.Resolved
-		var told store.Access
-		if held, err = d.Ledger().Holdings(ctx, user, true); err == nil && len(held) == 0 {
-			told, err = d.Store.Access(ctx, user)
-		}
-		if known = len(held) > 0 || told.UserID != ""; known || err != nil {
-			break
-		}
-	}
-	return user, known, err
-}
-
-// CheckForgettable refuses an id that is not a user's. An address that only records
-// with no user have will do: such a payer has no other name.
-func CheckForgettable(ctx context.Context, d directory.Directory, user string, known bool) error {
-	if known {
-		return nil
-	}
-	matches, err := Find(ctx, d, user)
-	if users := UsersOf(matches); len(users) > 0 {
-		return fmt.Errorf("%q is not a user id: it leads to %s", user, strings.Join(users, ", "))
-	}
-	if len(matches) > 0 && matches[0].By != ByEmail {
-		return fmt.Errorf("%q is not a user id, and what it leads to has no user: link that first", user)
-	}
-	return cmp.Or(err, action.CheckUser(user))
 }
