@@ -13,6 +13,7 @@ import (
 	"github.com/payhook-dev/payhook/internal/aws/awsconn"
 	"github.com/payhook-dev/payhook/internal/aws/secrets"
 	"github.com/payhook-dev/payhook/internal/platform/web"
+	"github.com/payhook-dev/payhook/internal/service/ingest"
 	"github.com/payhook-dev/payhook/internal/service/webhook"
 	"github.com/payhook-dev/payhook/internal/store/dynamo"
 )
@@ -21,7 +22,7 @@ func main() {
 	warm := []awsconn.Service{awsconn.SecretsManager, awsconn.DynamoDB}
 	env := awsconn.Start(warm, "PAYHOOK_STATE_TABLE", "PAYHOOK_EVENTS_TABLE", "PAYHOOK_LOOKUP_TABLE")
 	receiver := &webhook.Receiver{
-		Store: env.DB, Secrets: secrets.Cached(env.AWS, os.Getenv, time.Now),
+		Store: &ingest.Recent{Backend: env.DB}, Secrets: secrets.Cached(env.AWS, os.Getenv, time.Now),
 		Settings: env.Settings, Log: env.Log, Now: time.Now,
 	}
 	// The first request has to wait for its secret, which is the time to get ready to store it.

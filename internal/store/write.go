@@ -51,7 +51,7 @@ func (w Write) Settle(changed bool, first billing.Record) Entry {
 	e.DurationMS = float64(now.Sub(w.Started).Microseconds()) / 1000
 	if changed {
 		e.Outcome = Applied
-	} else if e.Outcome == Stale {
+	} else if e.Outcome == Stale && len(w.Patches) > 0 {
 		e.Why = first.WhyStale(w.Patches[0])
 	}
 	entry := e.Entry()

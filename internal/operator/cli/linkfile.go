@@ -22,7 +22,12 @@ func (l *linking) linkFile(ctx context.Context, stack *stack.Stack) error {
 		return fmt.Errorf("%s: %w", l.file, err)
 	}
 	l.UserKeys, l.Exact = stack.Settings.Rules.UserKeys, l.exact
-	results, columns, err := linkfile.Apply(ctx, stack.Links(), content, l.Options)
+	var results []linkfile.LinkedRow
+	var columns linkfile.Columns
+	err = stack.Store.Bulk(func() (err error) {
+		results, columns, err = linkfile.Apply(ctx, stack.Links(), content, l.Options)
+		return err
+	})
 	if len(results) == 0 {
 		return fmt.Errorf("%s: %w", l.file, err)
 	}

@@ -23,6 +23,7 @@ import (
 	"github.com/payhook-dev/payhook/internal/provider/providers"
 	"github.com/payhook-dev/payhook/internal/service/api"
 	"github.com/payhook-dev/payhook/internal/service/appstoreclaim"
+	"github.com/payhook-dev/payhook/internal/service/ingest"
 	"github.com/payhook-dev/payhook/internal/service/ledger"
 	"github.com/payhook-dev/payhook/internal/service/link"
 	"github.com/payhook-dev/payhook/internal/service/play"
@@ -88,7 +89,8 @@ func Start(ctx context.Context, o Options) (*Server, error) {
 	}
 
 	receiver := &webhook.Receiver{
-		Store: db.store, Secrets: secrets, Verifiers: verifiers, Settings: chosen, Log: log, Now: o.Now,
+		Store: &ingest.Recent{Backend: db.store}, Secrets: secrets, Verifiers: verifiers,
+		Settings: chosen, Log: log, Now: o.Now,
 	}
 	records := ledger.Ledger{Store: db.store, Policy: chosen.Policy, Now: o.Now}
 	reads := &api.API{Ledger: records, Secrets: secrets, Log: log}

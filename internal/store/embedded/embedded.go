@@ -56,6 +56,8 @@ const (
 type DB struct {
 	path string
 	mu   sync.Mutex
+	// bulk is set during [DB.Bulk].
+	bulk *bulk
 	// erased means that the free pages hold something that was erased.
 	erased atomic.Bool
 }
@@ -84,29 +86,53 @@ func Open(ctx context.Context, dir string) (*DB, error) {
 }
 
 func (db *DB) update(ctx context.Context, work func(*bbolt.Tx) error) error {
-	return db.hold(ctx, false, func(file *bbolt.DB) error { return file.Update(work) })
+	return db.transact(ctx, false, work)
 }
 
 func (db *DB) view(ctx context.Context, work func(*bbolt.Tx) error) error {
-	return db.hold(ctx, true, func(file *bbolt.DB) error { return file.View(work) })
+	return db.transact(ctx, true, work)
 }
 
+func (db *DB) transact(ctx context.Context, readOnly bool, work func(*bbolt.Tx) error) error {
+	db.mu.Lock()
+	defer db.mu.Unlock()
+	if db.bulk != nil {
+		return db.share(ctx, readOnly, work)
+	}
+	file, err := db.open(ctx, readOnly)
+	if err != nil {
+		return err
+	} else if readOnly {
+		return errors.Join(file.View(work), file.Close())
+	}
+	return errors.Join(file.Update(work), file.Close())
+}
+
+// hold opens the file for work alone.
 func (db *DB) hold(ctx context.Context, readOnly bool, work func(*bbolt.DB) error) error {
 	db.mu.Lock()
 	defer db.mu.Unlock()
+	file, err := db.open(ctx, readOnly)
+	if err != nil {
+		return err
+	}
+	return errors.Join(work(file), file.Close())
+}
+
+func (db *DB) open(ctx context.Context, readOnly bool) (*bbolt.DB, error) {
 	ctx, cancel := context.WithTimeout(ctx, lockPatience)
 	defer cancel()
 	for ; ctx.Err() == nil; time.Sleep(time.Millisecond) {
 		// bbolt's own waiting polls too slowly to find a gap in a busy process.
 		file, err := bbolt.Open(db.path, 0o600, &bbolt.Options{ReadOnly: readOnly, Timeout: time.Nanosecond})
 		if err == nil {
-			return errors.Join(work(file), file.Close())
+			return file, nil
 		}
 		if !errors.Is(err, bolterrors.ErrTimeout) {
-			return fmt.Errorf("open %s: %w", db.path, err)
+			return nil, fmt.Errorf("open %s: %w", db.path, err)
 		}
 	}
-	return fmt.Errorf("wait for %s: %w", db.path, ctx.Err())
+	return nil, fmt.Errorf("wait for %s: %w", db.path, ctx.Err())
 }
 
 // paged lists what page reads, a page for each transaction, so that the caller
