@@ -4,23 +4,32 @@ package main
 
 import (
 	"context"
+	"crypto/x509"
 	"encoding/json"
+	"encoding/pem"
 	"time"
 
 	stripego "github.com/stripe/stripe-go/v85"
 	"github.com/stripe/stripe-go/v85/webhook"
 
+	"github.com/payhook-dev/payhook/internal/provider/appstore"
+	"github.com/payhook-dev/payhook/internal/provider/appstore/signer"
 	"github.com/payhook-dev/payhook/internal/provider/stripe"
 	"github.com/payhook-dev/payhook/internal/testkit"
+	"github.com/payhook-dev/payhook/internal/testkit/body"
 )
 
-func decode(context.Context, string) {
+func decode(ctx context.Context, _ string) {
 	text, s := event(), testkit.Settings()
 	headers := testkit.Sign("stripe", text, secret, time.Now())
 	construct := func() stripego.Event {
 		options := webhook.ConstructEventOptions{IgnoreAPIVersionMismatch: true}
 		return testkit.Must(webhook.ConstructEventWithOptions(text, headers.Get("Stripe-Signature"), secret, options))
 	}
+	apple := testkit.Must(signer.New("benchmark"))
+	notification := testkit.Must(apple.Seal(body.Apple("DID_RENEW", 0, 1, body.AppleTransaction(0)).Bytes()))
+	block, _ := pem.Decode(apple.RootPEM())
+	verifier := appstore.NewVerifier(appstore.Apps{"com.example.app": 1234567890}, s.Tolerance, testkit.Must(x509.ParseCertificate(block.Bytes)))
 	ways := []struct {
 		name string
 		work func()
@@ -37,6 +46,10 @@ func decode(context.Context, string) {
 			check(json.Unmarshal(construct().Data.Raw, new(stripego.Subscription)))
 		}},
 		{name: "stripe-go, ConstructEvent alone", work: func() { construct() }},
+		{name: "payhook, an App Store notification's three tokens", work: func() {
+			check(verifier.Verify(ctx, nil, notification, time.Now()))
+			check(appstore.Provider.Decode(notification, s.Rules, 0, nil).Err)
+		}},
 	}
 	// A thousand at a time, so milliseconds a batch are microseconds an event.
 	for range 15 {

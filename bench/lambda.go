@@ -6,6 +6,7 @@ import (
 	"context"
 	"fmt"
 
+	"github.com/payhook-dev/payhook/internal/provider/stripe"
 	"github.com/payhook-dev/payhook/internal/testkit"
 	"github.com/payhook-dev/payhook/internal/testkit/emulator"
 )
@@ -26,7 +27,7 @@ func lambda(ctx context.Context, scratch string) {
 	builds := []contender{
 		{name: "payhook", bootstrap: function(ctx, scratch, testkit.Root(), "Webhook")},
 		{name: "usual", bootstrap: peer(ctx, scratch, "usual")},
-		{name: "empty", bootstrap: peer(ctx, scratch, "floor")},
+		{name: "empty", bootstrap: peer(ctx, scratch, "empty")},
 	}
 	if *baseline != "" {
 		builds = append(builds, contender{name: "baseline", bootstrap: function(ctx, scratch, *baseline, "Webhook")})
@@ -40,12 +41,31 @@ func lambda(ctx context.Context, scratch string) {
 			all = append(all, &c)
 		}
 		race(ctx, all)
+		all = append(all, floorOf(all[2], cost))
 		printRace(fmt.Sprintf("A transaction costing %d single writes: %d cold starts and %d warm invocations each",
 			cost, coldStarts, len(all[0].warm)), all)
-		for _, c := range all {
+		for _, c := range all[:len(builds)] {
 			c.stack.close(ctx)
 		}
 	}
+}
+
+// floorOf adds to the empty function the calls that must be made: the secret's read
+// at the start, and for each event one write, which is a transaction if it has a record.
+func floorOf(empty *contender, cost int) *contender {
+	call, floor := callLatency.Seconds()*1000, *empty
+	floor.name, floor.cold, floor.warm = "floor", nil, nil
+	for _, ms := range empty.cold {
+		floor.cold = append(floor.cold, ms+call+call*float64(cost))
+	}
+	for i, d := range mix(1, timedCustomers) {
+		writes := cost
+		if stripe.Provider.Decode(d.body, defaults.Rules, 0, nil).Ignored != "" {
+			writes = 1
+		}
+		floor.warm = append(floor.warm, empty.warm[i]+call*float64(writes))
+	}
+	return &floor
 }
 
 func race(ctx context.Context, all []*contender) {
@@ -90,13 +110,13 @@ func printRace(title string, all []*contender) {
 	for _, c := range all {
 		columns = append(columns, c.name)
 	}
-	header(title, append(columns, "payhook / usual")...)
+	header(title, append(columns, "payhook / usual", "payhook / floor")...)
 	line := func(name string, figure func(*contender) float64) {
 		cells := []any{name}
 		for _, c := range all {
 			cells = append(cells, figure(c))
 		}
-		row(append(cells, figure(all[0])/figure(all[1]))...)
+		row(append(cells, figure(all[0])/figure(all[1]), figure(all[0])/figure(all[len(all)-1]))...)
 	}
 	line("Start to first 200, median (ms)", func(c *contender) float64 { return c.cold.median() })
 	line("Warm median (ms)", func(c *contender) float64 { return c.warm.median() })

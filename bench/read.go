@@ -4,9 +4,14 @@ package main
 
 import (
 	"context"
+	"encoding/json"
 	"fmt"
+	"os"
+	"path/filepath"
 	"sync/atomic"
 
+	"github.com/payhook-dev/payhook/internal/operator/catalogfile"
+	"github.com/payhook-dev/payhook/internal/service/catalog"
 	"github.com/payhook-dev/payhook/internal/testkit"
 	"github.com/payhook-dev/payhook/internal/testkit/body"
 	"github.com/payhook-dev/payhook/internal/testkit/fakeaws"
@@ -39,20 +44,27 @@ func read(ctx context.Context, scratch string) {
 		calls.Add(1)
 		return latency(2)(call, next)
 	})
-	api := p.run(ctx, function(ctx, scratch, testkit.Root(), "Api"))
+	plain, sold := function(ctx, scratch, testkit.Root(), "Api"), function(ctx, scratch, testkit.Root(), "Api")
+	built := testkit.Must(json.Marshal(testkit.Must(catalogfile.Load(testkit.Root("examples", catalogfile.Name)))))
+	check(os.WriteFile(filepath.Join(filepath.Dir(sold), catalog.BuiltName), built, 0o600))
+
 	header(fmt.Sprintf("The read route, %d times", samples), "User", "Calls", "Median ms", "p99 ms")
-	for _, user := range [][2]string{{"Typical", typical[0].user}, {fmt.Sprint(customers, " customers"), "many"}} {
-		request := body.M{
-			"rawPath": "/users/" + user[1] + "/entitlements", "headers": body.M{"authorization": "Bearer " + generated},
+	for _, c := range []struct{ name, bootstrap, user, want string }{
+		{"Typical", plain, typical[0].user, `\"active\":true`},
+		{"Typical, with a catalogue", sold, typical[0].user, `\"features\":[\"reports\"]`},
+		{fmt.Sprint(customers, " customers"), plain, "many", `\"active\":true`},
+	} {
+		api, request := p.run(ctx, c.bootstrap), body.M{
+			"rawPath": "/users/" + c.user + "/entitlements", "headers": body.M{"authorization": "Bearer " + generated},
 			"requestContext": body.M{"http": body.M{"method": "GET"}},
 		}
-		get := func() { invoke(ctx, api, request, `\"active\":true`) }
+		get := func() { invoke(ctx, api, request, c.want) }
 		get()
 		calls.Store(0)
 		var took timings
 		for range samples {
 			took.measure(get)
 		}
-		row(user[0], float64(calls.Load())/samples, took.median(), took.quantile(0.99))
+		row(c.name, float64(calls.Load())/samples, took.median(), took.quantile(0.99))
 	}
 }

@@ -82,6 +82,8 @@ func newStack(ctx context.Context, scratch string) *stack {
 		"EVENTS": name + "-usual-events", "RECORDS": name + "-usual-records",
 
 		"PAYHOOK_STACK": "payhook-prod", "PAYHOOK_PLANS": price + "=pro", "PAYHOOK_STRIPE_SECRET_ID": "stripe",
+		"PAYHOOK_APPSTORE_APPS": "com.example=1234567890", "PAYHOOK_GOOGLEPLAY_APPS": "com.example",
+		"PAYHOOK_GOOGLEPLAY_SENDER":   "push@example.iam.gserviceaccount.com",
 		"PAYHOOK_API_TOKEN_SECRET_ID": "generated", "PAYHOOK_NOTIFY_SECRET_ID": "generated",
 		"PAYHOOK_BUS": "bus", "PAYHOOK_QUEUE_URL": "queue", "PAYHOOK_FAILURE_BUCKET": "bucket",
 		"PAYHOOK_STATE_TABLE": s.db.Tables.State, "PAYHOOK_EVENTS_TABLE": s.db.Tables.Events,

@@ -6,6 +6,7 @@ import (
 	"bytes"
 	"context"
 	"crypto/rand"
+	"encoding/json"
 	"fmt"
 	"os/exec"
 	"path/filepath"
@@ -22,10 +23,7 @@ import (
 // Each user has a customer with an address, and a subscription that takes its user from it.
 func users(ctx context.Context, scratch string) {
 	const count, perWrite = 100_000, 1000
-	dir, binary := filepath.Join(scratch, "users"), filepath.Join(scratch, "payhook")
-	build := exec.CommandContext(ctx, "go", "build", "-o", binary, "./cmd/payhook")
-	build.Dir = testkit.Root()
-	check(build.Run())
+	dir, binary := filepath.Join(scratch, "users"), buildCommand(ctx, scratch)
 
 	db := testkit.Must(embedded.Open(ctx, dir))
 	var patches []billing.Record
@@ -51,5 +49,34 @@ func users(ctx context.Context, scratch string) {
 		started := time.Now()
 		peak := runSampled(command)
 		row(fmt.Sprint(args), time.Since(started).Seconds(), peak, bytes.Count(out.Bytes(), []byte("\n")))
+	}
+}
+
+func buildCommand(ctx context.Context, scratch string) string {
+	binary := filepath.Join(scratch, "payhook")
+	build := exec.CommandContext(ctx, "go", "build", "-o", binary, "./cmd/payhook")
+	build.Dir = testkit.Root()
+	check(build.Run())
+	return binary
+}
+
+// rows imports subscriptions that have no user into the embedded store, and then links them.
+func rows(ctx context.Context, scratch string) {
+	const count = 10_000
+	dir, binary := filepath.Join(scratch, "rows"), buildCommand(ctx, scratch)
+	var events, links bytes.Buffer
+	for range count {
+		id := rand.Text()
+		e := body.Subscription("created", 0, "active", body.NoUser, body.M{"id": "sub_" + id, "customer": "cus_" + id})
+		check(json.NewEncoder(&events).Encode(e.Body))
+		fmt.Fprintf(&links, "sub_%s,user_%s\n", id, rand.Text())
+	}
+	header("10,000 rows on the embedded store", "Command", "Rows a second")
+	for i, args := range [][]string{{"import", "-"}, {"link", "--file", "-"}} {
+		command := exec.CommandContext(ctx, binary, append(args, "--data", dir)...)
+		command.Stdin = []*bytes.Buffer{&events, &links}[i]
+		started := time.Now()
+		check(command.Run())
+		row(args[0], count/time.Since(started).Seconds())
 	}
 }

@@ -1,8 +1,0 @@
-// Command floor is the least that a Go function can be.
-package main
-
-import "github.com/aws/aws-lambda-go/lambda"
-
-func main() {
-	lambda.Start(func() (map[string]int, error) { return map[string]int{"statusCode": 200}, nil })
-}
