@@ -107,7 +107,7 @@ func (r *replaying) run(ctx context.Context, stack *stack.Stack, ids []string) e
 	summary := map[string]any{"dry_run": r.dryRun}
 	err := r.replayStored(ctx, stack, ids)
 	if err == nil && len(r.files) > 0 {
-		err = r.importFiles(ctx)
+		err = stack.Store.Bulk(func() error { return r.importFiles(ctx) })
 	}
 	for _, result := range r.results {
 		err = cmp.Or(err, r.report.add(result))
