@@ -123,6 +123,8 @@ func (c *Client) Do(ctx context.Context, r Request) (Answer, error) {
 	if err != nil {
 		return Answer{}, err
 	}
+	// Waiting out a rate limit uses up none of a fault's tries.
+	failures := map[bool]int{}
 	for try := 0; ; try++ {
 		a, err := c.send(ctx, r)
 		switch a.Path = address.Path; {
@@ -135,13 +137,15 @@ func (c *Client) Do(ctx context.Context, r Request) (Answer, error) {
 		default:
 			return a, nil
 		}
-		if try >= a.retries(r.RetryHeader) || try+1 == r.Tries {
+		throttled := a.status == http.StatusTooManyRequests
+		before := failures[throttled]
+		if failures[throttled]++; before >= a.retries(r.RetryHeader) || try+1 == r.Tries {
 			if try > 0 {
 				err = fmt.Errorf("%w (tried %d times)", err, try+1)
 			}
 			return a, err
 		}
-		if err := c.Wait(ctx, a.wait(try)); err != nil {
+		if err := c.Wait(ctx, a.wait(before)); err != nil {
 			return a, err
 		}
 	}

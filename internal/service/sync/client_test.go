@@ -86,6 +86,16 @@ func TestFailures(t *testing.T) {
 	}
 }
 
+func TestAFaultIsRetriedAfterALongRateLimit(t *testing.T) {
+	r := newRig(t)
+	var answers atomic.Int32
+	r.answer("subscriptions", 9, func(w http.ResponseWriter) {
+		status(map[bool]int{true: 429, false: 502}[answers.Add(1) < 9])(w)
+	})
+	_, err := r.try()
+	testkit.OK(t, err)
+}
+
 func TestItGoesOnWithoutEvents(t *testing.T) {
 	r := newRig(t)
 	r.answer("events", 99, status(403))

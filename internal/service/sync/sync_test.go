@@ -182,6 +182,10 @@ func TestStories(t *testing.T) {
 			account: events{purchase, refund("failed", 1900), body.Charge("succeeded", 0, 0)},
 			after:   events{body.Charge("refunded", 11, 1900)}, id: "u1", want: active,
 		},
+		"a refund that is newer than the read of its charge": {
+			account: events{body.Charge("succeeded", 0, 0), refund("succeeded", 1900)},
+			id:      "pi_1", want: m{"status": "refunded"},
+		},
 		"a refund with no status": {
 			account: events{purchase, refund("", 500, m{"status": nil}), body.Charge("refunded", 0, 500)},
 			id:      "pi_1", want: m{"amount_refunded": 500},

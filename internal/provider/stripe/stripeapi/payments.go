@@ -40,6 +40,7 @@ func (a *account) needInvoice(payment billing.Record, invoice string) {
 func (a *account) admitRefund(_ context.Context, c *remote.Candidate) (bool, error) {
 	known, refund := c.Record().Described(), billing.Refunds.Of(c.ID)
 	if refund.In(c.Patches[0]).Value.Status != billing.Failed {
+		a.chargesDue = a.chargesDue || !known && a.Since == 0 // it was made since its charge was read
 		return known || a.Since == 0, nil
 	}
 	if a.chargesAt != 0 {
