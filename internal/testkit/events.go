@@ -17,7 +17,8 @@ import (
 
 // Plans is the mapping that tests use.
 const Plans = "price_basic=basic,price_pro=pro,plan_pro=pro,price_team=team," +
-	"pri_pro=pro,pri_team=team,variant_7=pro,order_variant_9=team,polar-pro=pro,polar-team=team"
+	"pri_pro=pro,pri_team=team,variant_7=pro,order_variant_9=team,polar-pro=pro,polar-team=team," +
+	"com.example.pro=pro,com.example.team=team,play_pro=pro,play_team=team"
 
 // Settings returns the defaults, with [Plans] and the given NAME, VALUE pairs.
 func Settings(pairs ...string) settings.Settings {

@@ -16,6 +16,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/payhook-dev/payhook/internal/store"
 	"github.com/payhook-dev/payhook/internal/testkit"
 	"github.com/payhook-dev/payhook/internal/testkit/fakestripe"
 )
@@ -72,6 +73,7 @@ func TestFaults(t *testing.T) {
 	s.run("announce", "--all")
 	acknowledged := play(t, s, size, all)
 
+	awaitGoogle(t, store.Store{Backend: aws.Direct.DB})
 	app.await(func() bool { return true }) // the checks' own reads would hold the notifier back
 	x := conclude(t, aws.Direct, old, all)
 	x.checkApp(s, app)
@@ -79,6 +81,7 @@ func TestFaults(t *testing.T) {
 	x.checkRecords()
 	x.checkCommands()
 	x.checkSync()
+	x.checkGoogle(s)
 
 	app.Lock()
 	defer app.Unlock()

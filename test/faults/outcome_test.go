@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/payhook-dev/payhook/internal/billing"
+	"github.com/payhook-dev/payhook/internal/provider/googleplay"
 	"github.com/payhook-dev/payhook/internal/provider/stripe"
 	"github.com/payhook-dev/payhook/internal/store"
 	"github.com/payhook-dev/payhook/internal/testkit"
@@ -61,7 +62,9 @@ func conclude(t *testing.T, db testkit.Dynamo, old release, all []story) *outcom
 	}
 	for _, s := range all {
 		for _, e := range s.deliveries {
-			apply(e, false)
+			if e.Provider != googleplay.Name {
+				apply(e, false)
+			}
 		}
 		if key := s.linked; key.ID != "" {
 			x.clean.Apply(store.Write{Patches: []billing.Record{x.clean[key].Link(s.linkedTo, 1)}})
@@ -69,10 +72,10 @@ func conclude(t *testing.T, db testkit.Dynamo, old release, all []story) *outcom
 		}
 	}
 
-	// What a sync or a grant stores depends on when it ran. They have checks of their own.
+	// What a sync, a read from Google or a grant stores depends on when it ran. They have checks of their own.
 	x.unsynced, x.events = maps.Clone(x.clean), testkit.Must(store.Collect(x.store.Events(t.Context(), store.Range{})))
 	for _, e := range x.events {
-		if strings.HasPrefix(e.ID, stripe.SyncIDPrefix) {
+		if strings.HasPrefix(e.ID, stripe.SyncIDPrefix) || e.Provider == googleplay.Name {
 			apply(body.Event{Provider: e.Provider, Raw: testkit.Must(x.store.Event(t.Context(), e.Key())).Body}, false)
 		} else if e.Record.Provider == billing.Manual {
 			x.clean[e.Record] = testkit.Must(x.store.Records(t.Context(), e.Record))[0]

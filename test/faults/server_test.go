@@ -17,10 +17,14 @@ import (
 
 	"github.com/payhook-dev/payhook/internal/operator/sample"
 	"github.com/payhook-dev/payhook/internal/platform/secret"
+	"github.com/payhook-dev/payhook/internal/provider/appstore"
+	"github.com/payhook-dev/payhook/internal/provider/googleplay"
 	"github.com/payhook-dev/payhook/internal/service/webhook"
 	"github.com/payhook-dev/payhook/internal/testkit"
 	"github.com/payhook-dev/payhook/internal/testkit/body"
 	"github.com/payhook-dev/payhook/internal/testkit/emulator"
+	"github.com/payhook-dev/payhook/internal/testkit/fakeappstore"
+	"github.com/payhook-dev/payhook/internal/testkit/fakegoogle"
 	"github.com/payhook-dev/payhook/internal/testkit/fakestripe"
 )
 
@@ -31,8 +35,9 @@ type server struct {
 	flags, env   []string
 	log          *os.File
 	process      *exec.Cmd
-	// answers counts the webhooks' statuses.
-	answers tally
+	google       *fakegoogle.Google
+	// answers counts the webhooks' statuses, and pushed holds the ids of Google's notifications.
+	answers, pushed tally
 }
 
 // serve starts a server that notifies app. `go test -artifacts` keeps its log.
@@ -45,12 +50,16 @@ func serve(t *testing.T, binary string, aws *testkit.AWS, app *app) *server {
 		env: []string{
 			"PAYHOOK_PLANS=" + testkit.Plans, "PAYHOOK_NOTIFY_URL=" + endpoint.URL, "STRIPE_API_KEY=" + fakestripe.Key,
 			"PAYHOOK_RETENTION_DAYS=36500", // or DynamoDB Local would one day expire the release's items
+			"PAYHOOK_APPSTORE_APPS=" + fakeappstore.Apps, "PAYHOOK_APPSTORE_ROOT=" + fakeappstore.RootFile(t),
 			"AWS_EC2_METADATA_DISABLED=true",
 		},
 		log: testkit.Must(os.Create(filepath.Join(t.ArtifactDir(), "server.log"))),
 	}
+	s.google = fakegoogle.New(time.Now)
+	s.env = append(s.env, s.google.Env()...)
 	t.Cleanup(func() {
 		s.kill()
+		s.google.Close()
 		testkit.OK(t, s.log.Close())
 	})
 	s.restart()
@@ -112,9 +121,17 @@ func (s *server) call(method, path string, header func() http.Header, text []byt
 
 func (s *server) send(e body.Event) (answer webhook.Answer) {
 	text := e.Bytes()
-	s.call(http.MethodPost, "/webhooks/"+e.Provider, func() http.Header {
+	header := func() http.Header {
 		return testkit.Sign(e.Provider, text, sample.Secret(secret.Name(e.Provider)), time.Now())
-	}, text, &answer)
+	}
+	switch e.Provider {
+	case appstore.Name:
+		text, header = fakeappstore.Seal(e), func() http.Header { return http.Header{} }
+	case googleplay.Name:
+		text, header = s.google.Deliver(e), s.google.Header
+		defer func() { s.pushed.add(answer.EventID) }()
+	}
+	s.call(http.MethodPost, "/webhooks/"+e.Provider, header, text, &answer)
 	if !answer.Received || answer.Reason == "failed" {
 		s.t.Errorf("answered %+v to %s", answer, text)
 	}

@@ -9,6 +9,8 @@ import (
 	"strings"
 
 	"github.com/payhook-dev/payhook/internal/billing"
+	"github.com/payhook-dev/payhook/internal/provider/googleplay"
+	"github.com/payhook-dev/payhook/internal/provider/providers"
 	"github.com/payhook-dev/payhook/internal/testkit"
 	"github.com/payhook-dev/payhook/internal/testkit/body"
 	"github.com/payhook-dev/payhook/internal/testkit/fakestripe"
@@ -19,6 +21,8 @@ import (
 type story struct {
 	user       string
 	deliveries []body.Event
+	// truth is the right view of each record.
+	truth map[string]body.M
 
 	// account is the user's subscriptions as Stripe's API lists them.
 	account []body.M
@@ -34,13 +38,13 @@ type story struct {
 	linkedTo string
 }
 
-// stories returns enough for so many deliveries. Of each run of period users,
-// seven have more than webhooks.
+// stories returns enough for so many deliveries, and for every provider to have some.
+// Of each run of period users, seven have more than webhooks.
 func stories(deliveries, period int) (all []story) {
 	rng := rand.New(rand.NewPCG(*seed, 0))
 	for n := 0; deliveries > 0 || n < period; n++ {
 		h := model.New(*seed<<32 + uint64(n))
-		s := story{user: strings.TrimPrefix(h.User, billing.UserPrefix), deliveries: h.Deliveries(rng)}
+		s := story{user: strings.TrimPrefix(h.User, billing.UserPrefix), deliveries: h.Deliveries(rng), truth: h.Want}
 		grant := []string{"grant", s.user, "team"}
 		switch role := n % period; role {
 		case 0:
@@ -61,7 +65,28 @@ func stories(deliveries, period int) (all []story) {
 		}
 		all, deliveries = append(all, s), deliveries-len(s.deliveries)
 	}
+	for _, name := range providers.Names() {
+		heard := func(s story) bool {
+			return slices.ContainsFunc(s.deliveries, func(e body.Event) bool { return e.Provider == name })
+		}
+		if !slices.ContainsFunc(all, heard) {
+			all = append(all, storyOf(name, rng))
+		}
+	}
 	return all
+}
+
+// storyOf returns a user who deals with one provider alone.
+func storyOf(provider string, rng *rand.Rand) story {
+	for {
+		h := model.New(rng.Uint64())
+		h.Events = slices.DeleteFunc(h.Events, func(e body.Event) bool { return e.Provider != provider })
+		maps.DeleteFunc(h.Want, func(key string, _ body.M) bool { return !strings.Contains(key, "/"+provider+"/") })
+		if len(h.Events) > 0 {
+			user := strings.TrimPrefix(h.User, billing.UserPrefix)
+			return story{user: user, deliveries: h.Deliveries(rng), truth: h.Want}
+		}
+	}
 }
 
 func aboutSubscription(e body.Event) bool {
@@ -94,6 +119,9 @@ func (s *story) withhold(h model.History) {
 func (s *story) link(rng *rand.Rand, user string) {
 	var keys []billing.Key
 	for _, e := range s.deliveries[:s.half()] {
+		if e.Provider == googleplay.Name {
+			continue // its record may not have been read yet
+		}
 		for _, patch := range testkit.Write(e, testkit.Settings(), new(testkit.Clock)).Patches {
 			if patch.Key.Kind == billing.KindCustomer || patch.Described() && patch.BearsOnAccess() {
 				keys = append(keys, patch.Key)

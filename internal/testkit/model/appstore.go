@@ -80,10 +80,10 @@ func (s *appleSubscriber) change() {
 		s.tell("GRACE_PERIOD_EXPIRED", 3, s.latest())
 	case s.status == 3, s.renews == 0 && s.chance(2):
 		s.tell("EXPIRED", 2, s.latest())
-	case s.renews == 0, s.chance(3):
+	case s.renews == 0, s.chance(4):
 		s.renews = 1 - s.renews
 		s.tell("DID_CHANGE_RENEWAL_STATUS", 1, s.latest())
-	case s.chance(3):
+	case s.chance(2):
 		s.tell("DID_FAIL_TO_RENEW", 3+s.IntN(2), s.latest())
 	default:
 		s.buy(s.pick("DID_RENEW", "DID_CHANGE_RENEWAL_PREF UPGRADE"), s.pick("pro", "team"))
@@ -124,7 +124,8 @@ func (a *author) applePurchase() {
 			continue
 		}
 		refunded = 2500 * (1 + a.IntN(2))
-		a.apple("REFUND", at, 0, body.Join(bought, m{"revocationDate": body.Millis(at), "revocationPercentage": refunded * 20}))
+		a.apple("REFUND", at, 0, body.Join(bought,
+			m{"revocationDate": body.Millis(at), "revocationPercentage": refunded * 20}))
 	}
 	a.Want["payment/appstore/"+id] = m{
 		"user_id": a.user, "plan": "team", "amount": 5000,

@@ -53,7 +53,8 @@ func New(seed uint64) History {
 	}
 	for _, more := range []func(){
 		a.paddleSubscription, a.paddlePurchase, a.lemonSubscription, a.lemonPurchase,
-		a.polarSubscription, a.polarPurchase,
+		a.polarSubscription, a.polarPurchase, a.appleSubscription, a.applePurchase,
+		a.playSubscription, a.playPurchase,
 	} {
 		if a.chance(6) {
 			more()
