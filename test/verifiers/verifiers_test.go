@@ -84,6 +84,16 @@ func run(t *testing.T, dir string, input []byte, args ...string) []byte {
 	return out
 }
 
+// node installs packages, runs a script of testdata on a file that holds input, and returns what it prints.
+func node(t *testing.T, script string, input any, packages ...string) []byte {
+	dir := t.TempDir()
+	testkit.OK(t, os.CopyFS(dir, os.DirFS("testdata")))
+	testkit.OK(t, os.WriteFile(filepath.Join(dir, "input.json"), testkit.Must(json.Marshal(input)), 0o600))
+	install := []string{"npm", "install", "--prefix", dir, "--prefer-offline", "--no-audit", "--ignore-scripts"}
+	run(t, dir, nil, append(install, packages...)...)
+	return run(t, dir, nil, "node", script, "input.json")
+}
+
 func TestPaddlesAndPolarsLibrariesAgree(t *testing.T) {
 	need(t, "npm")
 	var requests []request
@@ -103,15 +113,9 @@ func TestPaddlesAndPolarsLibrariesAgree(t *testing.T) {
 		}
 	}
 
-	dir := t.TempDir()
-	testkit.OK(t, os.CopyFS(dir, os.DirFS("testdata")))
-	input := testkit.Must(json.Marshal(map[string]any{"now": testkit.Epoch.UnixMilli(), "requests": requests}))
-	testkit.OK(t, os.WriteFile(filepath.Join(dir, "requests.json"), input, 0o600))
-	install := []string{"npm", "install", "--prefix", dir, "--prefer-offline", "--no-audit", "--ignore-scripts"}
-	run(t, dir, nil, append(install, packages...)...)
-
 	var verdicts []bool
-	testkit.OK(t, json.Unmarshal(run(t, dir, nil, "node", "verify.mjs", "requests.json"), &verdicts))
+	input := map[string]any{"now": testkit.Epoch.UnixMilli(), "requests": requests}
+	testkit.OK(t, json.Unmarshal(node(t, "verify.mjs", input, packages...), &verdicts))
 	testkit.Has(t, len(verdicts), len(requests))
 	for i, r := range requests {
 		if verdicts[i] != r.valid {

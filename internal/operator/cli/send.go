@@ -71,7 +71,7 @@ func sendCommand(sh *shell) *cobra.Command {
 	c.Flags().Var(word{&f.fill.Plan}, "plan", "what a sample sells, by the `name` of a plan, add-on, pass or pack")
 	c.Flags().Var(word{&f.fill.Email}, "email", "the buyer's `address` in a sample")
 	c.Flags().Uint32Var(&f.quantity, "quantity", 1, "the `number` of units that a sample sells")
-	c.Flags().Var(moment{&f.fill.At, sh.Now}, "at", "when a sample happened, such as 2026-01-31 or 3d ago (default: now)")
+	c.Flags().Var(moment{&f.fill.At, sh.Now}, "at", "when a sample happened, such as 2026-01-31 or 3d (default: now)")
 	complete(c, "scheme", slices.Compact(schemeNames))
 	return c
 }

@@ -167,7 +167,7 @@ func (s shop) byName(name string) (string, error) {
 	case s.role != rolePurchase && !shapes[s.provider].only:
 		return name, nil // a subscription to a price that is not mapped has that as its plan
 	}
-	return "", fmt.Errorf("only a mapped key can sell %s in this sample: start payhook dev with PAYHOOK_PLANS=%s%s=%[1]s",
+	return "", fmt.Errorf("this sample needs a key for %s: start payhook dev with PAYHOOK_PLANS=%s%s=%[1]s",
 		name, s.prefix(), s.own[s.role])
 }
 

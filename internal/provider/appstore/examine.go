@@ -18,7 +18,8 @@ func examine(x provider.Examined) []provider.Advice {
 		return advice
 	}
 	head := x.View.Head()
-	if bought, unconfirmed := x.Unconfirmed(); unconfirmed && head.Grant.Active && x.Now.Sub(bought.Std()) > firstRetry {
+	bought, unconfirmed := x.Unconfirmed()
+	if unconfirmed && head.Grant.Active && x.Now.Sub(bought.Std()) > firstRetry {
 		advice = append(advice, provider.Advice{
 			Check: "unconfirmed claim", Subject: x.Key.String(), Remedy: syncRemedy,
 			Message: "has a period that only the app has told of, so its access ends with that period",

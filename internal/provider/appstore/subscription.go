@@ -56,6 +56,11 @@ func impliedStatus(kind, subtype string) string {
 func (t transaction) period(n notice) {
 	patch := t.Patch(billing.KindSubscription, t.fields.Get("originalTransactionId").RequiredID("subscription"))
 	t.Created = cmp.Or(t.fields.Get("originalPurchaseDate").Time(), t.boughtAt)
+	// A subscriber who returns has the same record, and an earlier erasure must not cover the new purchase.
+	if t.fields.Get("transactionReason").Text() == "PURCHASE" && t.boughtAt != 0 {
+		t.Created = t.boughtAt
+		billing.SlotBought.Put(patch, billing.Rank{At: t.boughtAt}, billing.Mark{})
+	}
 	term := billing.Period{
 		Items: t.items, End: t.fields.Get("expiresDate").Time(), Revoked: t.revoked,
 		Trial: t.fields.Get("offerDiscountType").Text() == "FREE_TRIAL", Upgraded: t.fields.Get("isUpgraded").True(),

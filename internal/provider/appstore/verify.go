@@ -85,8 +85,9 @@ type subject struct {
 func (v *Verifier) Verify(_ context.Context, _ http.Header, body []byte, now time.Time) error {
 	// The decoder's own parser finds the token, so the two cannot see different ones.
 	var token string
-	if payload.Read(body, func(root payload.Node) { token = root.Get(notificationField).Token() }) != nil || token == "" {
-		return fmt.Errorf("%w: the body has no signedPayload; Apple must send version 2 notifications", signature.ErrMissing)
+	err := payload.Read(body, func(root payload.Node) { token = root.Get(notificationField).Token() })
+	if err != nil || token == "" {
+		return fmt.Errorf("%w: the body has no signedPayload, as version 2 notifications do", signature.ErrMissing)
 	}
 	n, err := v.open("notification", token, now)
 	if err != nil {

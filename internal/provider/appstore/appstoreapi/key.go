@@ -24,11 +24,11 @@ func parseKey(document string) (key, error) {
 		PEM    string `json:"key"`
 	}
 	if json.Unmarshal([]byte(document), &fields) != nil || fields.ID == "" || fields.Issuer == "" {
-		return key{}, errors.New(`it must be {"key_id":"…","issuer_id":"…","key":"…"}, with the text of the .p8 file as "key"`)
+		return key{}, errors.New(`it must be {"key_id":"…","issuer_id":"…","key":"the text of the .p8 file"}`)
 	}
 	private, err := jwt.ParseECPrivateKeyFromPEM([]byte(fields.PEM))
 	if err != nil || private.Curve != elliptic.P256() {
-		return key{}, errors.New(`its "key" must be the whole text of the .p8 file, from -----BEGIN PRIVATE KEY----- on`)
+		return key{}, errors.New(`its "key" must be the whole text of the .p8 file, with its BEGIN and END lines`)
 	}
 	return key{fields.ID, fields.Issuer, private}, nil
 }
@@ -39,7 +39,8 @@ const tokenLife = 5 * time.Minute
 // token returns a bearer token for one app.
 func (k key) token(bundle string, now time.Time) (string, error) {
 	t := jwt.NewWithClaims(jwt.SigningMethodES256, jwt.MapClaims{
-		"iss": k.issuer, "aud": "appstoreconnect-v1", "bid": bundle, "iat": now.Unix(), "exp": now.Add(tokenLife).Unix(),
+		"iss": k.issuer, "aud": "appstoreconnect-v1", "bid": bundle,
+		"iat": now.Unix(), "exp": now.Add(tokenLife).Unix(),
 	})
 	t.Header["kid"] = k.id
 	return t.SignedString(k.private)

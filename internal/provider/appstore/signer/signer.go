@@ -54,7 +54,8 @@ func New(seed string, edits ...func(place int, draft *x509.Certificate)) (*Signe
 		}
 		draft := &x509.Certificate{
 			SerialNumber: big.NewInt(int64(place) + 1), Subject: pkix.Name{CommonName: name},
-			NotBefore: time.Date(2015, 1, 1, 0, 0, 0, 0, time.UTC), NotAfter: time.Date(2100, 1, 1, 0, 0, 0, 0, time.UTC),
+			NotBefore:             time.Date(2015, 1, 1, 0, 0, 0, 0, time.UTC),
+			NotAfter:              time.Date(2100, 1, 1, 0, 0, 0, 0, time.UTC),
 			BasicConstraintsValid: true, IsCA: place != Leaf,
 		}
 		if marker, has := markers[place]; has {
