@@ -97,7 +97,8 @@ func TestBadSettingsAreRefusedWithoutQuotingThem(t *testing.T) {
 
 func TestAnOlderStackGivesNoFeatures(t *testing.T) {
 	got, err := serve(t, pro).Entitlements(context.Background(), "u1")
-	if err != nil || !got.Has("pro") || got.HasFeature("reports") || got.Limit("seats")+got.CreditsBought("tokens") != 0 {
+	if err != nil || !got.Has("pro") || got.HasFeature("reports") ||
+		got.Limit("seats") != 0 || got.CreditsBought("tokens") != 0 {
 		t.Errorf("got %+v, %v", got, err)
 	}
 }

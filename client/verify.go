@@ -95,16 +95,17 @@ func (v *Verifier) Sign(eventType string, data any) (body []byte, header http.He
 	if _, err := rand.Read(random); err != nil {
 		return nil, nil, fmt.Errorf("payhook: %w", err)
 	}
-	n := Notification{EventID: fmt.Sprintf("ntf_%x", random), EventType: eventType, Timestamp: v.Now().UTC(), Data: data}
+	id := fmt.Sprintf("ntf_%x", random)
+	n := Notification{EventID: id, EventType: eventType, Timestamp: v.Now().UTC(), Data: data}
 	if body, err = json.Marshal(n); err != nil {
 		return nil, nil, fmt.Errorf("payhook: %w", err)
 	}
 	stamp := strconv.FormatInt(n.Timestamp.Unix(), 10)
 	return body, http.Header{
 		"Content-Type":      {"application/json"},
-		"Webhook-Id":        {n.EventID},
+		"Webhook-Id":        {id},
 		"Webhook-Timestamp": {stamp},
-		"Webhook-Signature": {strings.Join(v.signatures(n.EventID, stamp, body), " ")},
+		"Webhook-Signature": {strings.Join(v.signatures(id, stamp, body), " ")},
 	}, nil
 }
 

@@ -72,8 +72,8 @@ func goFromGit(t *testing.T, app, clone string) {
 	goTool := []string{
 		"env", "GOPRIVATE=github.com/payhook-dev", "GOPROXY=off", "GOMODCACHE=" + t.TempDir(),
 		"GOFLAGS=-modcacherw", "GIT_ALLOW_PROTOCOL=file", "GIT_CONFIG_COUNT=1",
-		"GIT_CONFIG_KEY_0=url.file://" + clone + ".insteadOf", "GIT_CONFIG_VALUE_0=https://github.com/payhook-dev/payhook",
-		"go",
+		"GIT_CONFIG_KEY_0=url.file://" + clone + ".insteadOf",
+		"GIT_CONFIG_VALUE_0=https://github.com/payhook-dev/payhook", "go",
 	}
 	execute(t, app, append(goTool, "get", goModule+"@main")...)
 	execute(t, app, append(goTool, "mod", "vendor")...)

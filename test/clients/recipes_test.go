@@ -30,7 +30,8 @@ func TestMain(tests *testing.M) {
 
 // blocks returns a page's code in one language.
 func blocks(page, language string) (code string) {
-	for _, match := range regexp.MustCompile("(?s)```"+language+"\n(.*?)```").FindAllStringSubmatch(contents(page), -1) {
+	fenced := regexp.MustCompile("(?s)```" + language + "\n(.*?)```")
+	for _, match := range fenced.FindAllStringSubmatch(contents(page), -1) {
 		code += match[1]
 	}
 	return code
