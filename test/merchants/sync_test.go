@@ -225,7 +225,9 @@ func TestThrottlesAndFaultsAreWaitedOut(t *testing.T) {
 			}
 			return 0
 		}
-		testkit.Has(r.T, testkit.Must(r.try()).Added, 5)
+		report, err := r.try()
+		testkit.OK(r.T, err)
+		testkit.Has(r.T, report.Added, 5)
 	})
 }
 
