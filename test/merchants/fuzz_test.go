@@ -14,11 +14,14 @@ import (
 // and the same ones in a replay at another time.
 func FuzzListedObjects(f *testing.F) {
 	all := []merchant{paddle, lemon, polar, whop}
-	kinds := []string{"subscription", "membership", "transaction", "order", "payment", "adjustment", "refund", "dispute"}
+	kinds := []string{
+		"subscription", "membership", "transaction", "order", "payment", "adjustment", "refund", "dispute",
+	}
 	for i, of := range all {
 		for _, e := range append(of.refunded, of.sale, of.subscription(0, "active", "1"), of.payment(0, "2", true)) {
 			f.Add(uint8(i), string(testkit.Must(json.Marshal(e.Body["data"]))),
-				`{"at":"`+body.ISO(9)+`","user":"u","quantity":2,"benefit_grant":"g","later_payment":true,"metadata":{}}`)
+				`{"at":"`+body.ISO(9)+`","user":"u","quantity":2,`+
+					`"benefit_grant":"g","later_payment":true,"metadata":{}}`)
 		}
 	}
 	rules := testkit.Settings().Rules

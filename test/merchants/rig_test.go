@@ -3,6 +3,7 @@ package merchants
 
 import (
 	"fmt"
+	"net/url"
 	"slices"
 	"strings"
 	"testing"
@@ -76,7 +77,9 @@ var (
 			return body.LemonSubscription("updated", second, status, m{"id": id, "order_id": "7" + id})
 		},
 		payment: func(second int, id string, first bool) body.Event {
-			return body.LemonInvoice("success", second, "paid", m{"id": id, "billing_reason": pick(first, "initial", "renewal")})
+			return body.LemonInvoice("success", second, "paid", m{
+				"id": id, "billing_reason": pick(first, "initial", "renewal"),
+			})
 		},
 		sale: body.LemonOrder("created", 0, "paid", 9, made(0)), saleID: "1",
 		refunded: events{body.LemonOrder("refunded", 9, "refunded", 9, made(0))},
@@ -88,15 +91,20 @@ var (
 		},
 		payment: func(second int, id string, first bool) body.Event {
 			return body.PolarOrder("paid", second, "paid", 0, made(second), m{
-				"id": id, "subscription_id": "1", "billing_reason": pick(first, "subscription_create", "subscription_cycle"),
+				"id": id, "subscription_id": "1",
+				"billing_reason": pick(first, "subscription_create", "subscription_cycle"),
 			})
 		},
 		sale: body.PolarOrder("paid", 0, "paid", 0), saleID: "o-1",
-		refunded: events{body.PolarRefund(8, "r-1", "succeeded", 1000), body.PolarOrder("refunded", 9, "refunded", 1000)},
+		refunded: events{
+			body.PolarRefund(8, "r-1", "succeeded", 1000), body.PolarOrder("refunded", 9, "refunded", 1000),
+		},
 	}
 	whop = merchant{
 		API: whopapi.API, subscriptions: "memberships", ended: "canceled",
-		subscription: func(second int, status, id string) body.Event { return body.Membership(second, status, m{"id": id}) },
+		subscription: func(second int, status, id string) body.Event {
+			return body.Membership(second, status, m{"id": id})
+		},
 		payment: func(second int, id string, first bool) body.Event {
 			return body.WhopSale(second, m{
 				"id": id, "membership": m{"id": "1"},
@@ -160,6 +168,11 @@ func (r *rig) receive(events ...body.Event) { testkit.Ingest(r.T, r.syncer.Store
 func (r *rig) heard(events ...body.Event) {
 	r.account.Hold(events...)
 	r.receive(events...)
+}
+
+// refuse makes one list fail from now on.
+func (r *rig) refuse(list string, status int) {
+	r.account.Before = func(asked string, _ url.Values) int { return map[string]int{list: status}[asked] }
 }
 
 func (r *rig) try() (sync.Report, error) { return r.syncer.Sync(r.Context(), time.Time{}) }

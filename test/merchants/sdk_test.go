@@ -46,7 +46,8 @@ func TestTheProvidersSDKsSendTheSameRequests(t *testing.T) {
 	run(t, dir, append(install, sdks...)...)
 
 	origins := map[string]string{
-		"paddle": "api.paddle.com", "lemonsqueezy": "api.lemonsqueezy.com", "polar": "api.polar.sh", "whop": "api.whop.com",
+		"paddle": "api.paddle.com", "lemonsqueezy": "api.lemonsqueezy.com",
+		"polar": "api.polar.sh", "whop": "api.whop.com",
 	}
 	onEach(t, func(r *rig) {
 		r.set("PAYHOOK_LEMONSQUEEZY_STORE", "1")

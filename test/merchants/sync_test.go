@@ -74,7 +74,9 @@ func TestAnOlderEventLosesToAReadAndANewerOneWins(t *testing.T) {
 		r.account.Hold(r.subscription(99, "past_due", "1"))
 		r.sync()
 		r.receive(r.subscription(50, "paused", "1"))
-		r.shows(r.key(billing.KindSubscription, "1"), m{"status": "past_due", "user_id": "u1", "metadata": r.metadata()})
+		r.shows(r.key(billing.KindSubscription, "1"), m{
+			"status": "past_due", "user_id": "u1", "metadata": r.metadata(),
+		})
 		r.receive(r.subscription(epoch+day, r.ended, "1"))
 		r.shows(me, free)
 	})
@@ -238,7 +240,7 @@ func TestRefusalsNameTheirCauseAndNeverTheKey(t *testing.T) {
 	}
 	onEach(t, func(r *rig) {
 		for status, cause := range map[int]string{403: permissions[r.Provider.Name], 429: "rate limit", 500: "500"} {
-			r.account.Before = func(list string, _ url.Values) int { return map[string]int{r.subscriptions: status}[list] }
+			r.refuse(r.subscriptions, status)
 			_, err := r.try()
 			r.says(err, cause, "the stand-in says no")
 		}

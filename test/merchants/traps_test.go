@@ -2,7 +2,6 @@ package merchants
 
 import (
 	"net/http"
-	"net/url"
 	"testing"
 	"time"
 
@@ -65,7 +64,7 @@ func TestPaddlesScheduleTakesInOnlyLostWebhooks(t *testing.T) {
 func TestPaddleIsSyncedWithoutItsEvents(t *testing.T) {
 	r := newRig(t, paddle)
 	r.account.Hold(r.sale)
-	r.account.Before = func(list string, _ url.Values) int { return map[string]int{"events": http.StatusForbidden}[list] }
+	r.refuse("events", http.StatusForbidden)
 	r.says(r.sync().Warnings, "notification.read")
 	r.shows(me, team)
 }
@@ -76,7 +75,9 @@ func TestALemonSqueezyPayerIsReportedByEmailOrTakenFromTheOrder(t *testing.T) {
 	r.account.Hold(r.subscription(0, "active", "1"), r.subscription(0, "active", "2"))
 	testkit.Has(t, r.sync().NoUser, 1)
 	r.shows("subscription/lemonsqueezy/1", m{"user_id": "u1"})
-	testkit.Has(t, r.findings[len(r.findings)-1], m{"record": "subscription/lemonsqueezy/2", "email": "buyer@example.com"})
+	testkit.Has(t, r.findings[len(r.findings)-1], m{
+		"record": "subscription/lemonsqueezy/2", "email": "buyer@example.com",
+	})
 }
 
 func TestALemonSqueezyReadWinsATieOnceItsSecondIsOver(t *testing.T) {
@@ -109,7 +110,8 @@ func TestAReadDoesNotHideAFailure(t *testing.T) {
 
 func TestLemonSqueezysStoresAndModes(t *testing.T) {
 	r := newRig(t, lemon, "PAYHOOK_LEMONSQUEEZY_STORE", "1")
-	r.account.Hold(r.subscription(0, "active", "1"), body.LemonSubscription("updated", 0, "active", m{"id": "2", "store_id": 2}))
+	r.account.Hold(r.subscription(0, "active", "1"))
+	r.account.Hold(body.LemonSubscription("updated", 0, "active", m{"id": "2", "store_id": 2}))
 	testkit.Has(t, r.sync().Added, 1)
 	r.set()
 	r.says(r.sync().Warnings, "several stores", "PAYHOOK_LEMONSQUEEZY_STORE")
@@ -134,7 +136,8 @@ func TestAPolarChangeThatSharesItsTimeWithAStoredEventIsRepaired(t *testing.T) {
 	r := newRig(t, polar)
 	r.receive(r.subscription(9, "incomplete", "1"), stamped(r.subscription(0, "active", "2"), 0))
 	r.receive(stamped(r.subscription(epoch, "active", "3"), epoch))
-	r.account.Hold(r.subscription(0, "active", "1"), r.subscription(0, "canceled", "2"), r.subscription(epoch, "canceled", "3"))
+	r.account.Hold(r.subscription(0, "active", "1"), r.subscription(0, "canceled", "2"))
+	r.account.Hold(r.subscription(epoch, "canceled", "3"))
 	r.sync()
 	r.shows("subscription/polar/1", m{"status": "active"})
 	r.shows("subscription/polar/2", m{"status": "canceled"})
@@ -159,7 +162,7 @@ func TestAPolarPurchaseWithABenefitLeftIsGivenBack(t *testing.T) {
 	r.shows(me, free)
 
 	r.account.Hold(body.PolarBenefit("created", 0, "g-2"))
-	r.account.Before = func(list string, _ url.Values) int { return map[string]int{"benefit-grants": 403}[list] }
+	r.refuse("benefit-grants", http.StatusForbidden)
 	r.says(r.sync().Warnings, "o-1 stays revoked", "benefits:read")
 	r.account.Before = nil
 	r.sync()

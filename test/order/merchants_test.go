@@ -296,7 +296,8 @@ func TestLemonSqueezyStories(t *testing.T) {
 	}, {
 		name: "an invoice is refunded in part, in the second of its payment",
 		events: events{
-			body.LemonInvoice("success", 0, "paid"), body.LemonInvoice("refunded", 0, "paid", m{"refunded_amount": 500}),
+			body.LemonInvoice("success", 0, "paid"),
+			body.LemonInvoice("refunded", 0, "paid", m{"refunded_amount": 500}),
 		},
 		want: want{lemonInvoice: m{"amount_refunded": 500, "ambiguous": false}},
 	}, {
@@ -439,7 +440,8 @@ func TestPolarStories(t *testing.T) {
 	}, {
 		name: "a refund that would revoke the benefits fails",
 		events: events{
-			sale, body.PolarRefund(8, "r-1", "succeeded", 100, revoking), body.PolarRefund(99, "r-1", "failed", 100, revoking),
+			sale, body.PolarRefund(8, "r-1", "succeeded", 100, revoking),
+			body.PolarRefund(99, "r-1", "failed", 100, revoking),
 		},
 		want: want{me: team},
 	}, {
@@ -491,9 +493,11 @@ func TestPolarStories(t *testing.T) {
 			"invoice/polar/o-1": m{"amount_due": 550, "amount_paid": 550},
 		},
 	}, {
-		name:   "a downgrade is charged nothing",
-		events: events{polarUpdate(0, "active"), body.PolarOrder("paid", 0, "paid", 0, polarRenewal, m{"total_amount": -300})},
-		want:   want{me: m{"first_paid_subscription_at": nil}, polarOrder: m{"status": "succeeded", "amount": 0}},
+		name: "a downgrade is charged nothing",
+		events: events{
+			polarUpdate(0, "active"), body.PolarOrder("paid", 0, "paid", 0, polarRenewal, m{"total_amount": -300}),
+		},
+		want: want{me: m{"first_paid_subscription_at": nil}, polarOrder: m{"status": "succeeded", "amount": 0}},
 	}})
 }
 
@@ -516,8 +520,10 @@ func TestAReplayEndsThePurchasesThatWereTakenBack(t *testing.T) {
 		{polarOrder, "refund:r-1", billing.Fact{
 			Rank: billing.Rank{Tier: 1, At: at}, Values: []string{`{"status":"succeeded","refunded":110}`},
 		}, story{
-			events: events{body.PolarOrder("paid", 0, "paid", 0), body.PolarRefund(8, "r-1", "succeeded", 100, revoking)},
-			want:   want{me: free},
+			events: events{
+				body.PolarOrder("paid", 0, "paid", 0), body.PolarRefund(8, "r-1", "succeeded", 100, revoking),
+			},
+			want: want{me: free},
 		}},
 	} {
 		key := testkit.Must(billing.ParseKey(row.key))

@@ -12,7 +12,8 @@ func examine(x provider.Examined) []provider.Advice {
 	payment, isPayment := x.View.(billing.Payment)
 	items := billing.SlotPayment.In(x.Record).Value.Items
 	if !isPayment || len(items) == 0 {
-		return x.MissedRenewal("Lemon Squeezy gives up on an event after three minutes: run `payhook sync lemonsqueezy`")
+		return x.MissedRenewal("Lemon Squeezy gives up on an event after three minutes: " +
+			"run `payhook sync lemonsqueezy`")
 	}
 	key := items[0].Price
 	variant := variantKey + strings.TrimPrefix(key, orderKey)
@@ -30,7 +31,7 @@ func examine(x provider.Examined) []provider.Advice {
 			Problem: true, Check: "unmapped purchase", Subject: key,
 			Message: "was paid for and gives no access, as " + variant + " counts only for subscriptions",
 			Remedy: "if it recurs, enable and resend its subscription events; if it is sold once, " +
-				provider.MapRemedy(key),
+				x.MapRemedy(key),
 		}}
 	default:
 		return unmapped

@@ -66,8 +66,10 @@ var listedDecoders = map[string]func(event){
 const (
 	// NoteAt dates it, where its own time falls just before a stored event's that it follows.
 	NoteAt = "at"
-	// NoteBenefit is the id of a benefit grant that an order still has, as of NoteBenefitAt.
-	NoteBenefit, NoteBenefitAt = "benefit_grant", "benefit_grant_at"
+	// NoteBenefit is the id of a benefit grant that an order still has.
+	NoteBenefit = "benefit_grant"
+	// NoteBenefitAt is when that grant last changed.
+	NoteBenefitAt = "benefit_grant_at"
 )
 
 type event struct {

@@ -62,7 +62,8 @@ func (a *account) list(path, kind string) remote.List {
 			Items: "data", Describe: describe,
 			Next: func(page payload.Node, last string) (string, bool) {
 				lastPage := provider.OrZero(page.Get("meta", "page", "lastPage").Count())
-				return strconv.Itoa(number + 1), last != "" && (int64(number) < lastPage || page.Get("links", "next").Set())
+				more := int64(number) < lastPage || page.Get("links", "next").Set()
+				return strconv.Itoa(number + 1), more && last != ""
 			},
 		})
 	}

@@ -143,7 +143,8 @@ func (a account) events() remote.List {
 	feed.Read = func(ctx context.Context, q remote.Query) (remote.Page, error) {
 		p, err := all.Read(ctx, q)
 		p.Objects = slices.DeleteFunc(p.Objects, func(o remote.Object) bool {
-			return o.Created >= q.Since && slices.Contains(unsubscribed, o.Field("event_type")) // an older one ends the list
+			// An older one stays, as it is what ends the list.
+			return o.Created >= q.Since && slices.Contains(unsubscribed, o.Field("event_type"))
 		})
 		return p, err
 	}

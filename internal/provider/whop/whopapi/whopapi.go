@@ -42,7 +42,8 @@ const version = "2026-07-20"
 var permissions = map[string]string{
 	"memberships": "member:basic:read, member:email:read",
 	"refunds":     "payment:basic:read",
-	"disputes":    "payment:dispute:read, payment:basic:read, plan:basic:read, access_pass:basic:read, company:basic:read",
+	"disputes": "payment:dispute:read, payment:basic:read, plan:basic:read, access_pass:basic:read, " +
+		"company:basic:read",
 	"payments": "member:basic:read, member:email:read, member:phone:read, payment:basic:read, plan:basic:read, " +
 		"access_pass:basic:read, promo_code:basic:read",
 }
