@@ -98,7 +98,7 @@ func TestAForgottenUserIsNowhereInTheStoreAndStaysFree(t *testing.T) {
 		r.awaitAnnounced(leaver, m{"plans": []string{"beta", "pro", "team"}})
 		told := len(r.announced(leaver))
 
-		says(t, r.fails("forget", "lee@example.com", "--yes"), "it leads to "+leaver)
+		says(t, r.fails("forget", "lee@example.com"), "leads to the user "+leaver)
 		says(t, r.fails("forget", leaver, "--yes", "--note", "asked by "+leaver), "the note is kept")
 		says(t, r.fails("forget", leaver), "lee@example.com, old@example.com", "customer/stripe/cus_1",
 			"Cancel them there: subscription/stripe/sub_1", "nothing was erased")
@@ -126,10 +126,10 @@ func TestAForgottenUserIsNowhereInTheStoreAndStaysFree(t *testing.T) {
 		says(t, r.run("doctor"), "No problem found")
 		says(t, r.run("forget", leaver, "--yes"), "Nothing that names")
 
-		// A later event brings its own copy, but no access. The command takes that too.
+		// A later event brings its own copy, which goes too.
 		r.deliver(body.Subscription("updated", 60, "past_due", m{"metadata": m{"user_id": leaver}}))
 		testkit.Has(t, r.access(leaver), m{"active": false})
-		r.run("forget", leaver, "--yes")
+		testkit.Eventually(t, "the later event to be erased", func() bool { return len(r.holds(leaver)) == 0 })
 		r.run("grant", leaver, "beta")
 		r.awaitAnnounced(leaver, m{"plans": []string{"beta"}})
 	})

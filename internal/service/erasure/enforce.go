@@ -82,7 +82,7 @@ func (s Service) Withhold(ctx context.Context, set billing.Set, user string) err
 		if err != nil {
 			return err
 		}
-		if v.fate == condemned {
+		if v.fate != kept {
 			delete(set, r.Key)
 		}
 	}

@@ -99,6 +99,12 @@ func (j *judge) record(ctx context.Context, r billing.Record) (v verdict, err er
 	old, err := j.old(ctx, r, v.cutoff)
 	if old {
 		v.fate = condemned
+	} else if err == nil && v.fate == kept && user.From != r.Key {
+		// It is about to lose its user, if the record that names them is to be erased.
+		var parent verdict
+		if parent, err = j.record(ctx, j.set[user.From]); parent.fate != kept {
+			v.fate = stripped
+		}
 	}
 	return v, err
 }

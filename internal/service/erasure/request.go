@@ -141,9 +141,7 @@ func (s Service) planOwn(ctx context.Context, e *Plan) error {
 		if err != nil {
 			return err
 		}
-		if v.fate == kept {
-			back = true
-		} else {
+		if back = back || v.fate == kept; v.fate == condemned {
 			e.take(s.whole(r))
 		}
 	}
