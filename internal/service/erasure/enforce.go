@@ -65,7 +65,7 @@ func (s Service) Enforce(
 	}
 	for _, image := range []*billing.Record{&change.Before, &change.After} {
 		if image.Version > 0 {
-			if image.Facts = billing.Merge(image.Facts, erase(*image).Facts); v.fate >= condemned {
+			if image.Facts = billing.Merge(image.Facts, erase(*image).Facts); v.fate != kept {
 				image.Facts = billing.Merge(image.Facts, image.Erasure(v.cutoff).Facts)
 			}
 		}

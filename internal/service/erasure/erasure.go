@@ -198,10 +198,11 @@ func (s Service) current(ctx context.Context, e *Plan, others ...billing.Key) ([
 	err := s.Ledger().Read(ctx, set, keys...)
 	var records []billing.Record
 	for _, key := range keys {
-		r := set[key]
-		link := billing.SlotLink.In(r)
-		relinked := e.own[key] && (r.BoughtAgain() || !link.Value.Forgotten && link.At != e.links[key])
-		if _, found := e.links[key]; !relinked && (found || r.Version == 0 || !e.own[key]) {
+		r, link := set[key], billing.SlotLink.In(set[key])
+		switch linkedAt, taken := e.links[key]; {
+		case taken && (r.BoughtAgain() || !link.Value.Forgotten && link.At != linkedAt):
+		case !taken && e.own[key] && link.Value.Forgotten: // a customer that is erased already
+		default:
 			records = append(records, r)
 		}
 	}
