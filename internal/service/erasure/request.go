@@ -59,18 +59,22 @@ func (s Service) seal(ctx context.Context, e *Plan, records ...billing.Record) e
 	if err := s.mark(ctx, e, func(a *store.Access) { s.note(a, e.UserID, sealing) }); err != nil {
 		return err
 	}
-	var patches []billing.Record
-	for _, r := range records {
-		patches = append(patches, r.Seal(e.cutoff, ticket(e.UserID)))
-	}
-	batches := slices.Collect(slices.Chunk(patches, sealedPerWrite))
-	if err := parallel.Each(ctx, nil, "", batches, func(batch *[]billing.Record) error {
-		_, err := s.Store.Commit(ctx, store.Write{Patches: *batch, Now: s.Now})
-		return err
-	}); err != nil {
+	if err := s.commitSeals(ctx, e, records); err != nil {
 		return err
 	}
 	return s.queue(ctx, e)
+}
+
+func (s Service) commitSeals(ctx context.Context, e *Plan, records []billing.Record) error {
+	var patches []billing.Record
+	for _, r := range records {
+		patches, e.sealed = append(patches, r.Seal(e.cutoff, ticket(e.UserID))), append(e.sealed, r.Key)
+	}
+	batches := slices.Collect(slices.Chunk(patches, sealedPerWrite))
+	return parallel.Each(ctx, nil, "", batches, func(batch *[]billing.Record) error {
+		_, err := s.Store.Commit(ctx, store.Write{Patches: *batch, Now: s.Now})
+		return err
+	})
 }
 
 // queue hands an erasure to the notifier.
@@ -118,7 +122,16 @@ func (s Service) Resume(ctx context.Context, user string) error {
 	if err := s.planOwn(ctx, e); err != nil {
 		return err
 	}
-	err = s.carryOut(ctx, e, "")
+	// A record that was written since may have only its event's body to show its age.
+	records, err := s.current(ctx, e)
+	if err == nil {
+		err = s.commitSeals(ctx, e, slices.DeleteFunc(records, func(r billing.Record) bool {
+			return r.WrittenAt < e.cutoff || r.OwnUser().Forgotten
+		}))
+	}
+	if err == nil {
+		err = s.carryOut(ctx, e, "")
+	}
 	if err != nil || told.Erasure.Due == 0 || billing.TimeOf(e.began) < told.Erasure.Due {
 		return err
 	}
