@@ -37,7 +37,9 @@ func syncCommand(sh *shell) *cobra.Command {
 	for _, api := range apis.All {
 		commands = append(commands, (&syncing{shell: sh, api: api}).command())
 	}
-	return group("sync", "Bring in existing customers, and repair what missed webhooks left wrong", commands...)
+	parent := group("sync", "Bring in existing customers, and repair what missed webhooks left wrong", commands...)
+	parent.Example = commands[0].Example // the others differ only in the name
+	return parent
 }
 
 func (s *syncing) command() *cobra.Command {
@@ -45,7 +47,8 @@ func (s *syncing) command() *cobra.Command {
 	c := &cobra.Command{
 		Use: name + " [--dry-run] [--quiet] [--since TIME] [--api-base URL]", Short: short,
 		Long: fmt.Sprintf("%s.\nIt is safe while webhooks arrive, and can be stopped and run again.\n\n"+
-			"The key is %s, or else the %s secret.\n%s", short, s.api.Key.Variable(), s.api.Key.Name, s.api.Help),
+			"The key is %s, or else the %s secret.\n%s",
+			short, s.api.Key.Variable(), s.api.Key.Name, strings.ReplaceAll(s.api.Help, ". ", ".\n")),
 		Example: fmt.Sprintf("  payhook sync %s --dry-run\n  payhook sync %[1]s --quiet --stack payhook-prod", name),
 		RunE:    func(c *cobra.Command, args []string) error { return withStack(s.shell, c, args, true, s.run) },
 	}
@@ -53,7 +56,7 @@ func (s *syncing) command() *cobra.Command {
 	flags.BoolVar(&s.dryRun, "dry-run", false, "name what differs, and change nothing")
 	flags.BoolVar(&s.quiet, "quiet", false, quietUsage)
 	flags.Var(moment{&s.since, s.Now}, "since", "only what was created from this time or age on, such as 30d")
-	flags.BoolVar(&s.eventsOnly, "events", false, "do one run of the schedule, which takes in events that never arrived")
+	flags.BoolVar(&s.eventsOnly, "events", false, "only do one run of the schedule, from where the last stopped")
 	flags.Var(word{&s.base}, "api-base", "`URL` whose scheme and host replace the API's")
 	return c
 }

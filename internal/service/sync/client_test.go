@@ -177,11 +177,14 @@ func TestStripeMockAcceptsEveryRequest(t *testing.T) {
 	r := newRig(t)
 	r.stripe.Generate("event", 101, func(n int) m { return nthEvent(n).Body })
 	r.holds(sub(0, "active", m{"items": m{"has_more": true}}), session("cs_1", 0, "u1", m{"payment_status": "unpaid"}))
+	r.holds(body.Charge("refunded", 0, 1900))
 	testkit.Must(r.Sync(t.Context(), time.Unix(1, 0)))
 	testkit.Must(r.Recover(t.Context()))
 	testkit.Must(r.Recover(t.Context()))
 	requests := r.stripe.TakeRequests()
-	for _, part := range []string{"subscription_items?", "starting_after=", "customer=", "invoices?limit=100&sub"} {
+	for _, part := range []string{
+		"subscription_items?", "starting_after=", "customer=", "invoices?limit=100&sub", "invoice_payments?",
+	} {
 		if !strings.Contains(strings.Join(requests, "\n"), part) {
 			t.Errorf("no request has %s", part)
 		}
@@ -207,7 +210,7 @@ func TestStripeMockAcceptsEveryRequest(t *testing.T) {
 	r = newRig(t)
 	r.connect(mock, "rk_test_123")
 	report := r.sync()
-	testkit.Has(t, report, m{"checked": 8})
+	testkit.Has(t, report, m{"checked": 10, "unreadable": 0})
 	t.Log(r.findings)
 }
 

@@ -70,7 +70,8 @@ func (s Scheduled) heal(ctx context.Context, api remote.API, key string) error {
 	syncer.Progress = func(string, int) { advanced = true }
 	syncer.Found = func(f Finding) {
 		s.Log.Log(ctx, slog.LevelWarn, "recovered an event", nil, slog.String("provider", api.Provider.Name),
-			slog.String("event_id", f.Object), slog.String("record", f.Record.String()), slog.String("detail", f.Detail))
+			slog.String("event_id", f.Object), slog.String("record", f.Record.String()),
+			slog.String("detail", f.Detail))
 	}
 	report, err := syncer.Recover(ctx)
 	finished := err == nil

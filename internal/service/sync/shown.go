@@ -30,7 +30,7 @@ func differences(before, after billing.Record, ignored []string, contacts bool) 
 	for _, name := range slices.Sorted(maps.Keys(now)) {
 		switch {
 		case bytes.Equal(was[name], now[name]), slices.Contains(ignored, name):
-		case name == "email" && !contacts && !billing.SlotContact.In(before).Held: // alone, no reason to keep a customer
+		case name == "email" && !contacts && !billing.SlotContact.In(before).Held: // no reason to keep a customer
 		case name == "paid_at" && (was[name] == nil || string(was[name]) == "null"): // an event dated it
 		case name == "named_user" && !bytes.Equal(was["user_id"], now["user_id"]): // said once
 		case slices.Contains(personal, name), len(was[name])+len(now[name]) > 100, was[name] == nil:

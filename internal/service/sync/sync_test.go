@@ -31,7 +31,7 @@ func TestStories(t *testing.T) {
 		free     = m{"active": false}
 		join     = body.InvoicePayment(99, m{"invoice": "in_2", "status": "paid"})
 		renewed  = func(more ...body.Event) events {
-			return append(events{sub(0, "active"), paidInvoice("in_1", 0, 1900), paidInvoice("in_2", 99, 1900)}, more...)
+			return append(more, sub(0, "active"), paidInvoice("in_1", 0, 1900), paidInvoice("in_2", 99, 1900))
 		}
 		ofRenewal = m{"user_id": "u1", "invoice_id": "in_2", "subscription_id": "sub_1"}
 	)
@@ -201,8 +201,9 @@ func TestStories(t *testing.T) {
 			id:      "pi_1", want: ofRenewal,
 		},
 		"a renewal that stands is not stored": {
-			account: renewed(body.Charge("succeeded", 99, 0), join, body.Dispute(100, "lost", m{"payment_intent": "pi_9"})),
-			id:      "pi_1", want: nil,
+			account: renewed(body.Charge("succeeded", 99, 0), join,
+				body.Dispute(100, "lost", m{"payment_intent": "pi_9"})),
+			id: "pi_1", want: nil,
 		},
 		"a lost dispute": {
 			before: events{purchase, body.Dispute(5, "needs_response")}, account: events{body.Dispute(5, "lost")},
@@ -375,7 +376,7 @@ func TestSinceTakesNoRenewalForTheFirstPayment(t *testing.T) {
 		want    any
 	}{
 		"a renewal":                 {reason: "subscription_cycle"},
-		"a renewal that was open":   {before: events{body.Invoice("finalized", 9, "open")}, reason: "subscription_cycle"},
+		"a renewal that was open":   {before: events{body.Invoice("finalized", 9, "open")}},
 		"a first invoice":           {reason: "subscription_create", want: body.ISO(20)},
 		"the end of a recent trial": {created: 10, reason: "subscription_cycle", want: body.ISO(20)},
 	} {

@@ -63,7 +63,8 @@ func open(s remote.Session) (remote.Account, error) {
 	// Stripe lists the newest first, when every renewal would in turn look like the first payment.
 	invoices := a.objects("invoices", "invoice", status("paid"), a.admitInvoice)
 	invoices.Reverse = true
-	invoices.Optional, invoices.Without = []int{http.StatusNotFound}, "first payments are dated by their Checkout sessions"
+	invoices.Optional = []int{http.StatusNotFound}
+	invoices.Without = "first payments are dated by their Checkout sessions"
 	sessions := a.objects("checkout/sessions", "checkout.session", status("complete"), a.admitSession)
 	sessions.Name = "Checkout sessions"
 	// A session can displace the user in a customer's metadata, which was not stored as it looked right.
