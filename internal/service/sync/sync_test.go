@@ -215,7 +215,7 @@ func TestStories(t *testing.T) {
 			r := newRig(t)
 			r.receive(c.before...)
 			r.holds(c.account...)
-			r.sync()
+			testkit.Has(t, r.sync(), m{"unreadable": 0})
 			r.receive(c.after...)
 			r.shows(c.id, c.want)
 		})
