@@ -28,15 +28,17 @@ func TestGooglesLibraryAgrees(t *testing.T) {
 	}))
 	dir := t.TempDir()
 	testkit.OK(t, os.CopyFS(dir, os.DirFS("testdata")))
-	run(t, dir, nil,
-		"npm", "install", "--prefix", dir, "--prefer-offline", "--no-audit", "--ignore-scripts", "google-auth-library@11.4.1")
+	run(t, dir, nil, "npm", "install", "--prefix", dir, "--prefer-offline", "--no-audit", "--ignore-scripts",
+		"google-auth-library@11.4.1")
 	var verdicts []bool
 	testkit.OK(t, json.Unmarshal(run(t, dir, input, "node", "googleplay.mjs"), &verdicts))
 	testkit.Has(t, len(verdicts), len(cases))
 
 	google := fakegoogle.New(new(testkit.Clock).Now)
 	defer google.Close()
-	ours := googleplay.Verifier{Sender: signer.Sender, Audience: signer.Audience, Keys: googleplay.PublishedKeys(google.URL)}
+	ours := googleplay.Verifier{
+		Sender: signer.Sender, Audience: signer.Audience, Keys: googleplay.PublishedKeys(google.URL),
+	}
 	for i, c := range cases {
 		err := ours.Verify(t.Context(), http.Header{"Authorization": {"Bearer " + c.Token}}, nil, testkit.Epoch)
 		if verdicts[i] != (err == nil) {

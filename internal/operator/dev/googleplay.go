@@ -36,6 +36,9 @@ func (s *Server) startPlay(
 		slots: make(chan struct{}, maxAttemptsAtOnce), running: map[billing.Key]chan struct{}{},
 	}
 	s.workers.Go(func() {
+		if len(googleplay.Apps(reader.Settings)) == 0 {
+			return // samples are not worth a look at every record
+		}
 		for err := q.resume(records); err != nil && sleep(ctx, time.Second); err = q.resume(records) {
 			s.log.Error(ctx, "unsettled purchases not read", err)
 		}

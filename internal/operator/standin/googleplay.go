@@ -102,7 +102,8 @@ func signPlay(l Local, text []byte) (http.Header, []byte, error) {
 	if err != nil {
 		return nil, nil, err
 	}
-	header, err := signer.Signer{Key: key, KeyID: sampleKeyID, Sender: sampleSender, Audience: sampleKeyID}.Header(l.Now())
+	pubSub := signer.Signer{Key: key, KeyID: sampleKeyID, Sender: sampleSender, Audience: sampleKeyID}
+	header, err := pubSub.Header(l.Now())
 	return header, signer.Push(rand.Text(), sample.Notification, l.Now()), err
 }
 
@@ -118,7 +119,8 @@ func newPlayVerifier(l Local) (provider.Verifier, error) {
 		base = googleplay.KeysHost
 	}
 	v := playVerifier{samples: googleplay.Verifier{
-		Apps: append([]string{samplePackage}, googleplay.Apps(l.Settings)...), Sender: sampleSender, Audience: sampleKeyID,
+		Apps:   append([]string{samplePackage}, googleplay.Apps(l.Settings)...),
+		Sender: sampleSender, Audience: sampleKeyID,
 		Keys: func(context.Context, string, time.Time) (*rsa.PublicKey, error) {
 			key, err := l.playKey()
 			if errors.Is(err, fs.ErrNotExist) {

@@ -28,12 +28,14 @@ func (l Local) googleBase() (string, error) {
 	if base == "" {
 		return "", nil
 	}
-	if u, err := url.Parse(base); err == nil && (u.Scheme == "http" || u.Scheme == "https") && base == u.Scheme+"://"+u.Host {
+	u, err := url.Parse(base)
+	if err == nil && (u.Scheme == "http" || u.Scheme == "https") && base == u.Scheme+"://"+u.Host {
 		if address, _ := netip.ParseAddr(u.Hostname()); address.IsLoopback() || u.Hostname() == "localhost" {
 			return base, nil
 		}
 	}
-	return "", fmt.Errorf("%s: must be a loopback URL with no path, such as http://127.0.0.1:8085", playapi.BaseVariable)
+	return "", fmt.Errorf("%s: must be a loopback URL with no path, such as http://127.0.0.1:8085",
+		playapi.BaseVariable)
 }
 
 // PlayAPI returns what `payhook dev` reads purchases from: the samples that were

@@ -47,7 +47,9 @@ func TestProxyEventsBecomeRequests(t *testing.T) {
 		"a stage":             {v2("prod", "/prod/a"), m{"path": "/a"}},
 		"a path like a stage": {v2("pay", "/payments/a"), m{"path": "/payments/a"}},
 		"a domain": {
-			with(v2("", "/prod/a"), m{"requestContext": m{"stage": "prod", "domainName": "example.com", "http": m{"method": "POST"}}}),
+			with(v2("", "/prod/a"), m{"requestContext": m{
+				"stage": "prod", "domainName": "example.com", "http": m{"method": "POST"},
+			}}),
 			m{"url": "https://example.com/prod/a"},
 		},
 		"v1": {

@@ -65,7 +65,8 @@ func (p Purchase) Answer(by Cause, now time.Time) Answer {
 // Lapsed reports whether a refusal means that a stored subscription ended long ago.
 // Google also answers 410 for some that it has only just sold.
 func (p Purchase) Lapsed(a Answer) bool {
-	return a.Refused == http.StatusGone && p.Sale.Kind == billing.KindSubscription && p.expiry <= billing.TimeOf(a.ReadAt)
+	return a.Refused == http.StatusGone && p.Sale.Kind == billing.KindSubscription &&
+		p.expiry <= billing.TimeOf(a.ReadAt)
 }
 
 // Event returns the id and the body of the event that stores the answer.
@@ -86,9 +87,10 @@ type event struct {
 }
 
 func answer(root payload.Node, decoded *provider.Event) {
+	kind := billing.Kind(root.Get("kind").Text())
 	e := &event{
 		Event: decoded, root: root, purchase: root.Get("purchase"),
-		key: billing.Key{Kind: billing.Kind(root.Get("kind").Text()), Provider: Name, ID: requiredToken(root.Get("token"))},
+		key: billing.Key{Kind: kind, Provider: Name, ID: requiredToken(root.Get("token"))},
 		reading: reading{
 			Package: root.Get("package").Text(), HeardAt: root.Get("heard_at").Time(),
 			Incomplete: root.Get("incomplete").True(), By: Cause(root.Get("by").Text()),

@@ -25,8 +25,8 @@ func examine(x provider.Examined) []provider.Advice {
 	case p.Unread && p.HeardAt > p.ReadAt:
 		stuck.Check, stuck.Message = "unread purchase", "has changed, and Google has not answered how"
 		stuck.Remedy = "run `payhook sync googleplay`, which names the cause; " +
-			"the secret " + string(APIKey.Name) + " must hold the key of an account that Play Console lets manage orders"
-	case p.Unacknowledged != "" && waited < RefundAfter:
+			"the secret " + string(APIKey.Name) + " must be the key of an account that may manage orders"
+	case p.Unacknowledged != "" && waited < RefundAfter && !x.OwnUser().Forgotten:
 		stuck.Check, stuck.Subject = "unacknowledged purchase", p.Sale.String()
 		stuck.Message = "is paid and not acknowledged, so Google refunds it three days after the sale"
 		stuck.Remedy = "if it has no user, give it one with `payhook link`; " +
@@ -46,6 +46,6 @@ func Overdue(r billing.Record, now billing.Time) bool {
 	}
 	snapshot := billing.SlotSnapshot.In(r)
 	status := snapshot.Value.Status
-	return snapshot.Held && status != billing.Expired && status != billing.Canceled && snapshot.Value.PeriodEnd <= now &&
-		!billing.SlotReplaced.In(r).Held
+	return snapshot.Held && status != billing.Expired && status != billing.Canceled &&
+		snapshot.Value.PeriodEnd <= now && !billing.SlotReplaced.In(r).Held
 }

@@ -18,7 +18,8 @@ import (
 )
 
 const (
-	user, old, next, order = "user/u1", "subscription/googleplay/t1", "subscription/googleplay/t2", "payment/googleplay/GPA.1"
+	user, order = "user/u1", "payment/googleplay/GPA.1"
+	old, next   = "subscription/googleplay/t1", "subscription/googleplay/t2"
 	// The tests read in 2030, between these two.
 	past, soon, end = "2027-01-01T00:00:00Z", "2031-01-01T00:00:00Z", "2100-01-01T00:00:00Z"
 	// later is a second in 2028.
@@ -84,6 +85,10 @@ func TestHistoriesInEveryOrder(t *testing.T) {
 	type events = []body.Event
 	bought, live := subscription(0, "t1", "ACTIVE"), []string{"PAYHOOK_MODE", "live"}
 	outside := func(context m) m { return m{"outOfAppPurchaseContext": context} }
+	three := m{"total": m{"currencyCode": "USD", "units": "3"}}
+	refunds := m{"partialRefundEvents": []m{
+		{"state": "PROCESSED_SUCCESSFULLY", "refundDetails": three}, {"state": "PENDING", "refundDetails": three},
+	}}
 	identifiers := m{"obfuscatedExternalAccountId": "u1"}
 	for name, c := range map[string]struct {
 		events   events
@@ -92,7 +97,9 @@ func TestHistoriesInEveryOrder(t *testing.T) {
 	}{
 		"a late renewal locks nobody out": {
 			events: events{subscription(later, "t1", "ACTIVE", lines(line("price_pro", m{"expiryTime": past})))},
-			want:   map[string]m{user: {"plan": "pro", "valid_until": nil}, old: {"price_ids": []string{"price_pro:monthly"}}},
+			want: map[string]m{
+				user: {"plan": "pro", "valid_until": nil}, old: {"price_ids": []string{"price_pro:monthly"}},
+			},
 		},
 		"a base plan is mapped": {
 			events: events{bought}, settings: []string{"PAYHOOK_PLANS", "price_pro:monthly=monthly"},
@@ -100,7 +107,9 @@ func TestHistoriesInEveryOrder(t *testing.T) {
 		},
 		"canceled, whatever its item says": {
 			events: events{bought, subscription(1, "t1", "CANCELED")},
-			want:   map[string]m{user: {"plan": "pro", "valid_until": end}, old: {"status": "active", "cancel_at": end}},
+			want: map[string]m{
+				user: {"plan": "pro", "valid_until": end}, old: {"status": "active", "cancel_at": end},
+			},
 		},
 		"a prepaid plan runs out": {
 			events: events{subscription(0, "t1", "ACTIVE",
@@ -110,29 +119,42 @@ func TestHistoriesInEveryOrder(t *testing.T) {
 		"a trial is no payment": {
 			events: events{subscription(0, "t1", "ACTIVE",
 				lines(line("price_pro", m{"offerPhase": m{"freeTrial": m{}}, "latestSuccessfulOrderId": "GPA.1"})))},
-			want: map[string]m{user: {"first_paid_subscription_at": nil}, old: {"status": "trialing", "trial_end": end}},
+			want: map[string]m{
+				user: {"first_paid_subscription_at": nil}, old: {"status": "trialing", "trial_end": end},
+			},
 		},
 		"Google's grace, whatever the setting": {
-			events: events{subscription(0, "t1", "IN_GRACE_PERIOD")}, settings: []string{"PAYHOOK_PAST_DUE_ACCESS", "false"},
-			want: map[string]m{user: {"status": "past_due", "valid_until": end}},
+			events:   events{subscription(0, "t1", "IN_GRACE_PERIOD")},
+			settings: []string{"PAYHOOK_PAST_DUE_ACCESS", "false"},
+			want:     map[string]m{user: {"status": "past_due", "valid_until": end}},
 		},
 		"a grace runs out": {
 			events: events{subscription(0, "t1", "IN_GRACE_PERIOD", lines(line("price_pro", m{"expiryTime": past})))},
 			want:   map[string]m{user: free},
 		},
-		"on hold": {events: events{bought, subscription(1, "t1", "ON_HOLD")}, want: map[string]m{user: free, old: {"status": "unpaid"}}},
-		"paused":  {events: events{bought, subscription(1, "t1", "PAUSED")}, want: map[string]m{user: free, old: {"status": "paused"}}},
+		"on hold": {
+			events: events{bought, subscription(1, "t1", "ON_HOLD")},
+			want:   map[string]m{user: free, old: {"status": "unpaid"}},
+		},
+		"paused": {
+			events: events{bought, subscription(1, "t1", "PAUSED")},
+			want:   map[string]m{user: free, old: {"status": "paused"}},
+		},
 		"pending": {
 			events: events{subscription(0, "t1", "PENDING", lines(line("price_pro", m{"expiryTime": nil})))},
 			want:   map[string]m{user: free, old: {"status": "incomplete", "plan": "pro"}},
 		},
 		"a replaced token stays so": {
-			events: events{bought, subscription(1, "t2", "ACTIVE", linked, nobody, team), subscription(2, "t1", "ACTIVE")},
-			want:   map[string]m{user: plans("team"), old: {"active": false}, next: {"user_id": "u1"}},
+			events: events{
+				bought, subscription(1, "t2", "ACTIVE", linked, nobody, team), subscription(2, "t1", "ACTIVE"),
+			},
+			want: map[string]m{user: plans("team"), old: {"active": false}, next: {"user_id": "u1"}},
 		},
 		"a pending upgrade replaces nothing": {
 			events: events{
-				bought, subscription(1, "t2", "PENDING", linked, team), subscription(2, "t2", "PENDING_PURCHASE_CANCELED", linked, team),
+				bought,
+				subscription(1, "t2", "PENDING", linked, team),
+				subscription(2, "t2", "PENDING_PURCHASE_CANCELED", linked, team),
 			},
 			want: map[string]m{user: plans("pro")},
 		},
@@ -143,19 +165,29 @@ func TestHistoriesInEveryOrder(t *testing.T) {
 			},
 			want: map[string]m{old: {"user_id": nil}, "subscription/googleplay/t3": {"user_id": nil}},
 		},
-		"a token that names itself": {events: events{subscription(0, "t1", "ACTIVE", linked)}, want: map[string]m{user: plans("pro")}},
+		"a token that names itself": {
+			events: events{subscription(0, "t1", "ACTIVE", linked)}, want: map[string]m{user: plans("pro")},
+		},
 		"a deferred change, before": {
 			events: events{subscription(0, "t1", "ACTIVE",
 				lines(line("price_team", m{"expiryTime": nil}), line("price_pro", ending, m{"expiryTime": past})))},
 			want: map[string]m{user: {"plans": []string{"pro"}, "valid_until": nil}},
 		},
 		"a deferred change, after": {
-			events: events{subscription(later, "t1", "ACTIVE", lines(line("price_team", m{"expiryTime": past}), line("price_pro")))},
-			want:   map[string]m{user: plans("pro"), old: {"current_period_end": end}},
+			events: events{
+				subscription(later, "t1", "ACTIVE",
+					lines(line("price_team", m{"expiryTime": past}), line("price_pro"))),
+			},
+			want: map[string]m{user: plans("pro"), old: {"current_period_end": end}},
 		},
 		"an add-on that ends alone": {
-			events: events{subscription(0, "t1", "ACTIVE", lines(line("price_pro"), line("price_team", ending, m{"expiryTime": soon})))},
-			want:   map[string]m{user: {"plans": []string{"pro", "team"}, "valid_until": soon}, old: {"cancel_at": nil}},
+			events: events{
+				subscription(0, "t1", "ACTIVE",
+					lines(line("price_pro"), line("price_team", ending, m{"expiryTime": soon}))),
+			},
+			want: map[string]m{
+				user: {"plans": []string{"pro", "team"}, "valid_until": soon}, old: {"cancel_at": nil},
+			},
 		},
 		"subscribed again in the Play Store": {
 			events: events{
@@ -173,18 +205,34 @@ func TestHistoriesInEveryOrder(t *testing.T) {
 			want: map[string]m{user: plans("pro")},
 		},
 		"a test purchase": {
-			events: events{subscription(0, "t1", "ACTIVE", m{"testPurchase": m{}}), product(0, "PURCHASED", m{"testPurchaseContext": m{}})},
-			want:   map[string]m{user: free, old: {"livemode": false}}, settings: live,
+			events: events{
+				subscription(0, "t1", "ACTIVE", m{"testPurchase": m{}}),
+				product(0, "PURCHASED", m{"testPurchaseContext": m{}}),
+			},
+			want: map[string]m{user: free, old: {"livemode": false}}, settings: live,
 		},
 		"a reviewer's": {
-			events: events{subscription(0, "t1", "ACTIVE", m{"testPurchase": m{}}), product(0, "PURCHASED", m{"testPurchaseContext": m{}})},
-			want:   map[string]m{user: plans("pro", "team")}, settings: append(live, "PAYHOOK_TEST_USERS", "u1"),
+			events: events{
+				subscription(0, "t1", "ACTIVE", m{"testPurchase": m{}}),
+				product(0, "PURCHASED", m{"testPurchaseContext": m{}}),
+			},
+			want: map[string]m{user: plans("pro", "team")}, settings: append(live, "PAYHOOK_TEST_USERS", "u1"),
 		},
 		"a void ends no subscription": {
-			events: events{withOrder(subscription(6, "t1", "ACTIVE", paid)), subscription(7, "t1", "ACTIVE", paid), voided("t1", 1, 1)},
+			events: events{
+				withOrder(subscription(6, "t1", "ACTIVE", paid)),
+				subscription(7, "t1", "ACTIVE", paid),
+				voided("t1", 1, 1),
+			},
 			want: map[string]m{
-				user:  {"plan": "pro", "first_paid_subscription_at": body.ISO(0)},
-				order: {"status": "refunded", "amount_refunded": 999, "currency": "usd", "user_id": "u1", "subscription_id": "t1"},
+				user: {"plan": "pro", "first_paid_subscription_at": body.ISO(0)},
+				order: {
+					"status":          "refunded",
+					"amount_refunded": 999,
+					"currency":        "usd",
+					"user_id":         "u1",
+					"subscription_id": "t1",
+				},
 			},
 		},
 		"a void ends a purchase, though a later read lags": {
@@ -192,11 +240,8 @@ func TestHistoriesInEveryOrder(t *testing.T) {
 			want:   map[string]m{user: free, order: {"status": "refunded", "amount": nil}},
 		},
 		"a refund by quantity": {
-			events: events{voided("p1", 2, 2), withOrder(product(1, "PURCHASED"), m{"orderHistory": m{"partialRefundEvents": []m{
-				{"state": "PROCESSED_SUCCESSFULLY", "refundDetails": m{"total": m{"currencyCode": "USD", "units": "3"}}},
-				{"state": "PENDING", "refundDetails": m{"total": m{"currencyCode": "USD", "units": "3"}}},
-			}}})},
-			want: map[string]m{user: plans("team"), order: {"status": "partially_refunded", "amount_refunded": 300}},
+			events: events{voided("p1", 2, 2), withOrder(product(1, "PURCHASED"), m{"orderHistory": refunds})},
+			want:   map[string]m{user: plans("team"), order: {"status": "partially_refunded", "amount_refunded": 300}},
 		},
 		"a refunded order": {
 			events: events{withOrder(product(1, "PURCHASED"), m{"state": "REFUNDED"})}, want: map[string]m{user: free},
@@ -213,7 +258,9 @@ func TestHistoriesInEveryOrder(t *testing.T) {
 			events: events{product(0, "PURCHASED", m{"orderId": nil})}, want: map[string]m{user: plans("team")},
 		},
 		"an unmapped product is no purchase": {
-			events: events{product(0, "PURCHASED")}, settings: []string{"PAYHOOK_PLANS", "a=b"}, want: map[string]m{user: free},
+			events:   events{product(0, "PURCHASED")},
+			settings: []string{"PAYHOOK_PLANS", "a=b"},
+			want:     map[string]m{user: free},
 		},
 	} {
 		t.Run(name, func(t *testing.T) {
@@ -234,7 +281,11 @@ func TestHistoriesInEveryOrder(t *testing.T) {
 }
 
 func TestPacksAndPassesCountWhatWasKept(t *testing.T) {
-	items := m{"productLineItem": []m{{"productId": "coins", "productOfferDetails": m{"quantity": 5, "refundableQuantity": 3}}}}
+	items := m{
+		"productLineItem": []m{
+			{"productId": "coins", "productOfferDetails": m{"quantity": 5, "refundableQuantity": 3}},
+		},
+	}
 	key := testkit.Must(billing.ParseKey(order))
 	testkit.Has(t, billing.SlotPayment.In(merge(t, []body.Event{product(9, "PURCHASED", items)})[key]).Value,
 		m{"items": []m{{"product": "coins", "quantity": 3}}, "paid_at": body.Start * 1e6})
@@ -265,7 +316,11 @@ func TestOutcomes(t *testing.T) {
 		{body.PlayNotice("subscription", ".."), m{}, "no purchase token"},
 		{body.PlayNotice("subscription", "../orders/1"), m{}, "no purchase token"},
 		{body.PlayNotice("subscription", strings.Repeat("t", 901)), m{}, "no purchase token"},
-		{body.PlayPush(m{"packageName": nil, "subscriptionNotification": m{"purchaseToken": "t1"}}), m{}, "no packageName"},
+		{
+			body.PlayPush(m{"packageName": nil, "subscriptionNotification": m{"purchaseToken": "t1"}}),
+			m{},
+			"no packageName",
+		},
 		{subscription(0, "t1", "NEW"), m{"user_id": "u1"}, "unknown subscriptionState"},
 		{subscription(0, "t1", "ACTIVE", lines()), m{}, "no item with an expiryTime"},
 		{subscription(0, "t1", "ACTIVE").With(m{"read_at": nil}), m{}, "no time"},

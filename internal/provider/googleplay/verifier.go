@@ -143,7 +143,8 @@ func (v Verifier) checkBody(body []byte) (refusal error) {
 		}
 		readData(root, func(data payload.Node) {
 			if app := packageOf(data); app != "" && !slices.Contains(v.Apps, app) {
-				refusal = fmt.Errorf("%w: the package %q is not in %s", signature.ErrInvalid, text.Clip(app, 200), AppsVariable)
+				refusal = fmt.Errorf("%w: the package %q is not in %s",
+					signature.ErrInvalid, text.Clip(app, 200), AppsVariable)
 			}
 		})
 	})

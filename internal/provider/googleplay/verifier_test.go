@@ -58,6 +58,7 @@ func TestEachFaultOfATokenIsRefused(t *testing.T) {
 func TestHeadersAndBodies(t *testing.T) {
 	valid := testkit.Must(fakegoogle.Signer().Header(testkit.Epoch))
 	token := strings.TrimPrefix(valid.Get("Authorization"), "Bearer ")
+	stranger := body.PlayPush(m{"packageName": "com.example.other"})
 	answer := body.PlayAnswer(0, "t1", body.PlaySubscription("ACTIVE"))
 	for name, c := range map[string]struct {
 		header http.Header
@@ -67,7 +68,7 @@ func TestHeadersAndBodies(t *testing.T) {
 		"no header":           {http.Header{}, notice, signature.ErrMissing},
 		"another scheme":      {http.Header{"Authorization": {"Basic " + token}}, notice, signature.ErrMalformed},
 		"a lower-case scheme": {http.Header{"Authorization": {"bearer " + token}}, notice, ""},
-		"another package":     {valid, body.PlayPush(m{"packageName": "com.example.other"}).Bytes(), signature.ErrInvalid},
+		"another package":     {valid, stranger.Bytes(), signature.ErrInvalid},
 		"a forged answer":     {valid, answer.Bytes(), signature.ErrInvalid},
 		"one beside a push":   {valid, answer.With(body.PlayNotice("", "t1").Body).Bytes(), signature.ErrInvalid},
 		"an unreadable body":  {valid, []byte("{"), ""},
@@ -141,7 +142,9 @@ func TestSettings(t *testing.T) {
 			t.Errorf("%s=%s: got %v, want %q", c.name, c.value, err, c.fault)
 		}
 	}
-	for _, alone := range [][]string{{googleplay.AppsVariable, body.PlayApp}, {googleplay.SenderVariable, fakegoogle.Sender}} {
+	for _, alone := range [][]string{
+		{googleplay.AppsVariable, body.PlayApp}, {googleplay.SenderVariable, fakegoogle.Sender},
+	} {
 		if _, err := googleplay.Provider.NewVerifier(testkit.Settings(alone...)); !errors.Is(err, provider.ErrOff) {
 			t.Errorf("with only %s: %v", alone[0], err)
 		}
@@ -159,7 +162,8 @@ func FuzzToken(f *testing.F) {
 		}
 	}
 	f.Fuzz(func(t *testing.T, token string, text []byte) {
-		if codeOf(t, verifier().Verify(t.Context(), bearer(token), text, testkit.Epoch)) == "" && !valid[signedPart(token)] {
+		err := verifier().Verify(t.Context(), bearer(token), text, testkit.Epoch)
+		if codeOf(t, err) == "" && !valid[signedPart(token)] {
 			t.Fatalf("took %q", token)
 		}
 	})

@@ -110,7 +110,14 @@ func (r *rig) work(left, acknowledgements int) {
 		}
 	}
 	if got := r.google.Calls(":acknowledge"); len(r.queued) != left || got != acknowledgements {
-		r.Fatalf("%v is left after %d acknowledgements, want %d after %d\n%s", r.queued, got, left, acknowledgements, r.log)
+		r.Fatalf(
+			"%v is left after %d acknowledgements, want %d after %d\n%s",
+			r.queued,
+			got,
+			left,
+			acknowledgements,
+			r.log,
+		)
 	}
 }
 
@@ -124,7 +131,12 @@ func (r *rig) view(key string) billing.View {
 }
 
 func (r *rig) link(key billing.Key) {
-	testkit.Must(r.Commit(r.Context(), store.Write{Patches: []billing.Record{billing.NewPatch(key).Link("u1", 1)}, Now: r.clock.Now}))
+	testkit.Must(
+		r.Commit(
+			r.Context(),
+			store.Write{Patches: []billing.Record{billing.NewPatch(key).Link("u1", 1)}, Now: r.clock.Now},
+		),
+	)
 }
 
 func (r *rig) failed() []store.Event {
@@ -134,8 +146,18 @@ func (r *rig) failed() []store.Event {
 func TestAPurchaseIsReadStoredAndThenAcknowledgedOnce(t *testing.T) {
 	testkit.OnBothStores(t, func(t *testing.T, s store.Store) {
 		r, long := newRig(t, s), strings.Repeat("t?#%", 225)
-		r.sell(long, body.PlaySubscription("ACTIVE", body.PlayLines(body.PlayLine("price_pro", m{"latestSuccessfulOrderId": "GPA.2"}))))
-		r.sell(long[1:], body.PlayProduct("PURCHASED"), body.PlayOrder("GPA.1", 0, m{"buyerAddress": m{"buyerPostcode": "N1 9GU"}}))
+		r.sell(
+			long,
+			body.PlaySubscription(
+				"ACTIVE",
+				body.PlayLines(body.PlayLine("price_pro", m{"latestSuccessfulOrderId": "GPA.2"})),
+			),
+		)
+		r.sell(
+			long[1:],
+			body.PlayProduct("PURCHASED"),
+			body.PlayOrder("GPA.1", 0, m{"buyerAddress": m{"buyerPostcode": "N1 9GU"}}),
+		)
 		r.full = true
 		r.work(2, 0)
 		r.full = false
@@ -151,7 +173,11 @@ func TestAPurchaseIsReadStoredAndThenAcknowledgedOnce(t *testing.T) {
 				t.Errorf("stored %s as %s", stored.Body, e.Outcome)
 			}
 			// A replay asks for no read.
-			again := testkit.Write(body.Event{Provider: e.Provider, Raw: stored.Body}, r.reader.Settings, new(testkit.Clock))
+			again := testkit.Write(
+				body.Event{Provider: e.Provider, Raw: stored.Body},
+				r.reader.Settings,
+				new(testkit.Clock),
+			)
 			again.Replace = true
 			testkit.Has(t, []any{testkit.Must(r.Commit(t.Context(), again)).Changed, len(r.queued)}, []any{false, 0})
 		}
@@ -174,7 +200,10 @@ func TestAnOutageOnlyDelays(t *testing.T) {
 	for _, c := range []struct {
 		path   string
 		status int
-	}{{"/", 503}, {"/", 400}, {"v2/tokens", 401}, {"v2/tokens", 403}, {"v2/tokens", 429}, {"v2/tokens", 410}, {"v2/tokens", 302}} {
+	}{
+		{"/", 503}, {"/", 400},
+		{"v2/tokens", 401}, {"v2/tokens", 403}, {"v2/tokens", 429}, {"v2/tokens", 410}, {"v2/tokens", 302},
+	} {
 		t.Run(fmt.Sprint(c), func(t *testing.T) {
 			r := embeddedRig(t)
 			r.google.Fail(c.path, c.status)
@@ -184,7 +213,8 @@ func TestAnOutageOnlyDelays(t *testing.T) {
 			r.google.Fail(c.path, 0)
 			r.work(0, 1)
 			r.has("pro")
-			if log := r.log.String(); !strings.Contains(log, fmt.Sprint(c.status)) || strings.Contains(log, "example-access-token") {
+			if log := r.log.String(); !strings.Contains(log, fmt.Sprint(c.status)) ||
+				strings.Contains(log, "example-access-token") {
 				t.Errorf("the log is %s", log)
 			}
 		})
@@ -247,9 +277,17 @@ func TestAnUpgradeReadsAnUnknownPredecessorForItsUser(t *testing.T) {
 	testkit.OnBothStores(t, func(t *testing.T, s store.Store) {
 		r := newRig(t, s)
 		upgrade := func(from string) m {
-			return body.PlaySubscription("ACTIVE", nobody, m{"linkedPurchaseToken": from}, body.PlayLines(body.PlayLine("price_team")))
+			return body.PlaySubscription(
+				"ACTIVE",
+				nobody,
+				m{"linkedPurchaseToken": from},
+				body.PlayLines(body.PlayLine("price_team")),
+			)
 		}
-		r.google.Put("t1", body.PlaySubscription("ACTIVE", m{"acknowledgementState": "ACKNOWLEDGEMENT_STATE_ACKNOWLEDGED"}))
+		r.google.Put(
+			"t1",
+			body.PlaySubscription("ACTIVE", m{"acknowledgementState": "ACKNOWLEDGEMENT_STATE_ACKNOWLEDGED"}),
+		)
 		r.sell("t2", upgrade("t1"))
 		r.work(2, 0)
 		delete(r.queued, billing.Key{Kind: billing.KindSubscription, Provider: googleplay.Name, ID: "t2"})
@@ -360,5 +398,9 @@ func TestASyncReadsWhatMayHaveChangedUnheard(t *testing.T) {
 	r.work(0, 32)
 
 	reads := r.google.Calls("v2/tokens")
-	testkit.Has(t, []int{len(run(false)), r.google.Calls("v2/tokens"), r.google.Calls("v2/tokens/quiet")}, []int{0, reads, 1})
+	testkit.Has(
+		t,
+		[]int{len(run(false)), r.google.Calls("v2/tokens"), r.google.Calls("v2/tokens/quiet")},
+		[]int{0, reads, 1},
+	)
 }

@@ -10,7 +10,8 @@ const PlayApp = "com.example.app"
 
 // PlayPush returns the Pub/Sub push of a notification.
 func PlayPush(fields M) Event {
-	data, _ := json.Marshal(Join(M{"version": "1.0", "packageName": PlayApp, "eventTimeMillis": fmt.Sprint(Start, "000")}, fields))
+	usual := M{"version": "1.0", "packageName": PlayApp, "eventTimeMillis": fmt.Sprint(Start, "000")}
+	data, _ := json.Marshal(Join(usual, fields))
 	return Event{Provider: "googleplay", Body: M{"message": M{"data": data, "messageId": newID()}}}
 }
 

@@ -131,7 +131,8 @@ func (g *Google) Fail(text string, status int) {
 func (g *Google) Calls(text string) int {
 	g.mu.Lock()
 	defer g.mu.Unlock()
-	return len(slices.DeleteFunc(slices.Clone(g.calls), func(path string) bool { return !strings.Contains(path, text) }))
+	other := func(path string) bool { return !strings.Contains(path, text) }
+	return len(slices.DeleteFunc(slices.Clone(g.calls), other))
 }
 
 // Header returns the headers of a push.
@@ -148,7 +149,8 @@ func (g *Google) Header() http.Header {
 func (g *Google) Deliver(answer body.Event) []byte {
 	g.mu.Lock()
 	defer g.mu.Unlock()
-	token, at, purchase := answer.Body["token"].(string), answer.Body["read_at"].(string), answer.Body["purchase"].(body.M)
+	token, at := answer.Body["token"].(string), answer.Body["read_at"].(string)
+	purchase := answer.Body["purchase"].(body.M)
 	newest, context := g.purchases[token], g.purchases[token]["outOfAppPurchaseContext"]
 	if at > g.delivered[token] {
 		newest, g.delivered[token] = purchase, at
@@ -183,7 +185,8 @@ func (g *Google) answer(r *http.Request) (int, any) {
 	case r.Header.Get("Authorization") != "Bearer "+accessToken:
 		return refuse(http.StatusUnauthorized)
 	case !inAPI:
-		return http.StatusNotFound, body.M{"error": body.M{"message": "No application was found for the given package name."}}
+		const said = "No application was found for the given package name."
+		return http.StatusNotFound, body.M{"error": body.M{"message": said}}
 	case path == "purchases/voidedpurchases":
 		return g.listVoided(r)
 	case g.orders[strings.TrimPrefix(path, "orders/")] != nil:

@@ -34,6 +34,7 @@ func Tokens(now time.Time) []Token {
 	}
 	in := func(d time.Duration) int64 { return now.Add(d).Unix() }
 	valid, other, unknown := with(nil), with(body.M{"sub": "2"}), Signer()
+	spliced := valid[:strings.LastIndex(valid, ".")] + other[strings.LastIndex(other, "."):]
 	unknown.KeyID = "2"
 	return []Token{
 		{"valid", valid, ""},
@@ -41,7 +42,7 @@ func Tokens(now time.Time) []Token {
 		{"nearly an hour old", with(body.M{"iat": in(-59 * time.Minute), "exp": in(time.Minute)}), ""},
 		{"from a clock that is a minute ahead", with(body.M{"iat": in(time.Minute)}), ""},
 		{"not a JWT", "not-a-token", "malformed_signature"},
-		{"another token's signature", valid[:strings.LastIndex(valid, ".")] + other[strings.LastIndex(other, "."):], invalid},
+		{"another token's signature", spliced, invalid},
 		{"an unknown key", sign(unknown.Token(now), jwt.SigningMethodRS256, key()), invalid},
 		{"no algorithm", sign(Signer().Token(now), jwt.SigningMethodNone, jwt.UnsafeAllowNoneSignatureType), invalid},
 		{"RS512", sign(Signer().Token(now), jwt.SigningMethodRS512, key()), invalid},

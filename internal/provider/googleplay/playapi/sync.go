@@ -113,10 +113,11 @@ func (w *walk) suspects(ctx context.Context) (due []suspect, err error) {
 			refunded[r.Key.ID] = true
 		}
 		p, isPurchase := googleplay.PurchaseOf(r)
-		if !isPurchase || p.Mentioned() {
+		if !isPurchase || p.Mentioned() || r.OwnUser().Forgotten {
 			continue
 		}
-		if overdue[r.Key] = googleplay.Overdue(r, w.Started); overdue[r.Key] || !p.Settled() || voided[r.Key.ID] != nil {
+		overdue[r.Key] = googleplay.Overdue(r, w.Started)
+		if overdue[r.Key] || !p.Settled() || voided[r.Key.ID] != nil {
 			purchases = append(purchases, p)
 		}
 	}
