@@ -24,14 +24,14 @@ const (
 	monthsKept, accessLogBytes       = 3, 200
 )
 
-// tally is what a kind of event cost the webhook function.
-type tally struct{ events, calls, units float64 }
+// spent is what a kind of event cost the webhook function.
+type spent struct{ events, calls, units float64 }
 
-type tallies map[string]tally
+type tallies map[string]spent
 
 func (t tallies) add(d delivery, used meter.Usage) {
 	for _, name := range []string{"all", d.occasion, d.occasion + ": " + d.kind} {
-		t[name] = tally{t[name].events + 1, t[name].calls + float64(used.Calls), t[name].units + meter.Sum(used.Writes)}
+		t[name] = spent{t[name].events + 1, t[name].calls + float64(used.Calls), t[name].units + meter.Sum(used.Writes)}
 	}
 }
 
