@@ -9,6 +9,7 @@ import (
 
 	"github.com/payhook-dev/payhook/internal/billing"
 	"github.com/payhook-dev/payhook/internal/platform/settings"
+	"github.com/payhook-dev/payhook/internal/platform/signature"
 	"github.com/payhook-dev/payhook/internal/provider/providers"
 	"github.com/payhook-dev/payhook/internal/service/ingest"
 	"github.com/payhook-dev/payhook/internal/store"
@@ -36,6 +37,9 @@ func Write(e body.Event, s settings.Settings, clock *Clock) store.Write {
 	return ingest.Prepare(ingest.Arrival{
 		Provider: p, Body: text, SignedAt: e.SignedAt, ReceivedAt: clock.Now(),
 		Digest: func() string {
+			if !p.SharesSecret() {
+				return signature.Claim{}.Digest(text)
+			}
 			// The id that a request signed by [Sign] would get.
 			claim := Must(p.Scheme.Parse(Sign(p.Name, text, "any", cmp.Or(e.SignedAt, Epoch)), text))
 			return claim.Digest(text)
