@@ -135,11 +135,11 @@ func TestTheCatalogueAndWarnings(t *testing.T) {
 	s.await("", "1 user: unmapped price")
 
 	b.audit("warnings", s.page(""))
-	b.shows("1 user: past due", "not as a pattern")
+	b.shows("not as a pattern", "1 user: past due")
 	b.tabTo("a", "Plans")
 	b.enter("")
 	b.shows("Plans in force", "Gives pro for 365 days")
 	b.audit("catalog", s.page("catalog"))
 	b.audit("sold", s.page("user?id=u1"))
-	b.shows("Has access, but needs a look", "100 bought", "it comes with team")
+	b.shows("Has access, but needs a look", "it comes with team", "100 bought")
 }
