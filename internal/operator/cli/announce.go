@@ -42,7 +42,7 @@ func announceCommand(sh *shell) *cobra.Command {
 		},
 		RunE: onStack(sh, func(ctx context.Context, stack *stack.Stack, args []string) error {
 			if stack.AwaitCatalog != nil {
-				fmt.Fprintln(sh.Err, "The stack was deployed lately: waiting up to a minute for it to report its catalogue.")
+				fmt.Fprintln(sh.Err, "Waiting up to a minute for the newly deployed stack to report its catalogue.")
 				if err := stack.AwaitCatalog(ctx); err != nil {
 					return err
 				}

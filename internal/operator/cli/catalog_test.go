@@ -37,7 +37,8 @@ func TestUserSaysWhatGivesEachFeatureLimitAndCredit(t *testing.T) {
 	items := body.Items("price_pro", "price_more")
 	items["data"].([]m)[1]["quantity"] = 2
 	r.deliver(body.Subscription("created", 0, "active", m{"items": items}),
-		bought("pi_1", "tokens_100", "2", 3), bought("pi_2", "tokens_100", "1", 2), bought("pi_3", "tokens_100", "1", 1),
+		bought("pi_1", "tokens_100", "2", 3), bought("pi_2", "tokens_100", "1", 2),
+		bought("pi_3", "tokens_100", "1", 1),
 		body.Charge("refunded", thisYear, 1900, m{"payment_intent": "pi_3"}))
 
 	says(t, r.run("user", "u1"),
@@ -107,7 +108,8 @@ func TestUsersCountsEveryPlanOfARecord(t *testing.T) {
 func TestDoctorAndTheConsoleShowTheCatalogueAndWhoNeedsAnnouncing(t *testing.T) {
 	r := selling(t)
 	r.deliver(subscriber("1", m{"user_id": "u1"}), subscriber("2", m{"user_id": "u2"}),
-		body.Subscription("created", 0, "active", body.On("price_team"), m{"id": "sub_3", "metadata": m{"user_id": "u3"}}))
+		body.Subscription("created", 0, "active", body.On("price_team"),
+			m{"id": "sub_3", "metadata": m{"user_id": "u3"}}))
 	for _, user := range []string{"u1", "u2", "u3"} {
 		r.awaitAnnounced(user, m{"active": true})
 	}

@@ -57,8 +57,9 @@ func TestUserIDsMayBeAddressesOrNumbers(t *testing.T) {
 	r.deliver(customer("2", "bob@example.com", "ann@example.com")...)
 	r.deliver(customer("3", "", "cy@example.com")...)
 	r.deliver(body.Subscription("created", 0, "active", m{"id": "42", "metadata": m{"user_id": "7"}}))
+	users := []string{"ann@example.com", "boss@example.com", "cy@example.com", "new@example.com", "42"}
 	for range 2 {
-		for _, user := range []string{"ann@example.com", "boss@example.com", "cy@example.com", "new@example.com", "42"} {
+		for _, user := range users {
 			testkit.Has(t, r.json("grant", user, "team"), m{"user_id": user})
 		}
 	}
@@ -100,14 +101,16 @@ func TestAnnouncingAboveAVersion(t *testing.T) {
 
 func TestTheListToFillInHasEachPayerOnce(t *testing.T) {
 	onBothStores(t, func(t *testing.T, r *rig) {
-		r.deliver(subscriber("1", m{}), body.Invoice("paid", 0, "paid"), body.Invoice("paid", 9, "paid", m{"id": "in_2"}),
+		r.deliver(subscriber("1", m{}), body.Invoice("paid", 0, "paid"),
+			body.Invoice("paid", 9, "paid", m{"id": "in_2"}),
 			subscriber("2", m{}), subscriber("3", m{}))
 		list := r.run("link", "--csv")
 		testkit.Has(t, strings.Count(list, "\n"), 4)
 		says(t, r.pipe(list, "link", "--file", "-"), "0 linked", "3 row(s) were left empty")
 
 		filled := strings.Replace(list, "customer/stripe/cus_1,,active,yes", "customer/stripe/cus_1,u1,active,yes", 1)
-		says(t, r.pipe(filled, "link", "--file", "-"), "user ids from column user_id", "1 linked, 0 unchanged, 0 failed")
+		says(t, r.pipe(filled, "link", "--file", "-"), "user ids from column user_id",
+			"1 linked, 0 unchanged, 0 failed")
 		testkit.Has(t, r.json("link"), m{"items": []m{{"data": m{"id": "sub_2"}}, {"data": m{"id": "sub_3"}}}})
 
 		file := r.file([]byte("id,user_uuid,stripe_customer_id\n1,u2,cus_2\n"))

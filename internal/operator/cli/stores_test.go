@@ -26,7 +26,7 @@ func TestTheStoresRecordsAreExplained(t *testing.T) {
 	for name, steps := range map[string][]string{
 		"appstore grace":     {"subscribed", "the id that the app gave", "grace-started", "the store's grace period"},
 		"appstore refund":    {"purchase-completed", "with no end date", "purchase-refunded", "was refunded in full"},
-		"googleplay hold":    {"subscription-purchased", "acknowledged, so", "subscription-on-hold", "It comes back if"},
+		"googleplay hold":    {"subscription-purchased", "acknowledged, so", "subscription-on-hold", "It comes back"},
 		"googleplay upgrade": {"subscription-purchased", "Google told of", "subscription-upgraded", "was replaced on"},
 	} {
 		t.Run(name, func(t *testing.T) {

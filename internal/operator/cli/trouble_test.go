@@ -56,7 +56,8 @@ func TestTroubleShowsAlikeInUserTheConsoleAndDoctor(t *testing.T) {
 			"its trial ended on 2026-01-02", "PROBLEM missed renewal",
 		},
 		"period ended unheard": {
-			events{body.Subscription("created", 0, "active", lapsed)}, "payhook sync stripe --data", "PROBLEM missed renewal",
+			events{body.Subscription("created", 0, "active", lapsed)},
+			"payhook sync stripe --data", "PROBLEM missed renewal",
 		},
 		"on another provider": {
 			events{body.Membership(0, "active", ours, m{"current_period_end": body.Start + 86400})},
@@ -69,13 +70,15 @@ func TestTroubleShowsAlikeInUserTheConsoleAndDoctor(t *testing.T) {
 			"has been past due since 31 December 2029", "note past due",
 		},
 		"past due for years": {
-			events{body.Subscription("updated", 0, "past_due", lapsed)}, "no event has renewed it", "PROBLEM missed renewal",
+			events{body.Subscription("updated", 0, "past_due", lapsed)},
+			"no event has renewed it", "PROBLEM missed renewal",
 		},
 		"checkout alone":    {events{body.Checkout("completed", 0)}, "by its checkout alone", "PROBLEM checkout alone"},
 		"two subscriptions": {events{active, second()}, "pays twice for pro", "note pays twice u1"},
-		"two providers":     {events{active, body.Membership(0, "active", ours)}, "pays twice for pro", "note pays twice"},
+		"two providers":     {events{active, body.Membership(0, "active", ours)}, "twice for pro", "note pays twice"},
 		"bought and subscribed": {
-			events{second(body.On("price_team")), body.Purchase("completed", 0)}, "pays twice for team", "note pays twice",
+			events{second(body.On("price_team")), body.Purchase("completed", 0)},
+			"pays twice for team", "note pays twice",
 		},
 		"one of two is ending": {events: events{active, second(m{"cancel_at_period_end": true})}},
 		"two plans":            {events: events{active, second(body.On("price_team"))}},

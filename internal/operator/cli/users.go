@@ -73,7 +73,7 @@ func (l *userList) run(ctx context.Context, stack *stack.Stack, _ []string) erro
 	plans := stack.Settings.Policy.Plans
 	gives := func(entry billing.Entry) bool { return slices.Contains(entry.Features, l.feature) }
 	if l.feature != "" && !slices.ContainsFunc(plans.Catalog(), gives) {
-		return fmt.Errorf("nothing in the catalogue gives the feature %q: payhook doctor lists the catalogue", l.feature)
+		return fmt.Errorf("nothing in the catalogue gives the feature %q: see payhook doctor", l.feature)
 	}
 	fields, header, cells := userColumns(plans.Catalog() != nil)
 	file.Add(fields...)

@@ -186,7 +186,8 @@ func (why reasoner) gives(g billing.Grant, forGood string) string {
 		case h.Until <= now:
 			phrase = "gave " + entry.Plan + " until it ran out on " + until
 		case h.From > now:
-			phrase = "gives " + entry.Plan + " from " + day(h.From, why.now) + " until " + until + ", after an earlier pass"
+			phrase = "gives " + entry.Plan + " from " + day(h.From, why.now) + " until " + until +
+				", after an earlier pass"
 		default:
 			phrase = "gives " + entry.Plan + " until " + until
 			if end := why.lineEnds[entry.Plan]; end > h.Until {

@@ -75,7 +75,8 @@ func (ex Explainer) Census(ctx context.Context) (census Census, users lookup.Ros
 		noUser: map[billing.Key]billing.Time{}, withheld: map[string]billing.Time{},
 		stopped: map[billing.Key]stoppedSubscription{}, warned: map[string]map[string]billing.Time{},
 	}
-	if users, err = lookup.ReadRoster(ctx, ex.Directory, c.add, func(directory.Record) { census.Records++ }); err != nil {
+	count := func(directory.Record) { census.Records++ }
+	if users, err = lookup.ReadRoster(ctx, ex.Directory, c.add, count); err != nil {
 		return census, nil, err
 	}
 	for key, sub := range c.stopped {

@@ -99,7 +99,8 @@ func unmapped(x provider.Examined) []provider.Advice {
 	if meant := plans.Meant(name); meant != "" {
 		remedy = "write " + meant + " in the metadata, and grant that to those who have paid"
 	}
-	message := "was sold, and is not one of " + strings.Join(plans.Names(), ", ") + ", so the app is unlikely to accept it"
+	message := "was sold, and is not one of " + strings.Join(plans.Names(), ", ") +
+		", so the app is unlikely to accept it"
 	return []provider.Advice{{Check: "unknown plan", Subject: name, Message: message, Remedy: remedy}}
 }
 

@@ -97,6 +97,7 @@ func (why reasoner) standings(held []billing.Resolved) []Standing {
 		}
 	}
 	slices.SortStableFunc(all, func(a, b Standing) int { return cmp.Compare(b.at, a.at) })
+	lookup.UrgentFirst(all, func(st Standing) bool { return !st.extra })
 	lookup.UrgentFirst(all, func(st Standing) bool { return st.Withheld })
 	lookup.UrgentFirst(all, func(st Standing) bool { return st.Active })
 	return all
@@ -187,8 +188,8 @@ func (why reasoner) excluded(subject string, r billing.Record, h billing.Header,
 		st.Reason = "it was made in " + mode + " mode, and PAYHOOK_MODE is " + string(why.ex.Policy.Mode)
 		if r.Origin().Reviewed {
 			st.Reason = "it is a test purchase, and its user is not in PAYHOOK_TEST_USERS"
-			st.Remedies = []Remedy{{Text: "If this is a tester or the store's reviewer, add " + cmp.Or(why.user, "their id") +
-				" to PAYHOOK_TEST_USERS (the stack's TestUsers parameter)."}}
+			st.Remedies = []Remedy{{Text: "If this is a tester or the store's reviewer, add " +
+				cmp.Or(why.user, "their id") + " to PAYHOOK_TEST_USERS (the stack's TestUsers parameter)."}}
 		}
 	case billing.DeniedUnmapped:
 		st.Reason = "its plan is not in " + why.mappedIn() + ", and PAYHOOK_UNMAPPED_ACCESS is false"

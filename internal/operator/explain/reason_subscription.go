@@ -80,7 +80,8 @@ func (why reasoner) running(r billing.Record, v billing.Subscription) string {
 	_, unconfirmed := r.Unconfirmed()
 	switch end := timeOf(v.CurrentPeriodEnd); {
 	case unconfirmed:
-		return state + ". Only the app has told of this period, so access ends on " + until + " unless the store confirms it"
+		return state + ". Only the app has told of this period, so access ends on " + until +
+			" unless the store confirms it"
 	case v.Grant.Denial == billing.DeniedCancelAt:
 		return state + ". It is set to end on " + until
 	case v.Grant.Denial == billing.DeniedPause:
@@ -96,7 +97,8 @@ func (why reasoner) running(r billing.Record, v billing.Subscription) string {
 	case v.Status == billing.Trialing || end == 0:
 		return state
 	case end < billing.TimeOf(why.now):
-		return state + ". Its period ended" + why.on(end) + " and no renewal has arrived. Access goes on until an event ends it"
+		return state + ". Its period ended" + why.on(end) +
+			" and no renewal has arrived. Access goes on until an event ends it"
 	default:
 		return state + ", and renews" + why.on(end)
 	}

@@ -76,6 +76,9 @@ func (ex Explainer) said(patch billing.Record, currency string) string {
 		return cmp.Or(strings.Join(adjustments(patch, currency), "; "), "Payment "+patch.Key.ID+" mentioned")
 	}
 	subject := capitalized(string(patch.Key.Kind)) + " " + patch.Key.ID
+	if patch.Key.Kind != billing.KindCustomer && patch.OwnUser().ID == "" {
+		return subject + " mentioned"
+	}
 	return subject + cmp.Or(clause(" belongs to user ", patch.OwnUser().ID), ", with no user named")
 }
 

@@ -84,7 +84,8 @@ func (ex Explainer) User(ctx context.Context, user string, limit int) (Story, er
 	}
 	why := ex.reasoner(user, held...)
 	story := Story{
-		Entitlements: why.access, Standings: why.standings(held), Warnings: why.warnings(held), Benefits: why.benefits(),
+		Entitlements: why.access, Standings: why.standings(held),
+		Warnings: why.warnings(held), Benefits: why.benefits(),
 		Remedies: []Remedy{}, Emails: []string{}, Records: []Tie{},
 	}
 	story.Reason = headline(story.Standings)

@@ -28,7 +28,15 @@ func (doc Doctor) examinePlans(context.Context) ([]Finding, error) {
 		}
 		sold = append(sold, said)
 	}
-	switch findings := doc.Misconfigured(); {
+	findings := doc.Misconfigured()
+	if at := doc.CatalogConfirmed; !at.IsZero() && doc.Now().Sub(at) > staleReport {
+		findings = append(findings, Finding{
+			true, "sweep", "function",
+			"last reported the catalogue at " + text.Show(at) + ", so another may be in force",
+			"read its log, and check that its schedule is enabled",
+		})
+	}
+	switch {
 	case doc.Policy.Plans.Catalog() != nil:
 		remedy := "if you meant another, change plans.toml and restart payhook dev"
 		if doc.Secrets.Deployed {
@@ -73,7 +81,9 @@ func (doc Doctor) Misconfigured() (findings []Finding) {
 					"list each id, or map the product's id, which covers all its prices")
 			}
 		}
-		twin := slices.IndexFunc(names, func(other string) bool { return other != name && strings.EqualFold(other, name) })
+		twin := slices.IndexFunc(names, func(other string) bool {
+			return other != name && strings.EqualFold(other, name)
+		})
 		listed := func(entry billing.Entry) bool { return entry.Name == name }
 		switch {
 		case twin >= 0:
@@ -92,22 +102,20 @@ func (doc Doctor) Misconfigured() (findings []Finding) {
 			add("The Plans parameter", "is overruled: "+clash, "take that pair out of it, and deploy")
 		}
 	}
-	if at := doc.CatalogConfirmed; !at.IsZero() && doc.Now().Sub(at) > staleReport {
-		add("The catalogue", "was last reported at "+text.Show(at)+", so commands may not see the one in force",
-			"read the sweep function's log, and check that its schedule is enabled")
-	}
 	for name, ids := range plans.ByPlan() {
 		isFree := func(entry billing.Entry) bool { return entry.Name == policy.FreePlan }
 		if c := plans.Catalog(); len(c) > 0 && c[0].Name == name && len(ids) == 0 && !slices.ContainsFunc(c, isFree) {
 			findings = append(findings, Finding{
-				false, "plans", name, "is not sold, and users with no plan do not get it, as their plan is " + policy.FreePlan,
+				false, "plans", name,
+				"is not sold, and users with no plan do not get it, as their plan is " + policy.FreePlan,
 				"if it is the free plan, set PAYHOOK_FREE_PLAN (the stack's FreePlan parameter) to " + name,
 			})
 		}
 	}
 	if grace := policy.PastDueGrace; grace > 0 && grace < time.Hour {
 		findings = append(findings, Finding{
-			false, "setting", "PAYHOOK_PAST_DUE_ACCESS", "is " + text.Span{Rest: grace}.String(), "for a month, write 30d",
+			false, "setting", "PAYHOOK_PAST_DUE_ACCESS", "is " + text.Span{Rest: grace}.String(),
+			"for a month, write 30d",
 		})
 	}
 	return findings

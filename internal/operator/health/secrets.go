@@ -74,7 +74,8 @@ func (doc Doctor) examineSecrets(ctx context.Context) (findings []Finding, err e
 	}
 	if defaults != nil {
 		findings = append(findings, Finding{
-			false, "secret", strings.Join(defaults, ", "), "the public development default, which anybody can sign with",
+			false, "secret", strings.Join(defaults, ", "),
+			"the public development default, which anybody can sign with",
 			"before other machines can reach this one, " + doc.Commands.Line("secret", "set", "NAME"),
 		})
 	}
@@ -97,9 +98,10 @@ func (doc Doctor) examineKeys(ctx context.Context) (findings []Finding, err erro
 			message := err.Error() + ", so the scheduled sync cannot heal this provider"
 			problem := errors.Is(err, secret.ErrUnusable)
 			if spec.Name == googleplay.APIKey.Name {
-				problem, message = true, err.Error()+", so no purchase is read, and Google refunds each after three days"
+				problem, message = true, err.Error()+", so Google refunds each purchase, unread, in three days"
 			}
-			findings = append(findings, Finding{problem, "secret", name, message, doc.Commands.Line("secret", "set", name)})
+			remedy := doc.Commands.Line("secret", "set", name)
+			findings = append(findings, Finding{problem, "secret", name, message, remedy})
 		case err != nil:
 			return nil, err
 		default:

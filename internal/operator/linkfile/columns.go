@@ -215,7 +215,8 @@ func (t table) unclear(what, flag string, candidates []int, but int) error {
 }
 
 func (t table) doubtful(column int) bool {
-	return column < len(t.names) && (otherName.MatchString(t.names[column]) || doubtfulName.MatchString(t.names[column]))
+	return column < len(t.names) &&
+		(otherName.MatchString(t.names[column]) || doubtfulName.MatchString(t.names[column]))
 }
 
 // recordColumns returns the columns that may hold the records: the one that is
@@ -257,7 +258,7 @@ func (t table) otherColumns() []int {
 		// Under no heading, a column that few rows fill is a stray cell.
 		return cellAt(t.header, column) == "" && 2*filled[column] <= slices.Max(filled)
 	})
-	if !slices.ContainsFunc(columns, func(column int) bool { return column < len(t.names) && t.names[column] == "id" }) {
+	if !slices.Contains(columns, slices.Index(t.names, "id")) {
 		return columns
 	}
 	return slices.DeleteFunc(columns, func(column int) bool {

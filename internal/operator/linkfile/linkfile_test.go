@@ -90,7 +90,7 @@ func TestWhatIsInDoubtIsNamed(t *testing.T) {
 
 func TestAColumnInDoubtIsNamedAndAFlagChoosesIt(t *testing.T) {
 	for _, c := range []struct{ file, doubt, record, user string }{
-		{"id,user_uuid,stripe_customer_id\n1,ann,cus_1", `--user-column one of id ("1"), user_uuid ("ann")`, "", "User UUID"},
+		{"id,user_uuid,stripe_customer_id\n1,ann,cus_1", `of id ("1"), user_uuid ("ann")`, "", "User UUID"},
 		{"id,username,customer\nann,lee,cus_1", `id ("ann"), username ("lee")`, "", "id"},
 		{"id,email,owner,customer\n1,a@example.com,ann,cus_1", `one of id ("1"), owner ("ann")`, "", "3"},
 		{"customer,plan,clerk\ncus_1,pro,ann", `plan ("pro"), clerk ("ann")`, "", "clerk"},

@@ -1,10 +1,11 @@
 package text
 
 import (
-	"regexp"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
+	"unicode"
 )
 
 // Span is a length of time that may have calendar months in it.
@@ -13,20 +14,29 @@ type Span struct {
 	Rest   time.Duration
 }
 
-var calendarPart = regexp.MustCompile(`(?i)^(?:(\d{1,3})\s*(?:years?|yrs?|y)\s*)?(?:(\d{1,4})\s*(?:months?|mos?)\s*)?`)
-
 // ParseSpan reads what [Duration] does, after any whole years and months: 1y, "3 months"
 // or "1mo 2d". As there, m is a minute.
 func ParseSpan(typed string) (s Span, ok bool) {
 	typed = Clean(typed)
-	match := calendarPart.FindStringSubmatch(typed)
-	years, _ := strconv.Atoi(match[1]) // 0 if there are none
-	months, _ := strconv.Atoi(match[2])
-	if s.Months = 12*years + months; match[0] == typed {
+	years, rest := cutCount(typed, "y", "yr", "yrs", "year", "years")
+	months, rest := cutCount(rest, "mo", "mos", "month", "months")
+	if s.Months = 12*years + months; rest == "" {
 		return s, typed != ""
 	}
-	s.Rest, ok = Duration(typed[len(match[0]):])
+	s.Rest, ok = Duration(rest)
 	return s, ok
+}
+
+// cutCount takes a number of up to three digits off the start of s, if one of units follows it.
+func cutCount(s string, units ...string) (count int, rest string) {
+	afterDigits := strings.TrimLeft(s, "0123456789")
+	count, err := strconv.Atoi(s[:len(s)-len(afterDigits)])
+	word := strings.TrimSpace(afterDigits)
+	rest = strings.TrimLeftFunc(word, unicode.IsLetter)
+	if err != nil || count > 999 || !slices.Contains(units, strings.ToLower(word[:len(word)-len(rest)])) {
+		return 0, s
+	}
+	return count, strings.TrimSpace(rest)
 }
 
 // After returns the time at which a span that starts at t ends.
