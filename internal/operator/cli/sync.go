@@ -74,7 +74,11 @@ func (s *syncing) run(ctx context.Context, stack *stack.Stack, _ []string) error
 	syncer := sync.Syncer{
 		API: s.api, Key: key, Base: s.base, Clock: remote.Clock{Now: s.Now}, Quiet: s.quiet,
 		Store: stack.Store, Settings: stack.Settings, Found: s.print,
-		Progress: func(list string, done int) { s.meter.show(list+" read", done, 0) },
+		Progress: func(list string, done int) {
+			if done > 0 {
+				s.meter.show(list+" read", done, 0)
+			}
+		},
 	}
 	if standIn, plays := standin.All[s.api.Provider.Name]; plays && !stack.Deployed {
 		local := standin.Local{Dir: stack.Name, Settings: stack.Settings, LookupEnv: s.LookupEnv, Now: s.Now}
