@@ -1,6 +1,9 @@
 package fakeappstore
 
 import (
+	"crypto/ecdsa"
+	"crypto/rand"
+	"crypto/sha512"
 	"crypto/x509"
 	"strings"
 	"time"
@@ -153,15 +156,23 @@ func forgeries() (ways []forgery, roots []*x509.Certificate) {
 	})
 	for method, key := range map[jwt.SigningMethod]any{
 		jwt.SigningMethodNone: jwt.UnsafeAllowNoneSignatureType, jwt.SigningMethodHS256: ours.Chain[0].Raw,
-		// The right key, with another hash.
-		&jwt.SigningMethodECDSA{Name: "ES384", Hash: jwt.SigningMethodES384.Hash, KeySize: 48,
-			CurveBits: 256}: ours.Key,
 	} {
 		edited("alg "+method.Alg(), noSignature, func(t *jwt.Token) any {
 			t.Method, t.Header["alg"] = method, method.Alg()
 			return key
 		})
 	}
+	// The right key with another hash, and each half of the signature as long as ES384 wants it.
+	ways = append(ways, forgery{"alg ES384", noSignature, func(content m) string {
+		t := ours.Draft(content)
+		t.Header["alg"] = "ES384"
+		text := testkit.Must(t.SigningString())
+		digest, halves := sha512.Sum384([]byte(text)), make([]byte, 96)
+		r, s, _ := ecdsa.Sign(rand.Reader, ours.Key, digest[:]) // the key is sound
+		r.FillBytes(halves[:48])
+		s.FillBytes(halves[48:])
+		return text + "." + t.EncodeSegment(halves)
+	}})
 	edited("a date in the future", "timestamp_out_of_tolerance", func(t *jwt.Token) any {
 		t.Claims.(jwt.MapClaims)["signedDate"] = testkit.Epoch.Add(301 * time.Second).UnixMilli()
 		return ours.Key
