@@ -297,7 +297,7 @@ func (s Service) eraseFeed(ctx context.Context, e *Plan) error {
 	if !ok && e.Empty() {
 		return nil
 	} else if !ok {
-		return s.queue(ctx, e)
+		return s.queue(ctx, e, 0)
 	}
 	if err := s.mark(ctx, e, func(a *store.Access) { a.Erasure = store.Erasure{} }); err != nil {
 		return err

@@ -62,7 +62,7 @@ func (s Service) seal(ctx context.Context, e *Plan, records ...billing.Record) e
 	if err := s.commitSeals(ctx, e, records); err != nil {
 		return err
 	}
-	return s.queue(ctx, e)
+	return s.queue(ctx, e, settling)
 }
 
 func (s Service) commitSeals(ctx context.Context, e *Plan, records []billing.Record) error {
@@ -77,10 +77,10 @@ func (s Service) commitSeals(ctx context.Context, e *Plan, records []billing.Rec
 	})
 }
 
-// queue hands an erasure to the notifier.
-func (s Service) queue(ctx context.Context, e *Plan) error {
+// queue hands an erasure to the notifier, to be ended after a wait.
+func (s Service) queue(ctx context.Context, e *Plan, wait time.Duration) error {
 	return s.mark(ctx, e, func(a *store.Access) {
-		s.note(a, e.UserID, settling)
+		s.note(a, e.UserID, wait)
 		a.Erasure.Calls++
 	})
 }
