@@ -25,9 +25,9 @@ import (
 func erase(ctx context.Context, scratch string) {
 	const samples = 21
 	counts := [2]int{10_000, 100_000}
-	var stores [2]*tally
+	var stores [2]*countingDB
 	for i, count := range counts {
-		stores[i] = &tally{DB: testkit.Must(embedded.Open(ctx, filepath.Join(scratch, fmt.Sprint(count))))}
+		stores[i] = &countingDB{DB: testkit.Must(embedded.Open(ctx, filepath.Join(scratch, fmt.Sprint(count))))}
 		for from := 0; from < count; from += 1000 {
 			var writes []store.Write
 			for n := from; n < from+1000; n++ {
@@ -43,7 +43,8 @@ func erase(ctx context.Context, scratch string) {
 		for i, db := range stores {
 			s, user := store.Store{Backend: db}, fmt.Sprint(sample*counts[i]/10/samples)
 			notifier := notify.New(s, defaults, telemetry.New(io.Discard, "", clock.Now), clock.Now)
-			service := erasure.Service{Directory: directory.Directory{Store: s, Policy: defaults.Policy, Now: clock.Now}}
+			records := directory.Directory{Store: s, Policy: defaults.Policy, Now: clock.Now}
+			service := erasure.Service{Directory: records}
 			whole[i].measure(func() {
 				request[i].measure(func() { check(service.Request(ctx, user)) })
 				check(db.Drain(ctx, notifier.HandleAll))
@@ -51,7 +52,8 @@ func erase(ctx context.Context, scratch string) {
 				testkit.Must(notifier.Sweep(ctx))
 				check(db.Drain(ctx, notifier.HandleAll))
 			})
-			calls[i], items[i] = append(calls[i], float64(db.calls.Swap(0))), append(items[i], float64(db.items.Swap(0)))
+			calls[i] = append(calls[i], float64(db.calls.Swap(0)))
+			items[i] = append(items[i], float64(db.items.Swap(0)))
 			under := store.Range{Subject: "subscription/stripe/sub_" + user}
 			for _, e := range testkit.Must(store.Collect(store.Store{Backend: db.DB}.Events(ctx, under))) {
 				if !e.Erased {
@@ -67,43 +69,43 @@ func erase(ctx context.Context, scratch string) {
 	compare("Records and entries read", items)
 }
 
-// tally counts the calls that read or write what grows with the store, and what they read.
-type tally struct {
+// countingDB counts the calls that read or write what grows with the store, and what they read.
+type countingDB struct {
 	*embedded.DB
 	calls, items atomic.Int64
 }
 
-func (t *tally) Commit(ctx context.Context, w store.Write) (store.Result, error) {
+func (t *countingDB) Commit(ctx context.Context, w store.Write) (store.Result, error) {
 	t.calls.Add(1)
 	return t.DB.Commit(ctx, w)
 }
 
-func (t *tally) Access(ctx context.Context, user string) (store.Access, error) {
+func (t *countingDB) Access(ctx context.Context, user string) (store.Access, error) {
 	t.calls.Add(1)
 	return t.DB.Access(ctx, user)
 }
 
-func (t *tally) Records(ctx context.Context, keys ...billing.Key) ([]billing.Record, error) {
+func (t *countingDB) Records(ctx context.Context, keys ...billing.Key) ([]billing.Record, error) {
 	t.calls.Add(1)
 	t.items.Add(int64(len(keys)))
 	return t.DB.Records(ctx, keys...)
 }
 
-func (t *tally) Entry(ctx context.Context, log store.Log, id string) (store.Entry, error) {
+func (t *countingDB) Entry(ctx context.Context, log store.Log, id string) (store.Entry, error) {
 	t.calls.Add(1)
 	t.items.Add(1)
 	return t.DB.Entry(ctx, log, id)
 }
 
-func (t *tally) Entries(ctx context.Context, log store.Log, r store.Range) iter.Seq2[store.Entry, error] {
+func (t *countingDB) Entries(ctx context.Context, log store.Log, r store.Range) iter.Seq2[store.Entry, error] {
 	return counted(t, t.DB.Entries(ctx, log, r))
 }
 
-func (t *tally) AllRecords(ctx context.Context) iter.Seq2[billing.Record, error] {
+func (t *countingDB) AllRecords(ctx context.Context) iter.Seq2[billing.Record, error] {
 	return counted(t, t.DB.AllRecords(ctx))
 }
 
-func counted[T any](t *tally, listing iter.Seq2[T, error]) iter.Seq2[T, error] {
+func counted[T any](t *countingDB, listing iter.Seq2[T, error]) iter.Seq2[T, error] {
 	t.calls.Add(1)
 	return func(yield func(T, error) bool) {
 		listing(func(item T, err error) bool {

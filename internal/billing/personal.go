@@ -123,7 +123,9 @@ func (r Record) PartOf() []Key {
 	if r.Key.Kind == KindInvoice {
 		paidFor.Subscription = SlotInvoice.In(r).Value.Subscription
 	}
-	keys := []Key{{KindInvoice, r.Key.Provider, paidFor.Invoice}, {KindSubscription, r.Key.Provider, paidFor.Subscription}}
+	keys := []Key{
+		{KindInvoice, r.Key.Provider, paidFor.Invoice}, {KindSubscription, r.Key.Provider, paidFor.Subscription},
+	}
 	return slices.DeleteFunc(keys, func(key Key) bool { return key.ID == "" })
 }
 

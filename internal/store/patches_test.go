@@ -46,7 +46,8 @@ func patchesAsMerged(t *testing.T, s store.Store) {
 			equal(t, m{name: testkit.Must(s.Commit(t.Context(), w)).Changed}, m{name: changed})
 		}
 		absent := billing.Key{Kind: key.Kind, Provider: "p", ID: "absent"}
-		equal(t, testkit.Must(s.Records(t.Context(), key, absent, key)), []billing.Record{testkit.Must(store.Upgrade(want))})
+		equal(t, testkit.Must(s.Records(t.Context(), key, absent, key)),
+			[]billing.Record{testkit.Must(store.Upgrade(want))})
 		for _, owner := range []string{"user/u1", "user/u2"} {
 			listed := func(all bool) bool {
 				return slices.Contains(testkit.Must(s.Owned(t.Context(), all, owner)), key)

@@ -113,7 +113,8 @@ func TestWhatTheLastReleaseStoredOpens(t *testing.T) {
 			}
 		}
 		testkit.Has(t, answers, m{
-			"u1": m{"plan": "team"}, "granted": m{"plan": "pro"}, "linked": m{"plan": "pro"}, "erased": m{"plan": "free"},
+			"u1": m{"plan": "team"}, "granted": m{"plan": "pro"}, "linked": m{"plan": "pro"},
+			"erased": m{"plan": "free"},
 		})
 		equal(t, testkit.Must(s.Due(ctx, time.Unix(body.End, 0))), []string{"granted"})
 		equal(t, testkit.Must(s.Find(ctx, "kept@example.com")), []billing.Key{sub1})

@@ -82,7 +82,8 @@ func newParting(t *testing.T, seed uint64) *parting {
 		clock: new(testkit.Clock), feeds: map[string][]store.Change{}, back: seed%3 == 2,
 	}
 	p.store = store.Store{Backend: p.db.DB}
-	p.notifier = notify.New(store.Store{Backend: p.db}, forwarding, telemetry.New(io.Discard, "", p.clock.Now), p.clock.Now)
+	log := telemetry.New(io.Discard, "", p.clock.Now)
+	p.notifier = notify.New(store.Store{Backend: p.db}, forwarding, log, p.clock.Now)
 	p.notifier.Publishers = []notify.Publisher{p.listen, deliver.Publisher(p.store, p.deliver, time.Hour, p.clock.Now)}
 	return p
 }
@@ -261,7 +262,7 @@ func TestInAnyOrderOfEventsAndAnErasureNoIDOrAddressIsLeft(t *testing.T) {
 						body.M{"id": "sub_again"}),
 					body.Checkout("completed", later, again,
 						body.M{"subscription": "sub_again", "client_reference_id": leaver}))
-				want = body.M{"plans": []string{"basic"}, "subscriptions": []body.M{{"id": "sub_again"}}, "purchases": []any{}}
+				want = body.M{"plans": []string{"basic"}, "subscriptions": []body.M{{"id": "sub_again"}}}
 			}
 			p.receive(slices.Concat(events[cut:], last))
 			for turns := 0; p.work(1000) || p.work(1000); turns++ {

@@ -10,7 +10,8 @@ import (
 	"github.com/payhook-dev/payhook/internal/platform/text"
 )
 
-var errNoDocument = errors.New("it is not a JSON object: give the content of the key file, not its name or a part of it")
+var errNoDocument = errors.New(
+	"it is not a JSON object: give the content of the key file, not its name or a part of it")
 
 // documents reads a JSON object, or an array of them. Each may be inside a JSON
 // string or in base64, as they often are in a variable. Members are compact, so

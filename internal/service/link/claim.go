@@ -74,7 +74,8 @@ func (s Service) Claim(ctx context.Context, key billing.Key, user string, transf
 			return key, ErrTaken
 		}
 		if payment, ok := r.View.(billing.Payment); ok && payment.SubscriptionID != nil {
-			subscription := billing.Key{Kind: billing.KindSubscription, Provider: key.Provider, ID: *payment.SubscriptionID}
+			subscription := key
+			subscription.Kind, subscription.ID = billing.KindSubscription, *payment.SubscriptionID
 			if claimed, err := s.Claim(ctx, subscription, user, transfer); err != nil || payment.Plan == nil {
 				return claimed, err
 			}

@@ -21,11 +21,12 @@ var afterwards = int(testkit.Epoch.Unix()-body.Start) + 3600
 
 var sub1 = billing.Key{Kind: billing.KindSubscription, Provider: "stripe", ID: "sub_1"}
 
-func (a *app) erase(user string) {
+// erase asks for the erasure of u1.
+func (a *app) erase() {
 	a.Rules = testkit.Settings().Rules
 	a.clock.Advance(time.Second)
 	s := erasure.Service{Directory: directory.Directory{Store: a.Store, Policy: a.Policy, Now: a.clock.Now}}
-	testkit.OK(a.t, s.Request(a.t.Context(), user))
+	testkit.OK(a.t, s.Request(a.t.Context(), "u1"))
 	a.clock.Advance(time.Second)
 }
 
@@ -51,7 +52,7 @@ func TestAnErasureThatCannotFinishRaisesTheAlarmUntilTheSweepEndsIt(t *testing.T
 	a, log, created := newApp(t), new(testkit.Buffer), body.Subscription("created", 0, "active")
 	a.after(created)
 	a.Log, a.Store.Backend = telemetry.New(log, "stack", a.clock.Now), eventsDown{a.db}
-	a.erase("u1")
+	a.erase()
 	testkit.Has(t, a.after()[changed], []m{{"user_id": "u1", "active": false, "erase": true}})
 	for _, alarms := range []int{0, 1} {
 		a.clock.Advance(3 * time.Minute)
@@ -65,7 +66,7 @@ func TestAnErasureThatCannotFinishRaisesTheAlarmUntilTheSweepEndsIt(t *testing.T
 	for _, due := range []int{1, 0} {
 		testkit.Has(t, testkit.Must(a.Sweep(t.Context())), due)
 	}
-	left := m{"named": len(a.record(sub1).Named()), "erased": a.isErased(created), "id": a.item("u1").Erasure.UserID}
+	left := m{"named": len(a.record(sub1).Named()), "erased": a.isErased(created), "id": a.item().Erasure.UserID}
 	testkit.Has(t, left, m{"named": 0, "erased": true, "id": ""})
 	if strings.Contains(log.String(), `"u1"`) {
 		t.Errorf("the log names the user: %s", log)
@@ -74,7 +75,7 @@ func TestAnErasureThatCannotFinishRaisesTheAlarmUntilTheSweepEndsIt(t *testing.T
 
 func TestAnOldObjectIsErasedThoughItsEventIsNew(t *testing.T) {
 	a := newApp(t)
-	a.erase("u1")
+	a.erase()
 	a.after()
 	old := body.Subscription("updated", afterwards, "active")
 	heard := a.after(old)
@@ -91,7 +92,7 @@ func TestAnOldObjectIsErasedThoughItsEventIsNew(t *testing.T) {
 func TestTheAppHearsOfAnErasedSubscriptionsEndWithoutItsUser(t *testing.T) {
 	a := newApp(t)
 	a.after(body.Subscription("created", 0, "active"))
-	a.erase("u1")
+	a.erase()
 	testkit.Has(t, a.after(body.Subscription("deleted", afterwards, "canceled"))["subscription.ended"],
 		[]m{{"user_id": nil, "under": "", "status": "canceled"}})
 }
@@ -99,7 +100,7 @@ func TestTheAppHearsOfAnErasedSubscriptionsEndWithoutItsUser(t *testing.T) {
 func TestAnUnreadableNewPurchaseIsKeptToBeReplayed(t *testing.T) {
 	a := newApp(t)
 	a.after(body.Subscription("created", 0, "active"))
-	a.erase("u1")
+	a.erase()
 	old := body.Subscription("updated", afterwards, "actve")
 	fresh := body.Subscription("created", afterwards, "actve", m{"id": "sub_2", "created": body.Start + afterwards})
 	a.after(old, fresh)
@@ -109,7 +110,7 @@ func TestAnUnreadableNewPurchaseIsKeptToBeReplayed(t *testing.T) {
 func TestARecordThatPassedToAnotherUserKeepsNoErasedID(t *testing.T) {
 	a := newApp(t)
 	a.after(body.Subscription("created", 0, "active"))
-	a.erase("u1")
+	a.erase()
 	a.after()
 	a.commit(a.record(sub1).Link("heir", billing.TimeOf(a.clock.Now())))
 	testkit.Has(t, a.after()[changed], []m{{"user_id": "heir", "active": true}})
@@ -122,7 +123,7 @@ func TestARecordThatPassedToAnotherUserKeepsNoErasedID(t *testing.T) {
 func TestASubscriptionThatIsBoughtAgainUnderItsOldIDCounts(t *testing.T) {
 	a := newApp(t)
 	a.after(body.Subscription("created", 0, "active"))
-	a.erase("u1")
+	a.erase()
 	a.after()
 	patch := testkit.Write(body.Subscription("updated", afterwards, "active"), testkit.Settings(), a.clock).Patches[0]
 	a.commit(billing.SlotBought.Put(patch, billing.Rank{At: billing.TimeOf(a.clock.Now())}, billing.Mark{}))

@@ -36,7 +36,9 @@ type Notifier struct {
 
 // New returns a notifier that has no publishers yet.
 func New(s store.Store, chosen settings.Settings, log *telemetry.Logger, now func() time.Time) *Notifier {
-	return &Notifier{Store: s, Policy: chosen.Policy, Rules: chosen.Rules, Retention: chosen.Retention, Log: log, Now: now}
+	return &Notifier{
+		Store: s, Policy: chosen.Policy, Rules: chosen.Rules, Retention: chosen.Retention, Log: log, Now: now,
+	}
 }
 
 func (n *Notifier) ledger() ledger.Ledger {

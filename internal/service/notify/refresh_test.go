@@ -10,16 +10,16 @@ import (
 	"github.com/payhook-dev/payhook/internal/testkit/body"
 )
 
-func (a *app) item(user string) store.Access { return testkit.Must(a.db.Access(a.t.Context(), user)) }
+func (a *app) item() store.Access { return testkit.Must(a.db.Access(a.t.Context(), "u1")) }
 
 func TestAnEventThatLeavesAccessAsItWasWritesNothing(t *testing.T) {
 	for _, status := range []string{"active", "unpaid"} {
 		a := newApp(t)
 		a.after(body.Subscription("created", 0, status))
-		before := a.item("u1")
+		before := a.item()
 		a.after(body.Subscription("updated", 9, status), body.Invoice("paid", 9, "paid"),
 			body.Intent("succeeded", 9, "succeeded", m{"metadata": m{"user_id": "u1"}}))
-		testkit.Has(t, a.item("u1"), before)
+		testkit.Has(t, a.item(), before)
 	}
 }
 
@@ -78,7 +78,7 @@ func TestAUserStaysForgottenUntilTheyPayAgain(t *testing.T) {
 	a.after()
 	testkit.Must(a.Announce(t.Context(), "u1"))
 	testkit.Has(t, a.after()[changed], []m{{"erase": true, "under": ""}})
-	testkit.Has(t, a.item("u1").UserID, "")
+	testkit.Has(t, a.item().UserID, "")
 	later := int(a.clock.Now().Unix()-body.Start) + 9
 	testkit.Has(t, a.after(body.Membership(later, "active"))[changed], []m{{"erase": false, "under": "u1"}})
 }
@@ -87,7 +87,7 @@ func TestAUserWhoWasToldNoStatusHearsOnlyOfItsChange(t *testing.T) {
 	for status, announcements := range map[string]int{"active": 0, "past_due": 1} {
 		a := newApp(t)
 		a.after(body.Subscription("created", 0, "active"))
-		old := a.item("u1")
+		old := a.item()
 		old.Current = billing.Access{Active: true, Plan: old.Current.Plan, Plans: old.Current.Plans}
 		old.Granting, old.Revision = nil, old.Revision+1
 		testkit.OK(t, a.db.PutAccess(t.Context(), old))
@@ -111,6 +111,6 @@ func TestAUserWhoHoldsOnlyCreditsIsAnnouncedAndErased(t *testing.T) {
 	}))
 	testkit.Has(t, a.after(body.Purchase("completed", 0, m{"metadata": m{"plan": "pack"}}))[changed],
 		[]m{{"active": false, "credits": m{"tokens": 100}}})
-	a.erase("u1")
+	a.erase()
 	testkit.Has(t, a.after()[changed], []m{{"credits": m{"tokens": 0}, "erase": true}})
 }

@@ -89,7 +89,7 @@ var mistakes = []struct{ call, text, field string }{
 	{"POST /grants", `{"user_id":"ann","plan":"pro"}{}`, "the body"},
 	{"POST /grants", "{\"user_id\":\"a\xff\",\"plan\":\"pro\"}", "the body"},
 	{"POST /grants?until=2040-01-01T00:00:00Z", `{"user_id":"ann","plan":"pro"}`, "the query"},
-	{"POST /grants", `{"user_id":"ann","plan":"pro","untill":null}`, "untill"},
+	{"POST /grants", `{"user_id":"ann","plan":"pro","ends":null}`, "ends"},
 	{"POST /grants", `{"User_ID":"ann","plan":"pro"}`, "User_ID"},
 	{"POST /grants", `{"user_id":"ann","user_id":"bob","plan":"pro"}`, "user_id"},
 	{"POST /grants", `{"user_id":42,"plan":"pro"}`, "user_id"},
@@ -121,7 +121,8 @@ func TestAMistakeIsNamedAndChangesNothing(t *testing.T) {
 	r := newRig(t, testkit.NewEmbedded(t))
 	for _, c := range mistakes {
 		answer := r.as(token, c.call, c.text)
-		if message, _ := answer["message"].(string); answer["http"] != 400 || !strings.HasPrefix(message, c.field+": ") {
+		message, _ := answer["message"].(string)
+		if answer["http"] != 400 || !strings.HasPrefix(message, c.field+": ") {
 			t.Errorf("%s %.80s: %v", c.call, c.text, answer)
 		}
 	}
@@ -265,7 +266,8 @@ func TestAProofsRefusalIsToldFromAnOutage(t *testing.T) {
 	} {
 		prove := func(context.Context, string) (billing.Key, error) { return billing.Key{}, failure }
 		r.Proofs = map[string]link.Proof{"whop": {Field: "transaction", Store: prove}}
-		testkit.Has(t, r.post("/claims", m{"user_id": "ann", "provider": "whop", "transaction": "x"}), m{"http": status})
+		claim := m{"user_id": "ann", "provider": "whop", "transaction": "x"}
+		testkit.Has(t, r.post("/claims", claim), m{"http": status})
 	}
 	testkit.Has(t, strings.Count(r.log.String(), `"WriteFailures":1`), 1)
 }
