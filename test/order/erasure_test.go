@@ -201,7 +201,8 @@ func leaversEvents(h model.History, rng *rand.Rand, later int) (history, last []
 			subscriptions[ids[2]], customer = ids[1], ids[1]
 		}
 		if e.Provider == "stripe" {
-			text = strings.Replace(text, `"customer":"cus_`, `"customer_email":"`+leaversAddress+`","customer":"cus_`, 1)
+			const field = `"customer":"cus_`
+			text = strings.Replace(text, field, `"customer_email":"`+leaversAddress+`",`+field, 1)
 		}
 		e.Raw = []byte(text)
 		history = append(history, e)

@@ -52,7 +52,7 @@ func forgetCommand(sh *shell) *cobra.Command {
 			}{plan, yes && err == nil}
 			return errors.Join(err, sh.emit(result, func() {
 				if result.Erased && !plan.Empty() {
-					sh.say("\nErased. What the provider sends later will be erased too. Logs and backups are out of reach.")
+					sh.say("\nErased. So is what the provider sends later. Logs and backups are out of reach.")
 				}
 			}))
 		}),
