@@ -28,9 +28,6 @@ type Advice struct {
 	Remedy  string
 }
 
-// MapRemedy says how to give an id a plan.
-func MapRemedy(id string) string { return Examined{}.MapRemedy(id) }
-
 // MapRemedy says how to give an id a plan, in the catalogue if there is one.
 func (x Examined) MapRemedy(id string) string {
 	if x.Plans.Catalog() != nil {
