@@ -23,16 +23,25 @@ import (
 
 // erase times an erasure that the app asks for, from the request until the sweep ends it.
 func erase(ctx context.Context, scratch string) {
-	const samples = 21
+	const samples = 11
 	counts := [2]int{10_000, 100_000}
 	var stores [2]*countingDB
 	for i, count := range counts {
 		stores[i] = &countingDB{DB: testkit.Must(embedded.Open(ctx, filepath.Join(scratch, fmt.Sprint(count))))}
-		for from := 0; from < count; from += 1000 {
+		for from := 0; from < count; from += 2500 {
 			var writes []store.Write
-			for n := from; n < from+1000; n++ {
-				writes = append(writes, testkit.Write(nth(n), defaults, clock))
-				clock.Advance(1000)
+			for n := from; n < from+2500; n += 10 {
+				// Ten copies of one event fill the store several times as fast as ten that differ.
+				w := testkit.Write(nth(n), defaults, clock)
+				for range 10 {
+					clock.Advance(1000)
+					e := *w.Event
+					e.ID = fmt.Sprintf("evt_%07d", from+len(writes))
+					e.Outcome, e.ReceivedAt = store.Applied, clock.Now()
+					w.Event = &e
+					writes = append(writes, w)
+					w.Patches = nil
+				}
 			}
 			check(stores[i].CommitAll(ctx, writes))
 			check(stores[i].Drain(ctx, func(_ context.Context, c []store.Change) (int, error) { return len(c), nil }))
