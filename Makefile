@@ -52,7 +52,7 @@ invoke-emulator: ## the same without SAM or Docker
 	scripts/with-services go run ./test/invoke $(EVENT)
 
 # DynamoDB Local slows as its streams fill, so each part gets a new one.
-bench: ## the figures in docs/performance.md and docs/cost.md
+bench: ## the figures in docs/contributing/benchmarks.md and docs/cost.md
 	for part in $(BENCH); do scripts/with-services go -C bench run . -baseline '$(BASELINE)' $$part || exit; done
 
 soak: ## 100,000 deliveries with a fifth of DynamoDB calls failing, and hard kills
@@ -69,7 +69,7 @@ bootstrap = CGO_ENABLED=0 GOOS=$(LAMBDA_OS) GOARCH=$(LAMBDA_ARCH) go build -trim
 	-ldflags '$(LDFLAGS)' -o "$(ARTIFACTS_DIR)/bootstrap" ./functions/$(1)
 
 # Checks plans.toml, if there is one, for a function that works out access.
-catalog = CGO_ENABLED=0 go run -trimpath ./cmd/catalog "$(ARTIFACTS_DIR)"
+catalog = CGO_ENABLED=0 GOOS= GOARCH= go run -trimpath ./cmd/catalog "$(ARTIFACTS_DIR)"
 
 build-WebhookFunction:
 	$(call bootstrap,webhook)

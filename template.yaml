@@ -683,9 +683,8 @@ Resources:
                 Action: ["dynamodb:DescribeStream", "dynamodb:GetRecords", "dynamodb:GetShardIterator"]
                 Resource: [!GetAtt StateTable.StreamArn, !GetAtt EventsTable.StreamArn, !GetAtt AccessTable.StreamArn]
               - {Effect: Allow, Action: "dynamodb:ListStreams", Resource: "*"} # this action has no resource
-              - Effect: Allow
-                Action: ["dynamodb:GetItem", "dynamodb:PutItem", "dynamodb:UpdateItem"]
-                Resource: !GetAtt StateTable.Arn
+              - {Effect: Allow, Action: "dynamodb:GetItem", Resource: !GetAtt StateTable.Arn}
+              - *commit-records
               - *read-records
               - *find-by-owner
               - *write-access
@@ -781,7 +780,7 @@ Resources:
               - *read-records
               - *find-by-owner
               - *write-access
-              - {Effect: Allow, Action: ["dynamodb:PutItem", "dynamodb:UpdateItem"], Resource: !GetAtt StateTable.Arn}
+              - *commit-records
               - *erase-entries
               - *delete-events
               - *find-entries
@@ -1214,7 +1213,7 @@ Resources:
     Condition: HasGoogleplay
     Properties:
       <<: *own-count
-      AlarmDescription: A Google Play purchase has waited an hour, and is refunded after three days. See docs/runbook.md.
+      AlarmDescription: A Google Play purchase is unsettled after an hour. See docs/runbook.md.
       Namespace: AWS/SQS
       MetricName: ApproximateAgeOfOldestMessage
       Dimensions: [{Name: QueueName, Value: !GetAtt PlayQueue.QueueName}]

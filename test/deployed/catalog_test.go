@@ -24,7 +24,8 @@ func (c clone) refuseAWrongCatalog(t testing.TB) {
 
 	text := "\ufeff" + string(testkit.Must(os.ReadFile(testkit.Root("examples", "plans.toml"))))
 	for i := range 100 {
-		text += fmt.Sprintf("\n[[pack]]\nname = \"pack_%d\"\nsold_as = [\"plink_%[1]d\"]\ncredits = { tokens = %[1]d }\n", i+1)
+		const pack = "\n[[pack]]\nname = 'pack_%d'\nsold_as = ['plink_%[1]d']\ncredits = { tokens = %[1]d }\n"
+		text += fmt.Sprintf(pack, i+1)
 	}
 	testkit.OK(t, os.WriteFile(path, []byte(strings.ReplaceAll(text, "\n", "\r\n")), 0o600))
 }
@@ -33,7 +34,8 @@ func (o *operator) sellFromTheCatalog(t testing.TB) {
 	o.send(t,
 		subscription("fay", body.On("price_gold", "price_more")),
 		body.Purchase("completed", 0, m{
-			"id": "cs_fay", "payment_intent": "pi_fay", "client_reference_id": "fay", "payment_link": "plink_99", "metadata": m{},
+			"id": "cs_fay", "payment_intent": "pi_fay", "client_reference_id": "fay",
+			"payment_link": "plink_99", "metadata": m{},
 		}),
 	)
 	bought := m{"plan": "pro", "features": []string{"reports"}, "limits": m{"projects": 60}, "credits": m{"tokens": 99}}

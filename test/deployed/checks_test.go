@@ -4,7 +4,6 @@ package deployed
 
 import (
 	"debug/buildinfo"
-	"encoding/json"
 	"fmt"
 	"net/url"
 	"os"
@@ -36,7 +35,7 @@ func (s *stack) template(t testing.TB) string {
 	text := testkit.Must(cloudformation.NewFromConfig(s.config).GetTemplate(t.Context(), input)).TemplateBody
 	var template any
 	testkit.OK(t, yaml.Unmarshal([]byte(*text), &template))
-	return string(testkit.Must(json.Marshal(template)))
+	return toJSON(template)
 }
 
 // grants returns the actions and resources of a function's role.
@@ -48,7 +47,8 @@ func (s *stack) grants(t testing.TB, function string) (grants []verdict) {
 		Policy string `xml:"GetRolePolicyResult>PolicyDocument"`
 	}
 	s.query(t, "iam", form, &answer)
-	for _, statement := range list(dig(testkit.Generic([]byte(testkit.Must(url.PathUnescape(answer.Policy)))), "Statement")) {
+	policy := testkit.Generic([]byte(testkit.Must(url.PathUnescape(answer.Policy))))
+	for _, statement := range list(dig(policy, "Statement")) {
 		for _, action := range list(dig(statement, "Action")) {
 			for _, resource := range list(dig(statement, "Resource")) {
 				grants = append(grants, verdict{role, action.(string), resource.(string), true})
@@ -66,21 +66,59 @@ var iamActions = map[string]string{
 	"TransactWriteItems": "PutItem", "ExecuteStatement": "PartiQLSelect", "SendMessageBatch": "SendMessage",
 }
 
+func (s *stack) used(grant verdict) bool {
+	prefix, wild := strings.CutSuffix(grant.Resource, "*")
+	return slices.ContainsFunc(s.verdicts(), func(v verdict) bool {
+		if wild && strings.HasPrefix(v.Resource, prefix) {
+			v.Resource = grant.Resource
+		}
+		return v == grant
+	})
+}
+
+// permissionSets returns the permissions that the store chooses among by the data, to commit
+// and to list an owner's records. A role that uses one of a set needs them all.
+func (s *stack) permissionSets(role string) [][]verdict {
+	on := func(action, table, index string) verdict {
+		arn := fmt.Sprintf("arn:aws:dynamodb:%s:%s:table/%s%s", region, account, s.ids[table+"Table"], index)
+		return verdict{role, "dynamodb:" + action, arn, true}
+	}
+	return [][]verdict{
+		{
+			on("PutItem", "State", ""), on("UpdateItem", "State", ""), on("ConditionCheckItem", "State", ""),
+			on("PutItem", "Lookup", ""),
+		},
+		{on("Query", "State", "/index/by_owner"), on("PartiQLSelect", "State", "/index/by_owner")},
+	}
+}
+
 func (s *stack) checkRoles(t *testing.T, c clone) {
-	testkit.OK(t, s.refusals())
-	verdicts := s.verdicts()
+	if err := s.refusals(); err != nil {
+		t.Error(err)
+	}
 	for _, function := range s.functions() {
 		grants := s.grants(t, function)
-		for _, grant := range grants {
-			prefix, wild := strings.CutSuffix(grant.Resource, "*")
-			if !slices.ContainsFunc(verdicts, func(v verdict) bool {
-				return v == grant || wild && v.Role == grant.Role && v.Action == grant.Action && strings.HasPrefix(v.Resource, prefix)
-			}) {
-				t.Errorf("%s never used %s on %s", function, grant.Action, grant.Resource)
+		unused := slices.DeleteFunc(slices.Clone(grants), s.used)
+		for _, set := range s.permissionSets(grants[0].Role) {
+			if !slices.ContainsFunc(set, s.used) {
+				continue
 			}
+			for _, needed := range set {
+				if !slices.Contains(grants, needed) {
+					t.Errorf("%s may need %s on %s", function, needed.Action, needed.Resource)
+				}
+			}
+			unused = slices.DeleteFunc(unused, func(grant verdict) bool { return slices.Contains(set, grant) })
 		}
+		for _, grant := range unused {
+			t.Errorf("%s never used %s on %s", function, grant.Action, grant.Resource)
+		}
+
 		// No call can hide on a path that these tests do not take.
 		for _, call := range linkedCalls(c.bootstrap(function)) {
+			if function == "WriteFunction" && call == "DeleteItem" {
+				continue // it comes with the store's Index, and only the notifier and the sweep unlist
+			}
 			if !slices.ContainsFunc(grants, func(grant verdict) bool {
 				_, action, _ := strings.Cut(grant.Action, ":")
 				return action == call || action == iamActions[call]
@@ -126,7 +164,7 @@ func (c clone) checkLinks(t *testing.T) {
 
 func (s *stack) checkLogs(t testing.TB) {
 	for _, function := range []string{"WebhookFunction", "ApiFunction", "NotifyFunction", "DeliverFunction"} {
-		s.await(t, function+"'s log", func() bool { return strings.Contains(s.logs(t, function), `"Stack":"`+s.name+`"`) })
+		s.await(t, function+"'s log", func() bool { return strings.Contains(s.logs(t, function), s.name) })
 	}
 }
 

@@ -59,7 +59,7 @@ func newCloud(t *testing.T) *cloud {
 	// The functions inherit this environment.
 	_, port, _ := strings.Cut(address, ":")
 	log := new(testkit.Buffer)
-	server := exec.CommandContext(t.Context(), filepath.Join(tools, "python"), testkit.Root("test/deployed/emulator.py"))
+	server := exec.CommandContext(t.Context(), filepath.Join(tools, "python"), "emulator.py")
 	server.Env = append(c.env(),
 		"AUTH=true", "BIND_HOST=127.0.0.1", "GATEWAY_PORT="+port, "IOT_MTLS_ENABLED=0", "SFTP_ENABLED=0",
 		"LOG_LEVEL=WARNING", "TMPDIR="+c.dir, "PAYHOOK_TEST_VERDICTS="+filepath.Join(c.dir, "verdicts"))
@@ -76,8 +76,8 @@ func newCloud(t *testing.T) *cloud {
 	ended := make(chan error, 1)
 	go func() { ended <- server.Wait() }()
 	t.Cleanup(func() {
-		if <-ended; t.Failed() {
-			t.Logf("the end of MiniStack's log:\n%s", tail(log.String()))
+		if err := <-ended; t.Failed() {
+			t.Logf("MiniStack's log ends (%v):\n%s", err, tail(log.String()))
 		}
 	})
 	testkit.Eventually(t, "MiniStack", func() bool {
@@ -129,7 +129,8 @@ var targets = map[string]string{"logs": "Logs_20140328", "sqs": "AmazonSQS", "dy
 // call makes a call as the account's owner, where that takes fewer words than the SDK.
 func (c *cloud) call(t testing.TB, service, action string, input m) any {
 	t.Helper()
-	header := http.Header{"Content-Type": {"application/x-amz-json-1.0"}, "X-Amz-Target": {targets[service] + "." + action}}
+	header := http.Header{"Content-Type": {"application/x-amz-json-1.0"}}
+	header.Set("X-Amz-Target", targets[service]+"."+action)
 	return testkit.Generic(c.signed(t, service, header, testkit.Must(json.Marshal(input))))
 }
 
@@ -166,6 +167,8 @@ func fetch(request *http.Request) (status int, body []byte) {
 	defer response.Body.Close()
 	return response.StatusCode, testkit.Must(io.ReadAll(response.Body))
 }
+
+func toJSON(value any) string { return string(testkit.Must(json.Marshal(value))) }
 
 func tail(text string) string { return text[max(0, len(text)-6000):] }
 

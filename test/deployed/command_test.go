@@ -3,7 +3,6 @@
 package deployed
 
 import (
-	"encoding/json"
 	"fmt"
 	"net/url"
 	"os"
@@ -30,7 +29,8 @@ func documentedPermissions() (rows []permission) {
 		}
 		return words
 	}
-	_, table, _ := strings.Cut(string(testkit.Must(os.ReadFile(testkit.Root("docs/deploy.md")))), "| Command | Needs | On |\n")
+	page := string(testkit.Must(os.ReadFile(testkit.Root("docs", "deploy.md"))))
+	_, table, _ := strings.Cut(page, "| Command | Needs | On |\n")
 	table, _, _ = strings.Cut(table, "\n\n")
 	for _, line := range strings.Split(table, "\n")[1:] {
 		cells := strings.Split(line, "|")
@@ -79,6 +79,8 @@ type operator struct {
 	roles *stack
 }
 
+func policy(statements ...m) m { return m{"Version": "2012-10-17", "Statement": statements} }
+
 func roleID(command string) string { return strings.ReplaceAll(command, " ", "") }
 
 func newOperator(t testing.TB, s *stack) *operator {
@@ -94,14 +96,14 @@ func newOperator(t testing.TB, s *stack) *operator {
 				statements = append(statements, m{"Effect": "Allow", "Action": row.actions, "Resource": arns})
 			}
 		}
-		trust := m{"Effect": "Allow", "Action": "sts:AssumeRole", "Principal": m{"AWS": "arn:aws:iam::" + account + ":root"}}
+		trust := m{"Effect": "Allow", "Action": "sts:AssumeRole", "Principal": m{"AWS": account}}
 		roles[roleID(command)] = m{"Type": "AWS::IAM::Role", "Properties": m{
-			"AssumeRolePolicyDocument": m{"Version": "2012-10-17", "Statement": []m{trust}},
-			"Policies":                 []m{{"PolicyName": "docs", "PolicyDocument": m{"Version": "2012-10-17", "Statement": statements}}},
+			"AssumeRolePolicyDocument": policy(trust),
+			"Policies":                 []m{{"PolicyName": "docs", "PolicyDocument": policy(statements...)}},
 		}}
 	}
 	name := fmt.Sprint("operators-", len(s.outputs)) // an update that adds outputs needs new roles
-	o.roles = s.create(t, name, string(testkit.Must(json.Marshal(m{"Resources": roles}))), nil)
+	o.roles = s.create(t, name, toJSON(m{"Resources": roles}), nil)
 	var profiles string
 	for id, role := range o.roles.ids {
 		// A profile with role_arn would not do: the SDK assumes that role at AWS, whatever AWS_ENDPOINT_URL says.
@@ -126,7 +128,7 @@ func (o *operator) command(t testing.TB, arguments ...string) *exec.Cmd {
 			profile = roleID(command)
 		}
 	}
-	arguments = slices.Concat(arguments[:1], []string{"--stack", o.name, "--profile", profile, "--region", region}, arguments[1:])
+	arguments = slices.Insert(slices.Clone(arguments), 1, "--stack", o.name, "--profile", profile, "--region", region)
 	command := exec.CommandContext(t.Context(), testkit.Root("bin", "payhook"), arguments...)
 	command.Dir, command.Env = o.dir, o.env()
 	return command

@@ -3,6 +3,7 @@
 package deployed
 
 import (
+	"bytes"
 	"fmt"
 	"net/http"
 	"strings"
@@ -16,14 +17,14 @@ import (
 	"github.com/payhook-dev/payhook/internal/testkit/emulator"
 	"github.com/payhook-dev/payhook/internal/testkit/fakegoogle"
 	"github.com/payhook-dev/payhook/internal/testkit/fakemerchant"
-	"github.com/payhook-dev/payhook/internal/testkit/fakestripe"
 )
 
 // TestAStackWithEverythingOn deploys once, as that takes most of the time. Each step has users of its own.
 func TestAStackWithEverythingOn(t *testing.T) {
 	c := newCloud(t).cloneTree(t)
 	c.override(t, map[string]string{
-		"Plans": "price_gold=pro, price_platinum=team", "NotifyUrl": c.app.URL + "/payhook-prod", "Forward": "stripe:coupon.*",
+		"Plans": "price_gold=pro, price_platinum=team", "NotifyUrl": c.app.URL + "/payhook-prod",
+		"Forward":      "stripe:customer.subscription.created",
 		"SyncSchedule": "rate(1 minute)", "AlarmEmail": "ops@example.com", "TestUsers": "reviewer", "Writes": "true",
 		"AppstoreApps": "com.example.app=1234567890", "WhopCompany": fakemerchant.Company,
 		"GoogleplayApps": body.PlayApp, "GoogleplaySender": fakegoogle.Sender,
@@ -37,9 +38,9 @@ func TestAStackWithEverythingOn(t *testing.T) {
 	o.setUp(t)
 
 	// The schedules' minute passes while the other steps run.
-	o.run(t, "grant", "lapsing", "pro", "--for", "30s")
+	o.run(t, "grant", "lapsing", "pro", "--for", "45s")
 	s.missEvents()
-	s.await(t, "the grant", func() bool { return len(s.onBus(t, changed("lapsing", m{}))) > 0 })
+	s.awaitBus(t, changed("lapsing", m{"active": true}))
 
 	step(t, "a sale reaches the read API, the bus and the app", s.sell)
 	step(t, "a user with many customers", s.readManyCustomers)
@@ -66,6 +67,14 @@ func TestAStackWithEverythingOn(t *testing.T) {
 	t.Run("the webhook function links only what it uses", c.checkLinks)
 	t.Run("every documented command ran", o.checkEveryCommandRan)
 	t.Run("a fault in the template is caught", s.checkFaults)
+
+	step(t, "turning features off again", func(t testing.TB) {
+		c.override(t, map[string]string{"Writes": "false", "GoogleplayApps": ""})
+		less := c.deploy(t)
+		testkit.Has(t, less.ids["WriteFunction"]+less.ids["WriteTokenSecret"]+less.ids["PlayQueue"], "")
+		testkit.Has(t, less.request(t, "POST", s.outputs["ApiUrl"]+"/grants", bearer(""), nil), m{"http": 404})
+		testkit.Has(t, less.get(t, "/users/gus/entitlements"), m{"plan": "pro"})
+	})
 }
 
 func step(t *testing.T, name string, run func(testing.TB)) {
@@ -79,11 +88,11 @@ func (o *operator) setUp(t testing.TB) {
 	says(t, o.fails(t, "doctor"), "secret set stripe-api")
 
 	o.pipe(t, signingSecret, "secret", "set", "stripe")
-	o.pipe(t, fakestripe.Key, "secret", "set", "stripe-api")
+	o.pipe(t, stripeKey, "secret", "set", "stripe-api")
 	o.pipe(t, fakegoogle.KeyFile(), "secret", "set", "googleplay-api")
 	says(t, o.run(t, "secret", "set", "api-token", "--generate"), o.secret(t, "ApiToken"))
 	says(t, o.run(t, "secret", "set", "write-token", "--generate"), o.secret(t, "WriteToken"))
-	says(t, o.run(t, "doctor"), "No problem found", "in force", "price_gold", "price_platinum")
+	says(t, o.run(t, "doctor"), "No problem found", "catalogue in force", "more_projects", "price_gold")
 
 	// A function takes up to 10 seconds to notice a secret that it has found empty.
 	o.await(t, "the new secret", func() bool {
@@ -99,11 +108,12 @@ func subscription(user string, fields ...m) body.Event {
 func (s *stack) sell(t testing.TB) {
 	sale := live(subscription("ann")).Bytes()
 	testkit.Has(t, s.post(t, "stripe", sale, "whsec_forged"), m{"http": 400, "error": "invalid_signature"})
-	s.send(t, body.Stripe("coupon.created", 0, m{"id": "coupon_1"}))
 	testkit.Has(t, s.post(t, "stripe", sale, signingSecret), m{"http": 200})
 	testkit.Has(t, s.post(t, "stripe", sale, signingSecret), m{"http": 200, "reason": "duplicate"})
 
-	for _, path := range []string{"/users/ann/entitlements", "/entitlements?user_id=ann", "/subscriptions/stripe/sub_ann"} {
+	for _, path := range []string{
+		"/users/ann/entitlements", "/entitlements?user_id=ann", "/subscriptions/stripe/sub_ann",
+	} {
 		testkit.Has(t, s.get(t, path), m{"http": 200, "active": true, "plan": "pro"})
 	}
 	stranger := s.request(t, "GET", s.outputs["ApiUrl"]+"/users/ann/entitlements", bearer("payhook-dev-api-token"), nil)
@@ -112,7 +122,7 @@ func (s *stack) sell(t testing.TB) {
 
 	told := changed("ann", m{"active": true, "plan": "pro"})
 	s.awaitBus(t, told)
-	s.await(t, "a second attempt at the app", func() bool { return len(s.attemptsAt(s.name, told)) > 1 })
+	s.awaitApp(t, told)
 	attempts := s.attemptsAt(s.name, told)
 	testkit.Has(t, []int{attempts[0].status, attempts[1].status}, []int{503, 200})
 	verifier := testkit.Must(standardwebhooks.NewWebhook(s.secret(t, "Notify")))
@@ -120,7 +130,7 @@ func (s *stack) sell(t testing.TB) {
 
 	// The emulator polls the streams in turn, so by now it has been round them all.
 	if len(s.onBus(t, m{"event_type": "event.received"})) == 0 {
-		t.Fatal("the coupon was not forwarded")
+		t.Fatal("the sale was not forwarded")
 	}
 }
 
@@ -140,9 +150,11 @@ func (o *operator) receiveFromEveryProvider(t testing.TB) {
 		"paddle": "/subscriptions/paddle/sub_fixture", "lemonsqueezy": "/subscriptions/lemonsqueezy/fixture",
 		"polar": "/subscriptions/polar/subscription-fixture",
 	} {
-		secret := map[string]string{"whop": "ws_", "paddle": "pdl_ntfset_", "polar": "polar_whs_"}[provider] + "secret_of_the_tests_" + provider
+		prefixes := map[string]string{"whop": "ws_", "paddle": "pdl_ntfset_", "polar": "polar_whs_"}
+		secret := prefixes[provider] + "secret_of_the_tests_" + provider
 		o.pipe(t, secret, "secret", "set", provider)
 		text := testkit.Must(emulator.LoadFixture(testkit.Root("events", provider+".json"))).Body
+		text = bytes.ReplaceAll(text, []byte(`"test_mode":true`), []byte(`"test_mode":false`))
 		testkit.Has(t, o.post(t, provider, text, signingSecret), m{"error": "invalid_signature"})
 		testkit.Has(t, o.post(t, provider, text, secret), m{"http": 200, "received": true})
 		alias := strings.Replace(o.webhookURL(provider), "/webhooks/", "/api/webhooks/", 1)

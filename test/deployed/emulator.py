@@ -1,4 +1,4 @@
-"""Runs MiniStack with what it lacks for payhook's stack. docs/testing.md lists these steps.
+"""Runs MiniStack with what it lacks for payhook's stack. docs/contributing/testing.md lists the steps.
 
 MiniStack's own IAM evaluator gives every verdict. Each new verdict is appended, as a line of JSON,
 to the file named by PAYHOOK_TEST_VERDICTS.
@@ -19,7 +19,7 @@ from ministack import app
 from ministack.core import iam_actions, iam_evaluator
 from ministack.core.responses import get_account_id, get_region
 from ministack.services import apigateway, eventbridge, iam, lambda_svc
-from ministack.services.cloudformation import provisioners
+from ministack.services.cloudformation import changesets, engine, handlers, provisioners, stacks
 
 Json = dict[str, Any]
 Call = Callable[..., Any]
@@ -43,7 +43,7 @@ def around(module: ModuleType, name: str) -> Callable[[Call], None]:
 
 def on_deploy(kind: str, *, before: Call | None = None, after: Call | None = None) -> None:
     """Adds steps to creating and updating a type of resource."""
-    handlers = provisioners._RESOURCE_HANDLERS[kind]
+    steps = provisioners._RESOURCE_HANDLERS[kind]
 
     def run(original: Call, position: int, *args: Any, **options: Any) -> Any:
         if before:
@@ -53,8 +53,8 @@ def on_deploy(kind: str, *, before: Call | None = None, after: Call | None = Non
             after(result[0], args[position])
         return result
 
-    handlers["create"] = partial(run, handlers["create"], 1)
-    handlers["update"] = partial(run, handlers["update"], 2)
+    steps["create"] = partial(run, steps["create"], 1)
+    steps["update"] = partial(run, steps["update"], 2)
 
 
 # IAM
@@ -207,16 +207,24 @@ def keep_first_metric(describe: Call, name: str, alarm: Json) -> Any:
     return describe(name, alarm)
 
 
+def join_in_conditions(evaluate: Call, template: Json, parameters: Json) -> Any:
+    def resolve(value: Json) -> Any:
+        return engine._resolve_refs(value, {}, parameters, {}, {}, "", "") if "Fn::Join" in value else value
+
+    conditions = json.loads(json.dumps(template.get("Conditions", {})), object_hook=resolve)
+    return evaluate({"Conditions": conditions}, parameters)
+
+
 def name_secrets_by_arn() -> None:
     """Makes a Ref to a secret give its ARN, which is what a policy must name."""
-    handlers = provisioners._RESOURCE_HANDLERS["AWS::SecretsManager::Secret"]
+    steps = provisioners._RESOURCE_HANDLERS["AWS::SecretsManager::Secret"]
 
     def run(original: Call, first: str, *args: Any, **options: Any) -> Any:
         result = original(re.sub(r"arn:.*:secret:(.*)-\w{6}$", r"\1", first), *args, **options)
         return result and (result[1]["Arn"], result[1])
 
     for step in "create", "update", "delete":
-        handlers[step] = partial(run, handlers[step])
+        steps[step] = partial(run, steps[step])
 
 
 if __name__ == "__main__":
@@ -227,4 +235,6 @@ if __name__ == "__main__":
     on_deploy("AWS::Lambda::EventSourceMapping", before=read_numbers)
     on_deploy("AWS::Events::Rule", before=check_schedule)
     name_secrets_by_arn()
+    for module in changesets, handlers, stacks:
+        around(module, "_evaluate_conditions")(join_in_conditions)
     app.main()

@@ -44,12 +44,12 @@ func (s *stack) checkFaults(t *testing.T) {
 	for i, fault := range []struct{ name, right, wrong, failure string }{
 		{"the webhook's write is denied", write + `"Allow"`, write + `"Deny"`, "refused dynamodb:UpdateItem"},
 		{"roles trust EC2", "lambda.amazonaws.com", "ec2.amazonaws.com", "cannot be assumed by Lambda"},
-		{"only full scans are allowed", `FullTableScan":"false"`, `FullTableScan":"true"`, "refused dynamodb:PartiQLSelect"},
+		{"only scans are allowed", `FullTableScan":"false"`, `FullTableScan":"true"`, "refused dynamodb:PartiQLSelect"},
 		{"the queue cannot be read", `"sqs:ReceiveMessage",`, "", "refused sqs:ReceiveMessage"},
 		{"the streams cannot be read", `"dynamodb:GetRecords",`, "", "refused dynamodb:GetRecords"},
 		{"the wrong log group", `"LogGroup":{"Ref":"WebhookLogs"}`, `"LogGroup":{"Ref":"ApiLogs"}`, "refused logs:"},
-		{"a filter never matches", `\"forward\"`, `\"foreword\"`, "the coupon was not forwarded"},
-		{"a rate in the plural", `"Schedule":"rate(1 minute)"`, `"Schedule":"rate(1 minutes)"`, "ScheduleExpression is not valid"},
+		{"a filter never matches", `\"forward\"`, `\"foreword\"`, "the sale was not forwarded"},
+		{"a rate in the plural", "rate(1 minute)", "rate(1 minutes)", "ScheduleExpression is not valid"},
 	} {
 		t.Run(fault.name, func(t *testing.T) {
 			says(t, template, fault.right)

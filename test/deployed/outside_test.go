@@ -24,6 +24,8 @@ import (
 	"github.com/payhook-dev/payhook/internal/testkit/fakestripe"
 )
 
+const stripeKey = "rk_live_51StandInKeyForTests0123"
+
 // outside is the world beyond AWS, on loopback: an app, and the providers' APIs.
 type outside struct {
 	app, proxy *httptest.Server
@@ -47,6 +49,7 @@ type attempt struct {
 
 func newOutside(t *testing.T, dir string) *outside {
 	o := &outside{stripe: fakestripe.New(time.Now), roots: filepath.Join(dir, "roots.pem")}
+	o.stripe.Accept(stripeKey)
 	o.google, o.merchants = fakegoogle.New(time.Now), map[string]*fakemerchant.Server{}
 
 	// A function cannot be given another address for these, so the proxy leads their names to one server.
@@ -63,7 +66,8 @@ func newOutside(t *testing.T, dir string) *outside {
 		_, _ = io.WriteString(w, `{"notificationHistory":[],"hasMore":false}`)
 	}), "api.storekit.apple.com", "api.storekit-sandbox.apple.com")
 	for provider, host := range map[string]string{
-		"paddle": "api.paddle.com", "polar": "api.polar.sh", "whop": "api.whop.com", "lemonsqueezy": "api.lemonsqueezy.com",
+		"paddle": "api.paddle.com", "polar": "api.polar.sh",
+		"whop": "api.whop.com", "lemonsqueezy": "api.lemonsqueezy.com",
 	} {
 		o.merchants[provider] = fakemerchant.New(provider, time.Now)
 		t.Cleanup(o.merchants[provider].Close)

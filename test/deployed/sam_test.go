@@ -24,7 +24,8 @@ type clone struct {
 // shell runs a script in the repository, and returns what it prints.
 func shell(t testing.TB, script string, arguments ...string) string {
 	t.Helper()
-	command := exec.CommandContext(t.Context(), "bash", append([]string{"-euo", "pipefail", "-c", script, "-"}, arguments...)...)
+	arguments = append([]string{"-euo", "pipefail", "-c", script, "-"}, arguments...)
+	command := exec.CommandContext(t.Context(), "bash", arguments...)
 	command.Dir = testkit.Root()
 	out, err := command.CombinedOutput()
 	if err != nil {
@@ -36,8 +37,8 @@ func shell(t testing.TB, script string, arguments ...string) string {
 // cloneTree copies the working tree, but for a plans.toml of the developer's own.
 func (c *cloud) cloneTree(t testing.TB) clone {
 	path := t.TempDir()
-	shell(t, `git ls-files --cached --others --exclude-standard | grep -vxFf <(git ls-files --deleted; echo plans.toml) |
-		tar -cf - -T - | tar -xf - -C "$1"`, path)
+	shell(t, `git ls-files --cached --others --exclude-standard |
+		grep -vxFf <(git ls-files --deleted; echo plans.toml) | tar -cf - -T - | tar -xf - -C "$1"`, path)
 	return clone{c, path}
 }
 

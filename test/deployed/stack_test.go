@@ -46,7 +46,8 @@ func (c *cloud) open(t testing.TB, name string) *stack {
 		ids: map[string]string{}, kinds: map[string]string{},
 	}
 	client := cloudformation.NewFromConfig(c.config)
-	found := testkit.Must(client.DescribeStacks(t.Context(), &cloudformation.DescribeStacksInput{StackName: &name})).Stacks[0]
+	named := &cloudformation.DescribeStacksInput{StackName: &name}
+	found := testkit.Must(client.DescribeStacks(t.Context(), named)).Stacks[0]
 	for _, output := range found.Outputs {
 		s.outputs[*output.OutputKey] = *output.OutputValue
 	}
@@ -77,8 +78,8 @@ func (c *cloud) create(t testing.TB, name, template string, parameters map[strin
 	_, err := client.CreateStack(t.Context(), input)
 	testkit.OK(t, err)
 	testkit.Eventually(t, "the stack "+name, func() (done bool) {
-		events := testkit.Must(client.DescribeStackEvents(t.Context(), &cloudformation.DescribeStackEventsInput{StackName: &name}))
-		for _, e := range events.StackEvents {
+		named := &cloudformation.DescribeStackEventsInput{StackName: &name}
+		for _, e := range testkit.Must(client.DescribeStackEvents(t.Context(), named)).StackEvents {
 			if e.ResourceStatus == types.ResourceStatusCreateFailed {
 				t.Fatalf("%s failed: %s", *e.LogicalResourceId, aws.ToString(e.ResourceStatusReason))
 			}
@@ -95,18 +96,21 @@ func (c *cloud) putObject(t testing.TB, bucket, key, text string) {
 	if _, err := client.HeadBucket(t.Context(), &s3.HeadBucketInput{Bucket: &bucket}); err != nil {
 		testkit.Must(client.CreateBucket(t.Context(), &s3.CreateBucketInput{Bucket: &bucket}))
 	}
-	testkit.Must(client.PutObject(t.Context(), &s3.PutObjectInput{Bucket: &bucket, Key: &key, Body: strings.NewReader(text)}))
+	input := &s3.PutObjectInput{Bucket: &bucket, Key: &key, Body: strings.NewReader(text)}
+	testkit.Must(client.PutObject(t.Context(), input))
 }
 
 // listen adds a rule to the bus, as an app would.
 func (s *stack) listen(t testing.TB) {
-	s.busQueue = s.create(t, "app-of-"+s.name, fmt.Sprintf(`{"Resources": {
+	const template = `{"Resources": {
 		"Queue": {"Type": "AWS::SQS::Queue"},
 		"Policy": {"Type": "AWS::SQS::QueuePolicy", "Properties": {"Queues": [{"Ref": "Queue"}], "PolicyDocument": {
 			"Version": "2012-10-17", "Statement": [{"Effect": "Allow", "Principal": {"Service": "events.amazonaws.com"},
 				"Action": "sqs:SendMessage", "Resource": {"Fn::GetAtt": ["Queue", "Arn"]}}]}}},
-		"Rule": {"Type": "AWS::Events::Rule", "Properties": {"EventBusName": %q, "EventPattern": {"source": ["payhook"]},
-			"Targets": [{"Id": "queue", "Arn": {"Fn::GetAtt": ["Queue", "Arn"]}}]}}}}`, s.outputs["EventBusName"]), nil).ids["Queue"]
+		"Rule": {"Type": "AWS::Events::Rule", "Properties": {
+			"EventBusName": %q, "EventPattern": {"source": ["payhook"]},
+			"Targets": [{"Id": "queue", "Arn": {"Fn::GetAtt": ["Queue", "Arn"]}}]}}}}`
+	s.busQueue = s.create(t, "app-of-"+s.name, fmt.Sprintf(template, s.outputs["EventBusName"]), nil).ids["Queue"]
 }
 
 // onBus returns the notifications on the bus so far that have all that want has.
@@ -129,6 +133,12 @@ func changed(user string, data m) m {
 func (s *stack) awaitBus(t testing.TB, want m) {
 	t.Helper()
 	s.await(t, fmt.Sprint(want, " on the bus"), func() bool { return len(s.onBus(t, want)) > 0 })
+}
+
+// awaitApp waits for the second attempt at an entitlements.changed, which the app takes.
+func (s *stack) awaitApp(t testing.TB, want m) {
+	t.Helper()
+	s.await(t, fmt.Sprint(want, " at the app"), func() bool { return len(s.attemptsAt(s.name, want)) > 1 })
 }
 
 // await gives up as soon as IAM has refused one of the stack's functions.
@@ -201,7 +211,7 @@ func (s *stack) get(t testing.TB, path string) m {
 
 func (s *stack) secret(t testing.TB, name string) string {
 	input := &secretsmanager.GetSecretValueInput{SecretId: new(s.outputs[name+"SecretArn"])}
-	return aws.ToString(testkit.Must(secretsmanager.NewFromConfig(s.config).GetSecretValue(t.Context(), input)).SecretString)
+	return *testkit.Must(secretsmanager.NewFromConfig(s.config).GetSecretValue(t.Context(), input)).SecretString
 }
 
 // setSecret is the AWS console's way, which checks nothing.

@@ -16,8 +16,9 @@ import (
 // push tells the stack of a purchase, with a token from a service account.
 func (s *stack) push(t testing.TB, token, sender string) m {
 	address, subscription := s.webhookURL("googleplay"), fakegoogle.Signer()
+	subscription.Sender = sender
 	// The emulator's gateway has a host of its own.
-	subscription.Sender, subscription.Audience = sender, strings.Replace(address, region+".amazonaws.com", "localhost", 1)
+	subscription.Audience = strings.Replace(address, region+".amazonaws.com", "localhost", 1)
 	notice := body.PlayNotice("subscription", token).Bytes()
 	return s.request(t, "POST", address, testkit.Must(subscription.Header(time.Now())), notice)
 }
@@ -40,7 +41,7 @@ func (s *stack) sellOnGooglePlay(t testing.TB) {
 
 	s.google.Put("play_kim", body.PlaySubscription("ACTIVE", body.PlayUser(nil)))
 	claim := m{"user_id": "kim", "provider": "googleplay", "id": "play_kim"}
-	testkit.Has(t, s.change(t, "POST", "/claims", claim), m{"http": 200, "plan": "pro"})
+	testkit.Has(t, s.change(t, "/claims", claim), m{"http": 200, "plan": "pro"})
 	s.await(t, "the acknowledgement", func() bool { return s.google.Calls("play_kim:acknowledge") > 0 })
 }
 
@@ -54,6 +55,6 @@ func (s *stack) refuseWhatAppleDidNotSign(t testing.TB) {
 
 	transaction := testkit.Must(notApple.Sign(body.AppleTransaction(0)))
 	claim := m{"user_id": "lee", "provider": "appstore", "transaction": transaction}
-	testkit.Has(t, s.change(t, "POST", "/claims", claim), m{"http": 400})
+	testkit.Has(t, s.change(t, "/claims", claim), m{"http": 400})
 	testkit.Has(t, s.get(t, "/users/lee/entitlements"), m{"active": false})
 }

@@ -4,7 +4,6 @@ package deployed
 
 import (
 	"context"
-	"encoding/json"
 	"net/http"
 	"slices"
 	"strings"
@@ -14,6 +13,7 @@ import (
 	"github.com/aws/aws-lambda-go/events"
 	"github.com/aws/aws-sdk-go-v2/service/s3"
 
+	"github.com/payhook-dev/payhook/internal/operator/console"
 	"github.com/payhook-dev/payhook/internal/store"
 	"github.com/payhook-dev/payhook/internal/testkit"
 	"github.com/payhook-dev/payhook/internal/testkit/body"
@@ -34,7 +34,7 @@ func (o *operator) support(t testing.TB) {
 	o.run(t, "revoke", "bob")
 	says(t, o.run(t, "users", "--plan", "pro"), "bob")
 	o.whileSweeping(t, func() { o.run(t, "announce", "bob", "--above", "100") })
-	o.await(t, "the app to hear", func() bool { return len(o.attemptsAt(o.name, changed("bob", m{"version": 101}))) > 1 })
+	o.awaitApp(t, changed("bob", m{"version": 101}))
 
 	o.run(t, "forget", "bob", "--yes")
 	testkit.Has(t, o.get(t, "/users/bob/entitlements"), m{"active": false})
@@ -59,17 +59,16 @@ func (o *operator) repair(t testing.TB) {
 
 	o.send(t, body.Intent("succeeded", 0, "succeeded", m{"id": "pay_refused"}))
 	refused := m{"data": m{"id": "pay_refused"}}
-	var failed []any
 	o.await(t, "the app's refusal", func() bool {
-		failed = list(dig(o.json(t, "deliveries", "list", "--status", "failed"), "items"))
-		return len(failed) > 0
+		return len(list(dig(o.json(t, "deliveries", "list", "--status", "failed"), "items"))) > 0
 	})
 	o.run(t, "deliveries", "retry", o.attemptsAt(o.name, refused)[0].header.Get("Webhook-Id"))
 	o.await(t, "the retry", func() bool { return len(o.attemptsAt(o.name, refused)) > 1 })
 
 	// A delivery that cannot be read goes back on the queue.
 	key := m{"event_id": m{"S": "ntf_from_the_future"}}
-	o.call(t, "dynamodb", "PutItem", m{"TableName": o.ids["DeliveriesTable"], "Item": body.Join(key, m{"format": m{"N": "99"}})})
+	item := body.Join(key, m{"format": m{"N": "99"}, "info": m{"S": "{}"}})
+	o.call(t, "dynamodb", "PutItem", m{"TableName": o.ids["DeliveriesTable"], "Item": item})
 	answer := o.invoke(t, "DeliverFunction", m{"Records": []m{{"messageId": "1", "body": "ntf_from_the_future"}}})
 	testkit.Has(t, answer, m{"batchItemFailures": []m{{"itemIdentifier": "1"}}})
 	o.call(t, "dynamodb", "DeleteItem", m{"TableName": o.ids["DeliveriesTable"], "Key": key})
@@ -83,13 +82,13 @@ func (o *operator) resend(t testing.TB) {
 	var batch events.DynamoDBEvent
 	for more := next(); len(more.Records) > 0; more = next() {
 		batch.Records = append(batch.Records, slices.DeleteFunc(more.Records, func(r events.DynamoDBEventRecord) bool {
-			return !strings.Contains(string(testkit.Must(json.Marshal(r.Change.Keys))), "pi_resent")
+			return !strings.Contains(toJSON(r.Change.Keys), "pi_resent")
 		})...)
 	}
 	before := len(o.onBus(t, paid))
 
 	// Lambda sets a batch aside after an outage, and the function one that it cannot read.
-	o.putObject(t, bucket, "aws/lambda/batch", string(testkit.Must(json.Marshal(m{"payload": string(testkit.Must(json.Marshal(batch)))}))))
+	o.putObject(t, bucket, "aws/lambda/batch", toJSON(m{"payload": toJSON(batch)}))
 	unreadable := m{"dynamodb": m{"SequenceNumber": "1", "NewImage": m{"pk": m{"S": "nonsense"}}}}
 	testkit.Has(t, o.invoke(t, "NotifyFunction", m{"Records": []m{unreadable}}), m{"batchItemFailures": []m{}})
 	o.putObject(t, bucket, "notes.txt", "not payhook's")
@@ -137,12 +136,14 @@ func (o *operator) console(t testing.TB) {
 	command.Stdout, command.Stderr = log, log
 	testkit.OK(t, command.Start())
 	context.AfterFunc(t.Context(), func() { _ = command.Wait() }) // the test's end kills it
-	var page []byte
-	o.await(t, "the console", func() bool {
-		status, text := fetch(newRequest("GET", "http://"+address, nil))
-		page = text
-		return status != 0
-	})
-	says(t, string(page), "payhook-prod")
+	for path, phrase := range map[string]string{"": "Latest events", "catalog": "more_projects"} {
+		o.await(t, "the console", func() bool {
+			status, page := fetch(newRequest("GET", "http://"+address+console.Root+path, nil))
+			if status != 0 {
+				says(t, string(page), phrase)
+			}
+			return status != 0
+		})
+	}
 	testkit.OK(t, o.roles.refusals())
 }

@@ -7,7 +7,6 @@ import (
 	"crypto/elliptic"
 	"crypto/rand"
 	"crypto/x509"
-	"encoding/json"
 	"encoding/pem"
 	"fmt"
 	"net/http"
@@ -46,17 +45,16 @@ func (o *operator) sync(t testing.TB) {
 
 func appleKey() string {
 	der := testkit.Must(x509.MarshalPKCS8PrivateKey(testkit.Must(ecdsa.GenerateKey(elliptic.P256(), rand.Reader))))
-	return string(testkit.Must(json.Marshal(m{
+	return toJSON(m{
 		"key_id": "2X9R4HXF34", "issuer_id": "57246542-96fe-1a63-e053-0824d011072a",
 		"key": string(pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: der})),
-	})))
+	})
 }
 
 // syncEveryProvider has Stripe refuse its key meanwhile. That must fail the run, for the alarm, and stop no other.
 func (o *operator) syncEveryProvider(t testing.TB) {
 	paddle := body.PaddleSubscription("created", 0, "active", m{"id": "sub_missed"})
-	o.merchants["paddle"].Put("events", paddle.With(m{"occurred_at": time.Now()}).Body)
-	o.merchants["paddle"].Hold(paddle)
+	o.merchants["paddle"].Put("events", paddle.With(m{"occurred_at": time.Now().Add(-time.Hour)}).Body)
 	o.merchants["polar"].Hold(body.PolarSubscription("active", 0, "active", m{"id": "sub_missed"}))
 	o.merchants["whop"].Hold(body.Membership(0, "active", m{"id": "mem_missed", "updated_at": body.ISO(0)}))
 	o.merchants["lemonsqueezy"].Hold(body.LemonSubscription("created", 0, "active", m{"id": "77", "test_mode": false}))
@@ -65,7 +63,7 @@ func (o *operator) syncEveryProvider(t testing.TB) {
 	}
 	o.pipe(t, appleKey(), "secret", "set", "appstore-api")
 	o.stripe.Intercept(func(w http.ResponseWriter, _ *http.Request) bool {
-		fakestripe.Refuse(w, http.StatusUnauthorized, "Expired API Key provided: "+fakestripe.Key)
+		fakestripe.Refuse(w, http.StatusUnauthorized, "Expired API Key provided: "+stripeKey)
 		return true
 	})
 	defer o.stripe.Intercept(nil)
@@ -79,5 +77,5 @@ func (o *operator) syncEveryProvider(t testing.TB) {
 		}
 	}
 	testkit.Has(t, []bool{o.appleCalls.Load() > 0, o.google.Calls("voidedpurchases") > 0}, []bool{true, true})
-	testkit.Has(t, strings.Contains(o.logs(t, "SyncFunction"), fakestripe.Key), false)
+	testkit.Has(t, strings.Contains(o.logs(t, "SyncFunction"), stripeKey), false)
 }

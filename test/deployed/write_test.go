@@ -3,7 +3,6 @@
 package deployed
 
 import (
-	"encoding/json"
 	"fmt"
 	"slices"
 	"strings"
@@ -16,9 +15,9 @@ import (
 	"github.com/payhook-dev/payhook/internal/testkit/body"
 )
 
-func (s *stack) change(t testing.TB, method, path string, fields m) m {
+func (s *stack) change(t testing.TB, path string, fields m) m {
 	t.Helper()
-	return s.request(t, method, s.outputs["ApiUrl"]+path, bearer(s.secret(t, "WriteToken")), testkit.Must(json.Marshal(fields)))
+	return s.request(t, "POST", s.outputs["ApiUrl"]+path, bearer(s.secret(t, "WriteToken")), []byte(toJSON(fields)))
 }
 
 func (s *stack) writeAsTheApp(t testing.TB) {
@@ -26,14 +25,16 @@ func (s *stack) writeAsTheApp(t testing.TB) {
 	testkit.Has(t, reader, m{"http": 401})
 
 	team := m{"plan": "team", "features": []string{"reports", "sso"}}
-	testkit.Has(t, s.change(t, "POST", "/grants", m{"user_id": "hal", "plan": "team"}), team)
+	testkit.Has(t, s.change(t, "/grants", m{"user_id": "hal", "plan": "team"}), team)
 	s.awaitBus(t, changed("hal", team))
-	testkit.Has(t, s.change(t, "DELETE", "/grants?user_id=hal", m{}), m{"http": 200, "active": false})
-	testkit.Has(t, s.change(t, "POST", "/grants", m{"user_id": "many", "plan": "team"}), team)
+	revoked := s.request(t, "DELETE", s.outputs["ApiUrl"]+"/grants?user_id=hal", bearer(s.secret(t, "WriteToken")), nil)
+	testkit.Has(t, revoked, m{"http": 200, "active": false})
+	testkit.Has(t, s.change(t, "/grants", m{"user_id": "many", "plan": "team"}), team)
 
-	s.send(t, body.Purchase("completed", 0, m{"id": "cs_anon", "payment_intent": "pi_anon", "client_reference_id": nil}))
+	anonymous := m{"id": "cs_anon", "payment_intent": "pi_anon", "client_reference_id": nil}
+	s.send(t, body.Purchase("completed", 0, anonymous))
 	claim := func(user, provider, id string) m {
-		return s.change(t, "POST", "/claims", m{"user_id": user, "provider": provider, "id": id})
+		return s.change(t, "/claims", m{"user_id": user, "provider": provider, "id": id})
 	}
 	testkit.Has(t, claim("ida", "stripe", "cs_anon"), team)
 	testkit.Has(t, claim("joe", "stripe", "cs_anon"), m{"http": 409})
@@ -47,7 +48,7 @@ func (s *stack) customer(t testing.TB, user string) {
 		subscription(user, m{"id": "sub_" + digest(user), "customer": ours["id"]}),
 		body.Stripe("quote.created", 0, m{"id": "qt_1", "customer": ours["id"], "metadata": m{"user_id": user}}),
 	)
-	s.await(t, "the app to hear", func() bool { return len(s.attemptsAt(s.name, changed(user, m{"active": true}))) > 1 })
+	s.awaitApp(t, changed(user, m{"active": true}))
 	says(t, s.scan(t), user)
 }
 
@@ -65,7 +66,7 @@ func (s *stack) awaitErasure(t testing.TB, user string) {
 func (s *stack) eraseAsTheApp(t testing.TB) {
 	const user = "leaver"
 	s.customer(t, user)
-	testkit.Has(t, s.change(t, "POST", "/erasures", m{"user_id": user}), m{"http": 202})
+	testkit.Has(t, s.change(t, "/erasures", m{"user_id": user}), m{"http": 202})
 	testkit.Has(t, s.get(t, "/users/"+user+"/entitlements"), m{"active": false})
 	s.awaitBus(t, changed(user, m{"active": false}))
 	s.awaitErasure(t, user)

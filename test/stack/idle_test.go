@@ -52,7 +52,8 @@ func TestASmallStackIsCheapAndStillWatched(t *testing.T) {
 			"Errors !Ref DeliverFunction", "DeliveryErrors", "ApproximateAgeOfOldestMessage", // an app not told
 			"Undelivered",
 		} {
-			if !slices.ContainsFunc(small.watched(), func(have string) bool { return strings.HasPrefix(have, metric) }) {
+			watches := func(have string) bool { return strings.HasPrefix(have, metric) }
+			if !slices.ContainsFunc(small.watched(), watches) {
 				t.Errorf("no alarm watches %s", metric)
 			}
 		}
@@ -76,7 +77,8 @@ func TestNeitherADefaultNorSamconfigTurnsOffWhatAReleaseHad(t *testing.T) {
 			t.Errorf("an update would delete %s", id)
 		}
 	}
-	if line := regexp.MustCompile(`(?m)^[^#\n]*(Providers|Monitoring)=`).FindString(readFile("samconfig.toml")); line != "" {
+	choice := regexp.MustCompile(`(?m)^[^#\n]*(Providers|Monitoring)=`)
+	if line := choice.FindString(readFile("samconfig.toml")); line != "" {
 		t.Errorf("samconfig.toml would override every stack's choice: %s", line)
 	}
 }

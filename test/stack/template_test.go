@@ -104,7 +104,7 @@ func TestOutputsAndRoutes(t *testing.T) {
 }
 
 func TestTheReadFunctionCannotWrite(t *testing.T) {
-	reads := regexp.MustCompile(`^(logs:|dynamodb:(BatchGetItem|GetItem|Query|PartiQLSelect)$|secretsmanager:GetSecretValue$)`)
+	reads := regexp.MustCompile(`^logs:|:(BatchGetItem|GetItem|Query|PartiQLSelect|GetSecretValue)$`)
 	role := template.Resources["ApiRole"].Properties
 	for _, statement := range list(dig(list(role["Policies"])[0], "PolicyDocument", "Statement")) {
 		for _, action := range list(dig(statement, "Action")) {

@@ -36,8 +36,8 @@ func followCatalog(ctx context.Context, s *stack.Stack, deployed time.Time, poll
 		// Reports are compared with each other, since this machine's clock may be wrong.
 		for last, started := s.CatalogConfirmed, s.Now(); s.CatalogConfirmed.Equal(last); {
 			if s.Now().Sub(started) > reportTime {
-				return fmt.Errorf("stack %s has not said which catalogue it has, as its sweep function does every minute: "+
-					"see SweepStoppedAlarm in docs/runbook.md", s.Name)
+				return fmt.Errorf("stack %s has not said which catalogue it has, "+
+					"as its sweep function does every minute: see SweepStoppedAlarm in docs/runbook.md", s.Name)
 			}
 			select {
 			case <-ctx.Done():
