@@ -23,7 +23,7 @@ import (
 
 // erase times an erasure that the app asks for, from the request until the sweep ends it.
 func erase(ctx context.Context, scratch string) {
-	const samples = 11
+	const samples = 3
 	counts := [2]int{10_000, 100_000}
 	var stores [2]*countingDB
 	for i, count := range counts {
