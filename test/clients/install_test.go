@@ -67,7 +67,7 @@ func newClone(t *testing.T) string {
 
 const goModule = "github.com/payhook-dev/payhook/client"
 
-// goFromGit installs the Go package as docs/clients.md says. Git may use no protocol but files.
+// goFromGit installs the Go package as docs/reference/clients.md says. Git may use no protocol but files.
 func goFromGit(t *testing.T, app, clone string) {
 	goTool := []string{
 		"env", "GOPRIVATE=github.com/payhook-dev", "GOPROXY=off", "GOMODCACHE=" + t.TempDir(),
