@@ -19,11 +19,12 @@ import (
 	"github.com/payhook-dev/payhook/internal/store"
 	"github.com/payhook-dev/payhook/internal/store/embedded"
 	"github.com/payhook-dev/payhook/internal/testkit"
+	"github.com/payhook-dev/payhook/internal/testkit/body"
 )
 
 // erase times an erasure that the app asks for, from the request until the sweep ends it.
 func erase(ctx context.Context, scratch string) {
-	const samples = 3
+	const samples = 11
 	counts := [2]int{10_000, 100_000}
 	var stores [2]*countingDB
 	for i, count := range counts {
@@ -32,7 +33,7 @@ func erase(ctx context.Context, scratch string) {
 			var writes []store.Write
 			for n := from; n < from+2500; n += 10 {
 				// Ten copies of one event fill the store several times as fast as ten that differ.
-				w := testkit.Write(nth(n), defaults, clock)
+				w := testkit.Write(nth(n, body.M{"customer": fmt.Sprint("cus_", n/10)}), defaults, clock)
 				for range 10 {
 					clock.Advance(1000)
 					e := *w.Event
