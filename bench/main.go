@@ -1,6 +1,6 @@
 //go:build linux
 
-// Command bench measures the figures in docs/performance.md and docs/cost.md. Run
+// Command bench measures the figures in docs/contributing/benchmarks.md and docs/cost.md. Run
 // it through `make bench`, with BENCH set to the parts that you want.
 package main
 
