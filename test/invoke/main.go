@@ -47,6 +47,10 @@ func run(ctx context.Context, file string, sam bool) error {
 	if !known {
 		return fmt.Errorf("%s is not addressed to a provider's route", file)
 	}
+	if p.Scheme == nil {
+		return fmt.Errorf("%s cannot be signed here, as the function trusts only that store's own keys: "+
+			"use payhook dev and payhook send %s", file, p.Name)
+	}
 	config := local.Config{DynamoDB: os.Getenv(testkit.DynamoDBVariable), Tables: local.DefaultTables}
 	if config.DynamoDB == "" {
 		return errors.New("DynamoDB Local is not running")
