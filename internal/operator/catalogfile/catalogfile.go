@@ -22,8 +22,9 @@ import (
 )
 
 const (
-	// Name is the file that is read unless Variable has the path of another.
-	Name     = "plans.toml"
+	// Name is the file that is read by default.
+	Name = "plans.toml"
+	// Variable holds the path of another.
 	Variable = "PAYHOOK_CATALOG"
 	// maxBytes keeps the catalogue, and a user's present and previous access, inside one item each.
 	maxBytes = 64 << 10
@@ -64,7 +65,8 @@ func Parse(name string, document []byte) (billing.Catalog, error) {
 		if at, ok := errors.AsType[*toml.DecodeError](err); ok {
 			line, _ = at.Position()
 		}
-		if lines := strings.Split(string(document), "\n"); line <= len(lines) && strings.ContainsAny(lines[line-1], "“”‘’") {
+		lines := strings.Split(string(document), "\n")
+		if line <= len(lines) && strings.ContainsAny(lines[line-1], "“”‘’") {
 			cause = `it has curly quotes: write straight ones, as in "pro"`
 		}
 		return nil, fmt.Errorf("%s:%d: %s", name, line, text.Line(cause))

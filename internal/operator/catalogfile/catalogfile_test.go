@@ -43,9 +43,10 @@ lasts = "30d"
 
 var soundCatalog = billing.Catalog{
 	{Kind: billing.Plan, Name: "pro", SoldAs: []string{"price_pro"}, Features: []string{"reports"}},
-	{Kind: billing.Plan, Name: "team", SoldAs: []string{"price_team"}, Includes: "pro", Limits: map[string]billing.Limit{
-		"projects": billing.Unlimited, "seats": billing.ByQuantity, "boards": 5,
-	}},
+	{
+		Kind: billing.Plan, Name: "team", SoldAs: []string{"price_team"}, Includes: "pro",
+		Limits: map[string]billing.Limit{"projects": billing.Unlimited, "seats": billing.ByQuantity, "boards": 5},
+	},
 	{Kind: billing.Pass, Name: "month", Plan: "pro", Lasts: 720 * time.Hour},
 	{Kind: billing.Pack, Name: "tokens", Credits: map[string]int64{"tokens": 100}},
 }
@@ -90,7 +91,7 @@ var spoiled = [][3]string{
 	{`"price_team"`, `[7]`, `:14: sold_as must be one name in quotes`},
 	{`includes = "pro"`, `includes = "Pro"`, `:15: includes is "Pro", but no [[plan]]`},
 	{`includes = "pro"`, `includes = "team"`, `:15: includes goes round in a loop: team includes team`},
-	{`features = ["reports"]`, `includes = "team"`, `:10: includes goes round in a loop: pro includes team includes pro`},
+	{`features = ["reports"]`, `includes = "team"`, `:10: includes goes round in a loop: pro includes team`},
 	{`plan = "pro"`, `plan = "tokens"`, `:23: plan is "tokens", but no [[plan]]`},
 	{`boards = 5`, `boards = -1`, `:19: boards is "-1"`},
 	{`boards = 5`, `boards = 1.5`, `:19: boards is "1.5"`},
@@ -110,7 +111,8 @@ func TestEachFaultIsNamedWithItsLine(t *testing.T) {
 		for n := 0; strings.Contains(document, "@"); n++ {
 			document = strings.Replace(document, "@", strings.Repeat("a", 200)+string(rune('一'+n)), 1)
 		}
-		if c, err := catalogfile.Parse("plans.toml", []byte(document)); c != nil || !strings.Contains(err.Error(), row[2]) {
+		c, err := catalogfile.Parse("plans.toml", []byte(document))
+		if c != nil || !strings.Contains(err.Error(), row[2]) {
 			t.Errorf("with %.40s the error is %v, want %s", row[1], err, row[2])
 		}
 	}

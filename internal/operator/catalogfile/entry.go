@@ -24,6 +24,8 @@ var keys = map[billing.EntryKind][]string{
 // required lists what each kind must have, beside its name.
 var required = map[billing.EntryKind][]string{billing.Pass: {"plan", "lasts"}, billing.Pack: {"credits"}}
 
+var limitWords = map[string]billing.Limit{"unlimited": billing.Unlimited, "quantity": billing.ByQuantity}
+
 type fault struct {
 	line  int
 	cause string
@@ -45,7 +47,8 @@ type reader struct {
 
 // line returns the line of a path, or of the nearest table that holds it.
 func (r *reader) line(at string) int {
-	for ; r.lines[at] == 0 && strings.Contains(at, "/"); at = at[:strings.LastIndex(at, "/")] {
+	for r.lines[at] == 0 && strings.Contains(at, "/") {
+		at = at[:strings.LastIndex(at, "/")]
 	}
 	return max(1, r.lines[at])
 }
@@ -82,7 +85,7 @@ func (r *reader) read(kind billing.EntryKind, index int, value any) {
 		case "lasts":
 			e.Lasts = r.length(at, value)
 		case "limits":
-			e.Limits = numbers(r, at, value, map[any]billing.Limit{"unlimited": billing.Unlimited, "quantity": billing.ByQuantity})
+			e.Limits = numbers(r, at, value, limitWords)
 		case "credits":
 			e.Credits = numbers[int64](r, at, value, nil)
 		}
@@ -126,14 +129,14 @@ func (r *reader) length(at string, value any) time.Duration {
 	typed, _ := value.(string)
 	length, ok := text.Duration(typed)
 	if !ok || length < time.Second || shortMinutes.MatchString(typed) {
-		r.fault(at, `lasts is %q: write it in quotes and in days, hours or minutes, as in "30d", "365d", "12h" or "90min"`,
+		r.fault(at, `lasts is %q: write days, hours or minutes, in quotes, as in "365d", "12h" or "90min"`,
 			fmt.Sprint(value))
 	}
 	return length
 }
 
 // numbers reads a table of whole numbers, or of the words that stand for some.
-func numbers[N ~int64](r *reader, at string, value any, words map[any]N) map[string]N {
+func numbers[N ~int64](r *reader, at string, value any, words map[string]N) map[string]N {
 	table, isTable := value.(map[string]any)
 	if !isTable || len(table) == 0 && words == nil {
 		r.fault(at, "%s must name each number, as in { projects = 3 }", path.Base(at))
@@ -151,7 +154,8 @@ func numbers[N ~int64](r *reader, at string, value any, words map[any]N) map[str
 			if words != nil {
 				others = `, "unlimited" or "quantity"`
 			}
-			r.fault(at+"/"+name, "%s is %q: write a whole number from 0 up, with no quotes%s", name, fmt.Sprint(value), others)
+			r.fault(at+"/"+name, "%s is %q: write a whole number from 0 up, with no quotes%s",
+				name, fmt.Sprint(value), others)
 		}
 	}
 	return read
@@ -165,13 +169,15 @@ func (r *reader) catalog() (catalog billing.Catalog) {
 	byName, sold := map[string]placed{}, map[string]placed{}
 	for _, e := range r.entries {
 		if first, seen := byName[strings.ToLower(e.Name)]; seen && e.Name != "" {
-			r.fault(e.at+"/name", "%q is already the name of the %s on line %d", first.Name, first.Kind, r.line(first.at))
+			r.fault(e.at+"/name", "%q is already the name of the %s on line %d",
+				first.Name, first.Kind, r.line(first.at))
 		} else {
 			byName[strings.ToLower(e.Name)] = e
 		}
 		for _, key := range e.SoldAs {
 			if first, seen := sold[key]; seen {
-				r.fault(e.at+"/sold_as", "%q is sold twice: it is also %q on line %d", key, first.Name, r.line(first.at+"/sold_as"))
+				r.fault(e.at+"/sold_as", "%q is sold twice: it is also %q on line %d",
+					key, first.Name, r.line(first.at+"/sold_as"))
 			} else if strings.ContainsAny(key, "*|") {
 				r.fault(e.at+"/sold_as", "%q is matched exactly, and is no pattern: list each id", key)
 			}
@@ -181,15 +187,17 @@ func (r *reader) catalog() (catalog billing.Catalog) {
 	}
 	for _, e := range r.entries {
 		for key, name := range map[string]string{"includes": e.Includes, "plan": e.Plan} {
-			if named := byName[strings.ToLower(name)]; name != "" && (named.Name != name || named.Kind != billing.Plan) {
+			named := byName[strings.ToLower(name)]
+			if name != "" && (named.Name != name || named.Kind != billing.Plan) {
 				r.fault(e.at+"/"+key, "%s is %q, but no [[plan]] has that name", key, name)
 			}
 		}
 		chain := []string{e.Name}
-		for next := e.Includes; next != "" && !slices.Contains(chain[1:], next); next = byName[strings.ToLower(next)].Includes {
+		for next := e.Includes; next != "" && !slices.Contains(chain[1:], next); {
 			if chain = append(chain, next); next == e.Name {
 				r.fault(e.at+"/includes", "includes goes round in a loop: %s", strings.Join(chain, " includes "))
 			}
+			next = byName[strings.ToLower(next)].Includes
 		}
 	}
 	kinds := []billing.EntryKind{billing.Plan, billing.AddOn, billing.Pass, billing.Pack}

@@ -17,7 +17,8 @@ func TestBulkKeepsEachWriteWholeAndLetsOthersIn(t *testing.T) {
 	db, other := testkit.Must(embedded.Open(t.Context(), dir)), testkit.Must(embedded.Open(t.Context(), dir))
 	var keys []billing.Key
 	write := func(n int) store.Write {
-		w := testkit.Write(body.Subscription("created", 0, "active", body.M{"id": fmt.Sprint("sub_", n)}), testkit.Settings(), clock)
+		e := body.Subscription("created", 0, "active", body.M{"id": fmt.Sprint("sub_", n)})
+		w := testkit.Write(e, testkit.Settings(), clock)
 		keys = append(keys, w.Patches[0].Key)
 		return w
 	}

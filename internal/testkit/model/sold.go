@@ -91,8 +91,9 @@ func Sold(seed uint64) History {
 	if status, seats, until := a.teamSubscription(); until == 0 || until > today {
 		ends := slices.DeleteFunc([]int{until, passesEnd}, func(end int) bool { return end <= today })
 		want = body.Join(want, m{
-			"active": true, "plan": "team", "features": []string{"archive", "reports", "sso"}, "add_ons": []string{"more"},
-			"limits": m{"projects": 1<<53 - 1, "seats": seats}, "status": status, "provider": "stripe",
+			"active": true, "plan": "team", "features": []string{"archive", "reports", "sso"},
+			"add_ons": []string{"more"},
+			"limits":  m{"projects": 1<<53 - 1, "seats": seats}, "status": status, "provider": "stripe",
 		})
 		if len(ends) > 0 {
 			want["valid_until"] = body.ISO(slices.Min(ends))
