@@ -148,7 +148,9 @@ func TestEveryCommandAndFlagExists(t *testing.T) {
 		for _, match := range use.FindAllStringSubmatch(strings.Join(code, "\n"), -1) {
 			var help strings.Builder
 			env := cli.Env{Out: &help, Err: &help, LookupEnv: os.LookupEnv, Now: time.Now}
-			if cli.Run(t.Context(), env, append(strings.Fields(match[1]), "--help")) != 0 {
+			status := cli.Run(t.Context(), env, append(strings.Fields(match[1]), "--help"))
+			// An unknown subcommand gets its parent's help.
+			if status != 0 || strings.Contains(match[1], " ") && strings.Contains(help.String(), "Available Commands") {
 				t.Errorf("%s: %s: %s", page, match[0], &help)
 			}
 			for _, word := range strings.Fields(match[2]) {
