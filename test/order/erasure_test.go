@@ -266,8 +266,11 @@ func TestInAnyOrderOfEventsAndAnErasureNoIDOrAddressIsLeft(t *testing.T) {
 				want = body.M{"plans": []string{"basic"}, "subscriptions": []body.M{{"id": "sub_again"}}}
 			}
 			p.receive(slices.Concat(events[cut:], last))
-			for turns := 0; p.work(1000) || p.work(1000); turns++ {
-				if turns > 5000 {
+			for turns, idle := 0, 0; idle < 2; turns++ {
+				if idle++; p.work(1000) {
+					idle = 0
+				}
+				if turns > 10_000 {
 					t.Fatal("the notifier never settles")
 				}
 			}

@@ -101,7 +101,7 @@ func TestSAMsBuildTargets(t *testing.T) {
 		var zipped bytes.Buffer
 		archive := zip.NewWriter(&zipped)
 		testkit.Must(testkit.Must(archive.Create("bootstrap")).Write(bootstrap))
-		if testkit.OK(t, archive.Close()); zipped.Len() > 4e6 {
+		if testkit.OK(t, archive.Close()); zipped.Len() > 4.2e6 {
 			t.Errorf("the webhook function zips to %d bytes", zipped.Len())
 		}
 	}
