@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"fmt"
 	"iter"
+	"maps"
 	"slices"
 	"strings"
 )
@@ -44,6 +45,11 @@ func ParsePlans(text string) (Plans, error) {
 
 // Maps reports whether the mapping gives id a plan.
 func (p Plans) Maps(id string) bool { return p.byID[id] != "" }
+
+// Sells reports whether any id is mapped to a name.
+func (p Plans) Sells(name string) bool {
+	return slices.Contains(slices.Collect(maps.Values(p.byID)), name)
+}
 
 // Names returns the mapped plans, lowest first, and then the other entries.
 func (p Plans) Names() []string { return slices.Clone(p.order) }
@@ -125,7 +131,8 @@ func (p Plans) subscribed(items []Item, named Holding) (holds []Holding) {
 		}
 		rest, lookupKey, price = append(rest, item), cmp.Or(lookupKey, item.LookupKey), cmp.Or(price, item.Price)
 	}
-	if len(rest) == 0 && len(holds) > 0 || slices.ContainsFunc(holds, func(h Holding) bool { return p.planOf(h) != "" }) {
+	hasPlan := slices.ContainsFunc(holds, func(h Holding) bool { return p.planOf(h) != "" })
+	if hasPlan || len(rest) == 0 && len(holds) > 0 {
 		return holds
 	}
 	if slices.ContainsFunc(holds, func(h Holding) bool { return h.Name == named.Name }) {

@@ -143,7 +143,7 @@ func (s Service) Grant(ctx context.Context, t Terms) (result Result, err error) 
 func (s Service) CheckPlan(user, plan string) error {
 	policy := s.Policy
 	switch meant := policy.Plans.Meant(plan); {
-	case policy.Plans.Known(plan):
+	case policy.Plans.Known(plan) && (plan != policy.FreePlan || policy.Plans.Sells(plan)):
 		return nil
 	case len(plan) > billing.MaxIDBytes || action.CheckUser(plan) != nil:
 		return fmt.Errorf("a plan is one line of at most %d bytes of UTF-8", billing.MaxIDBytes)

@@ -43,18 +43,33 @@ func (s Service) Purchase(ctx context.Context, provider, id string, kinds ...bil
 	if err != nil {
 		return billing.Key{}, err
 	}
-	// Where a provider numbers each kind from 1, two buyers' records can share an id.
 	records = slices.DeleteFunc(records, func(r billing.Record) bool {
-		named := r.Key.ID == id || billing.SlotCheckout.In(r).Value.Session == id
+		named := r.Key.ID == id || billing.SlotCheckout.In(r).Value.Session == id ||
+			r.Key.Kind == billing.KindPayment && billing.SlotPayment.In(r).Value.Session == id
 		return !named || r.Key.Provider != provider || !slices.Contains(kinds, r.Key.Kind) || !r.Described()
 	})
-	switch len(records) {
-	case 0:
+	if len(records) == 0 {
 		return billing.Key{}, store.ErrNotFound
-	case 1:
-		return records[0].Key, nil
 	}
-	return billing.Key{}, action.Refuse("id: both %s and %s have it: add kind", records[0].Key, records[1].Key)
+	// A subscription may share its id with its own first payment. But where a provider
+	// numbers each kind from 1, two buyers' records can share one too.
+	for _, r := range records[1:] {
+		if standsFor(r) != standsFor(records[0]) {
+			return billing.Key{}, action.Refuse("id: both %s and %s have it: add kind", records[0].Key, r.Key)
+		}
+	}
+	if len(records) > 1 {
+		return standsFor(records[0]), nil
+	}
+	return records[0].Key, nil
+}
+
+// standsFor returns the subscription that r is a payment of, or else r.
+func standsFor(r billing.Record) billing.Key {
+	if id := billing.SlotPaidFor.In(r).Value.Subscription; id != "" {
+		return billing.Key{Kind: billing.KindSubscription, Provider: r.Key.Provider, ID: id}
+	}
+	return r.Key
 }
 
 // Claim gives a purchase to a user, and returns its record. A payment that pays

@@ -168,12 +168,32 @@ func TestAGrantIsAnsweredWithItInAndIsSafeToRepeat(t *testing.T) {
 	}
 }
 
-func TestAPassDoesNotStartAnewUntilItHasRunOut(t *testing.T) {
+func sellingPasses(t *testing.T) rig {
 	r := newRig(t, testkit.NewEmbedded(t))
 	r.Settings.Policy.Plans = testkit.Must(r.Settings.Policy.Plans.With(billing.Catalog{
+		{Kind: billing.Plan, Name: "free"},
 		{Kind: billing.Plan, Name: "pro"},
 		{Kind: billing.Pass, Name: "day", Plan: "pro", Lasts: 24 * time.Hour},
 	}))
+	return r
+}
+
+func TestTheCataloguesFreePlanIsNoGrant(t *testing.T) {
+	testkit.Has(t, sellingPasses(t).post("/grants", m{"user_id": "ann", "plan": "free"}), m{"http": 400})
+}
+
+func TestARevokedPassTakesNoTimeFromThePaidOneBehindIt(t *testing.T) {
+	r := sellingPasses(t)
+	r.post("/grants", m{"user_id": "u1", "plan": "day"})
+	paid := int(testkit.Epoch.Unix()-body.Start) + 1
+	testkit.Ingest(t, r.Store, r.clock, body.Purchase("completed", paid, m{"metadata": m{"plan": "day"}}))
+	r.clock.Advance(20 * time.Hour)
+	testkit.Has(t, r.as(token, "DELETE /grants?user_id=u1", ""),
+		m{"provider": "stripe", "valid_until": testkit.Epoch.Add(44 * time.Hour)})
+}
+
+func TestAPassDoesNotStartAnewUntilItHasRunOut(t *testing.T) {
+	r := sellingPasses(t)
 	for _, ends := range []time.Duration{24, 24, 64} {
 		testkit.Has(t, r.post("/grants", m{"user_id": "ann", "plan": "day"}),
 			m{"plan": "pro", "valid_until": testkit.Epoch.Add(ends * time.Hour)})
@@ -208,6 +228,21 @@ func TestAnIDThatTwoKindsHaveNeedsItsKind(t *testing.T) {
 		body.Purchase("completed", 0, m{"payment_intent": "7", "client_reference_id": nil}))
 	testkit.Has(t, r.post("/claims", claim), m{"http": 400})
 	testkit.Has(t, r.post("/claims", claim, m{"kind": "payment"}), m{"plans": []string{"team"}})
+}
+
+func TestAnIDThatASubscriptionSharesWithItsOwnPaymentIsNotInDoubt(t *testing.T) {
+	r, guest := newRig(t, testkit.NewEmbedded(t)), m{"custom_data": nil}
+	testkit.Ingest(t, r.Store, r.clock,
+		body.LemonSubscription("created", 0, "active", guest), body.LemonOrder("created", 0, "paid", 7, guest))
+	testkit.Has(t, r.post("/claims", m{"user_id": "ann", "provider": "lemonsqueezy", "id": "1"}), m{"active": true})
+}
+
+func TestAPolarCheckoutIsClaimedByItsID(t *testing.T) {
+	r := newRig(t, testkit.NewEmbedded(t))
+	testkit.Ingest(t, r.Store, r.clock, body.PolarSubscription("active", 0, "active", body.PolarCustomer(nil)),
+		body.PolarOrder("paid", 0, "paid", 0, body.PolarCustomer(nil),
+			m{"checkout_id": "k-1", "billing_reason": "subscription_create", "subscription_id": "s-1"}))
+	testkit.Has(t, r.post("/claims", m{"user_id": "ann", "provider": "polar", "id": "k-1"}), m{"active": true})
 }
 
 func TestAnotherUsersOrAnErasedPurchaseMovesOnlyByTransfer(t *testing.T) {
