@@ -117,6 +117,15 @@ func (r Record) Named() (users []string) {
 	return slices.DeleteFunc(slices.Compact(users), func(user string) bool { return user == "" })
 }
 
+// LinkedFromErased reports whether r is linked to one user, while its provider names
+// another whose id was taken out of it.
+func (r Record) LinkedFromErased() bool {
+	return SlotLink.In(r).Value.User != "" && slices.ContainsFunc(UserSlots[1:], func(slot Slot[Naming]) bool {
+		named := slot.In(r)
+		return named.Held && named.Value.User == ""
+	})
+}
+
 // PartOf returns the invoice and the subscription that r bills or pays, whoever's it is.
 func (r Record) PartOf() []Key {
 	paidFor := SlotPaidFor.In(r).Value

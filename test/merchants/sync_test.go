@@ -131,7 +131,7 @@ func TestARefundedSaleNeverGrantsOrLooksPartlyRefunded(t *testing.T) {
 				r.shows(sale, m{"status": "refunded"})
 			}
 		}
-		r.sync()
+		testkit.Has(r.T, r.sync().Repaired, 0) // a refund that is stored before its sale repairs nothing
 		r.shows(sale, m{"status": "refunded"})
 	})
 }

@@ -38,15 +38,25 @@ func onStack(sh *shell, w work) func(*cobra.Command, []string) error {
 	return func(c *cobra.Command, args []string) error { return withStack(sh, c, args, false, w) }
 }
 
-// withStack runs work on the stack. With create, a local one need not exist yet.
-func withStack(sh *shell, c *cobra.Command, args []string, create bool, w work) error {
+// withStack runs work on the stack. With create, a local one need not exist yet, and
+// a dry run then gets an empty store that does not outlast it.
+func withStack(sh *shell, c *cobra.Command, args []string, create bool, w work) (err error) {
 	var flags []string
 	for _, name := range []string{"stack", "profile", "region", "data", "dynamodb", "tables"} {
 		if c.Flag(name).Changed {
 			flags = append(flags, "--"+name, flag(c, name))
 		}
 	}
-	stack, err := openStack(sh, c, create)
+	var newIn string
+	if dryRun, _ := c.Flags().GetBool("dry-run"); create && dryRun { // false where there is no such flag
+		if newIn, err = os.MkdirTemp("", "payhook-dry-run-"); err != nil {
+			return err
+		}
+		defer os.RemoveAll(newIn)
+	} else if create {
+		newIn = cmp.Or(flag(c, "data"), ".")
+	}
+	stack, err := openStack(sh, c, newIn)
 	if err != nil {
 		return err
 	}
@@ -54,7 +64,8 @@ func withStack(sh *shell, c *cobra.Command, args []string, create bool, w work) 
 	return w(c.Context(), stack, args)
 }
 
-func openStack(sh *shell, c *cobra.Command, create bool) (*stack.Stack, error) {
+// openStack makes a missing local store in the directory newIn, unless that is empty.
+func openStack(sh *shell, c *cobra.Command, newIn string) (*stack.Stack, error) {
 	ctx, name, dir := c.Context(), text.ID(flag(c, "stack")), flag(c, "data")
 	switch {
 	case name == "" && c.Flag("stack").Changed: // an unset shell variable must not turn a command on the wrong stack
@@ -84,10 +95,14 @@ func openStack(sh *shell, c *cobra.Command, create bool) (*stack.Stack, error) {
 	var db store.Backend
 	if config.DynamoDB != "" {
 		_, db, err = config.Dynamo(ctx)
-	} else if _, absent := os.Stat(filepath.Join(dir, embedded.FileName)); absent != nil && !create {
+	} else if _, absent := os.Stat(filepath.Join(dir, embedded.FileName)); absent == nil {
+		db, err = embedded.Open(ctx, dir)
+	} else if newIn == "" {
 		// An empty answer from the wrong place would look like a lost event.
 		err = fmt.Errorf("there is no local stack in %s: run `payhook dev`, or pass --data DIR or --stack NAME", dir)
-	} else if db, err = embedded.Open(ctx, dir); err == nil && absent != nil {
+	} else if db, err = embedded.Open(ctx, newIn); err == nil && newIn != dir {
+		fmt.Fprintf(sh.Err, "There is no local stack in %s, so everything is missing.\n", dir)
+	} else if err == nil {
 		fmt.Fprintf(sh.Err, "There was no local stack in %s, so a new one was created.\n", dir)
 	}
 	stack.Store = store.Store{Backend: db}

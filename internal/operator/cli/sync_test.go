@@ -1,6 +1,8 @@
 package cli_test
 
 import (
+	"os"
+	"path/filepath"
 	"strings"
 	"testing"
 
@@ -50,6 +52,18 @@ func TestASyncBesideAServer(t *testing.T) {
 		says(t, r.run("replay", "--all"), "6 unchanged")
 		says(t, r.run(sync()...), "5 checked, 0 added, 0 repaired")
 	})
+}
+
+func TestADryRunCreatesNoStack(t *testing.T) {
+	r, dir := newRig(t), filepath.Join(t.TempDir(), "absent")
+	_, sync := r.stripeAccount(body.Subscription("updated", 0, "active"))
+	var out strings.Builder
+	env := r.cliEnv(map[string]string{"STRIPE_API_KEY": fakestripe.Key}, "", &out, &out)
+	testkit.Has(t, cli.Run(t.Context(), env, sync("--dry-run", "--data", dir)), 0)
+	says(t, out.String(), "There is no local stack", "subscription/stripe/sub_1")
+	if _, err := os.Stat(dir); !os.IsNotExist(err) {
+		t.Errorf("the directory was made: %v", err)
+	}
 }
 
 func TestASyncOfEventsOnly(t *testing.T) {

@@ -112,6 +112,9 @@ func (n *Notifier) recordChanged(ctx context.Context, change store.Change) ([]No
 			slog.String("record", after.Key.String()))
 	}
 	first, err := n.claim(ctx, after.Record, milestone(is))
+	if err == nil && first == PaymentSucceeded {
+		first, err = n.unlessHistory(ctx, after.Record, is.(billing.Payment))
+	}
 	// A quiet version has made its claim, so no later one sends the receipt.
 	if err != nil || change.After.Quiet {
 		return nil, err
@@ -148,4 +151,17 @@ func (n *Notifier) claim(ctx context.Context, r billing.Record, reached Type) (T
 		return "", err
 	}
 	return reached, nil
+}
+
+// unlessHistory returns [PaymentSucceeded], or "" for a payment from before a quiet
+// sync. That stores no past renewal, so a refund may be the first to tell of one.
+func (n *Notifier) unlessHistory(ctx context.Context, r billing.Record, p billing.Payment) (Type, error) {
+	made := billing.SlotCharge.In(r).Value.MadeAt
+	if made == 0 || p.AmountRefunded == 0 {
+		return PaymentSucceeded, nil
+	}
+	if quietAt, err := n.Store.LastQuiet(ctx, r.Key.Provider); err != nil || made <= quietAt {
+		return "", err
+	}
+	return PaymentSucceeded, nil
 }

@@ -14,13 +14,11 @@ import (
 	"github.com/payhook-dev/payhook/internal/store"
 )
 
-const markerGroup = "sync"
-
 // What a provider has markers for, beside its feeds. The names are part of the stored format.
 const (
 	walked = "walk"
-	// These two say when the last sync of all objects began, and the last quiet one.
-	lastWhole, lastQuiet = "whole", "quiet"
+	// lastWhole says when the last sync of all objects began.
+	lastWhole = "whole"
 )
 
 // place is how far a feed or a walk has come. Its JSON is part of the stored format.
@@ -72,7 +70,7 @@ func (r *run) inherit(feed string, places map[string]place) (at place) {
 
 // places returns every provider's, by their markers' names.
 func (r *run) places(ctx context.Context) (map[string]place, error) {
-	markers, err := r.Store.Markers(ctx, markerGroup)
+	markers, err := r.Store.Markers(ctx, store.SyncMarkers)
 	places := map[string]place{}
 	for i := 0; i < len(markers) && err == nil; i++ {
 		var at place
@@ -87,5 +85,5 @@ func (r *run) places(ctx context.Context) (map[string]place, error) {
 
 func (r *run) keep(ctx context.Context, name string, at place) error {
 	value, _ := json.Marshal(at) // cannot fail
-	return r.Store.Mark(ctx, store.Marker{Group: markerGroup, Name: name, Value: string(value)})
+	return r.Store.Mark(ctx, store.Marker{Group: store.SyncMarkers, Name: name, Value: string(value)})
 }

@@ -8,11 +8,12 @@ import (
 
 // beginQuiet notes the start of a quiet run, or reads that of the last. A sync
 // stores no past renewal, and a later one that comes upon it must not announce it.
-func (r *run) beginQuiet(ctx context.Context, places map[string]place) error {
-	if r.quietAt = places[r.markerName(lastQuiet)].Done; !r.Quiet {
-		return nil
+func (r *run) beginQuiet(ctx context.Context) (err error) {
+	if r.Quiet {
+		return r.Store.MarkQuiet(ctx, r.API.Provider.Name, r.started)
 	}
-	return r.keep(ctx, r.markerName(lastQuiet), place{Done: r.started})
+	r.quietAt, err = r.Store.LastQuiet(ctx, r.API.Provider.Name)
+	return err
 }
 
 func (c *candidate) madeBy(t billing.Time) bool { return c.Created != 0 && c.Created <= t }

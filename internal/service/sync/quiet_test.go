@@ -1,6 +1,7 @@
 package sync_test
 
 import (
+	"fmt"
 	"slices"
 	"testing"
 	"time"
@@ -48,6 +49,15 @@ func TestAQuietSyncDrawsNoReceiptsThenOrLater(t *testing.T) {
 
 	r.receive(sub(epoch+99, "past_due"), body.Charge("refunded", epoch+99, 500))
 	testkit.Has(t, r.heard(), []string{"subscription.updated past_due", "payment.refunded partially_refunded"})
+
+	for made, want := range map[int][]string{
+		50:         {"payment.refunded refunded"},
+		epoch + 50: {"payment.succeeded refunded", "payment.refunded refunded"},
+	} {
+		unstored := m{"payment_intent": fmt.Sprint("pi_", made), "created": body.Start + made}
+		r.receive(body.Charge("refunded", epoch+99, 1900, unstored))
+		testkit.Has(t, r.heard(), want)
+	}
 }
 
 func TestAFirstWalkAnnouncesOnlyWhatIsNews(t *testing.T) {

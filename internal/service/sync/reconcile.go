@@ -155,11 +155,16 @@ func (c *candidate) differences(l remote.List) Finding {
 		if !changed {
 			continue
 		}
-		if c.erased(before) { // the notifier would take these out again
+		if c.erased(before) || before.LinkedFromErased() { // the notifier would take these out again
 			before, _ = before.Apply(before.Anonymous())
 			after, _ = after.Apply(after.Anonymous())
 		}
-		changes = append(changes, differences(before, after, ignored, l.Contacts)...)
+		found := differences(before, after, ignored, l.Contacts)
+		if i == 0 && len(found) > 0 && patch.Key.Kind == billing.KindPayment && !after.Described() {
+			f.Verdict = Added // a refund or a dispute, which waits for its payment
+			return f
+		}
+		changes = append(changes, found...)
 	}
 	if len(changes) > 0 {
 		f.Verdict, f.Detail = Repaired, strings.Join(slices.Compact(changes), "; ")

@@ -34,7 +34,7 @@ func (s Syncer) RecoverSince(ctx context.Context, since time.Time) (Report, erro
 			r.Lists = nil
 		}
 		places, err := r.places(ctx)
-		if err = cmp.Or(err, r.beginQuiet(ctx, places)); err != nil {
+		if err = cmp.Or(err, r.beginQuiet(ctx)); err != nil {
 			return err
 		}
 		if !since.IsZero() {

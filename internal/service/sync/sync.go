@@ -103,8 +103,7 @@ func (s Syncer) Sync(ctx context.Context, since time.Time) (Report, error) {
 		return Report{}, err
 	}
 	return s.do(since, func(r *run) error {
-		places, err := r.places(ctx)
-		if err = cmp.Or(err, r.beginQuiet(ctx, places), r.findOverdue(ctx)); err != nil {
+		if err := cmp.Or(r.beginQuiet(ctx), r.findOverdue(ctx)); err != nil {
 			return err
 		}
 		lists := r.Lists

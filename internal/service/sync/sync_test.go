@@ -315,6 +315,17 @@ func TestAnOperatorsLinkStands(t *testing.T) {
 	r.shows("sub_1", m{"user_id": "u9", "active": true})
 }
 
+func TestARecordThatPassedFromAnErasedUserIsNotRewritten(t *testing.T) {
+	r := newRig(t)
+	r.receive(sub(0, "active"))
+	r.edit("sub_1", func(record billing.Record, at billing.Time) billing.Record { return record.Link("u9", at) })
+	r.forget("u1")
+	r.holds(sub(0, "active"))
+	testkit.Has(t, r.sync(), m{"repaired": 0})
+	r.holds(sub(0, "canceled"))
+	testkit.Has(t, r.sync(), m{"repaired": 1})
+}
+
 func TestAForgottenUserStaysForgotten(t *testing.T) {
 	r := newRig(t)
 	known := events{body.Customer(0, "u1", m{"email": "u1@example.com"}), sub(0, "active")}
