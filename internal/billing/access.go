@@ -63,8 +63,7 @@ func (p Policy) NoAccess() Access { return p.sum(nil) }
 
 // Access returns what a user's grants give together, once [Policy.Line] has placed them.
 func (p Policy) Access(grants []Grant, now time.Time) Access {
-	var all []held
-	lines := map[[2]string]int{}
+	var all, passes []held
 	for _, g := range grants {
 		for _, h := range g.Holds {
 			h.Until = earlier(h.Until, g.Until)
@@ -73,18 +72,15 @@ func (p Policy) Access(grants []Grant, now time.Time) Access {
 				continue
 			}
 			if entry.Kind == Pass {
-				// However many are in line, they come to one plan with one end.
-				line := [2]string{entry.Plan, g.Provider}
-				if i, begun := lines[line]; begun {
-					all[i].From, all[i].Until = min(all[i].From, h.From), max(all[i].Until, h.Until)
-					continue
-				}
-				h.Name, h.Quantity, lines[line] = entry.Plan, 1, len(all)
+				h.Name, h.Quantity = entry.Plan, 1
+				passes = append(passes, held{h, g.Status, g.Provider})
+			} else {
+				all = append(all, held{h, g.Status, g.Provider})
 			}
-			all = append(all, held{h, g.Status, g.Provider})
 		}
 	}
 
+	all = append(all, joined(passes)...)
 	a := p.sum(all)
 	for {
 		var next Time
@@ -99,6 +95,22 @@ func (p Policy) Access(grants []Grant, now time.Time) Access {
 			return a
 		}
 	}
+}
+
+// joined makes one holding of each run of passes that differ only in their dates.
+func joined(passes []held) (runs []held) {
+	slices.SortFunc(passes, func(a, b held) int {
+		return cmp.Or(cmp.Compare(a.Name, b.Name), cmp.Compare(a.From, b.From), cmp.Compare(a.Until, b.Until))
+	})
+	for _, h := range passes {
+		last := len(runs) - 1
+		if last >= 0 && runs[last].Name == h.Name && runs[last].provider == h.provider && runs[last].status == h.status {
+			runs[last].Until = max(runs[last].Until, h.Until)
+		} else {
+			runs = append(runs, h)
+		}
+	}
+	return runs
 }
 
 // sum returns the answer for holdings, but for how long it holds.

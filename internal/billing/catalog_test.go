@@ -26,7 +26,9 @@ func TestAMappingAddsKeysToTheCatalogue(t *testing.T) {
 
 func TestAPassThatIsCutShortMakesRoomForTheNext(t *testing.T) {
 	var p Policy
-	p.Plans, _ = p.Plans.With(Catalog{{Kind: Plan, Name: "pro"}, {Kind: Pass, Name: "p", Plan: "pro", Lasts: time.Millisecond}})
+	p.Plans, _ = p.Plans.With(Catalog{
+		{Kind: Plan, Name: "pro"}, {Kind: Pass, Name: "p", Plan: "pro", Lasts: time.Millisecond},
+	})
 	pass := []Holding{{Name: "p", Quantity: 1}}
 	lined := p.Line([]Grant{
 		{Active: true, Holds: pass, Since: 200},
@@ -60,4 +62,20 @@ func TestASpellOfAnyLengthFitsAndMergesInAnyOrder(t *testing.T) {
 	equal(t, "the facts kept", len(all), MaxMembers+1)
 	all = Merge(all, sighting(2*MaxMembers-3, Active))
 	equal(t, "those left", []any{len(all), Record{Facts: all}.PastDueSince()}, []any{5, Time(2*MaxMembers - 2)})
+}
+
+func TestTheProviderOfAPassChangesWithItsTurn(t *testing.T) {
+	var p Policy
+	p.Plans, _ = p.Plans.With(Catalog{{Kind: Pass, Name: "p", Plan: "pro", Lasts: time.Millisecond}})
+	var grants []Grant
+	for _, provider := range []string{"a", "a", "b", "a"} {
+		pass := []Holding{{Name: "p", Quantity: 1}}
+		grants = append(grants, Grant{Active: true, Holds: pass, Since: 1, Provider: provider})
+	}
+	var turns []any
+	for now := Time(1); len(turns) < 6; {
+		a := p.Access(p.Line(grants, now.Std()), now.Std())
+		now, turns = a.Until(), append(turns, a.Provider, a.Until())
+	}
+	equal(t, "the turns", turns, []any{new("a"), Time(2001), new("b"), Time(3001), new("a"), Time(4001)})
 }

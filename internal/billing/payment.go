@@ -113,7 +113,7 @@ func (p Policy) payment(r Resolved, now time.Time) Payment {
 
 	v.Grant = p.grant(r.Record, v.Header, holds, now)
 	if v.Plan, v.Grant.Status = orNull(v.Grant.Plan), Active; p.HasPass(v.Grant) {
-		v.Grant.Since = paidAt(own, byCharge, bySale)
+		v.Grant.Since = cmp.Or(SlotPaidAt.In(r.Record).At, paidAt(own, byCharge, bySale))
 	}
 	v.Grant.deny(DeniedNoPlan, len(holds) == 0)
 	v.Grant.deny(DeniedRefund, v.Status == Refunded)
@@ -131,7 +131,8 @@ func paidAt(reports ...Known[PaymentReport]) Time {
 	var said, made, heard Time
 	for _, report := range reports {
 		if collected(report) {
-			said, made, heard = earlier(said, report.Value.PaidAt), max(made, report.Value.MadeAt), earlier(heard, report.At)
+			said, made = earlier(said, report.Value.PaidAt), max(made, report.Value.MadeAt)
+			heard = earlier(heard, report.At)
 		}
 	}
 	return cmp.Or(said, made, heard)

@@ -1,7 +1,5 @@
 package billing
 
-import "slices"
-
 // A provider may make a new subscription for each change of plan. These slots tie
 // the two together.
 const (
@@ -24,14 +22,6 @@ func Follow(previous, next Record, at Time, begun bool) {
 	if begun {
 		SlotReplaced.Put(previous, Earliest(at), Mark{})
 	}
-}
-
-// Successors returns the subscriptions that follow r.
-func (r Record) Successors() []Key {
-	if r.Key.Kind != KindSubscription {
-		return nil
-	}
-	return slices.DeleteFunc(r.Dependents(), func(key Key) bool { return key.Kind != KindSubscription })
 }
 
 // replaced reports whether another subscription has taken r's place.

@@ -23,6 +23,8 @@ const (
 	SlotPaidNothing Slot[Mark]         = "paid_nothing"
 	// SlotOneTime is the first one-time sale. A first payment of the same time is that sale.
 	SlotOneTime Slot[Mark] = "one_time"
+	// SlotGone says that it has expired, and that the provider shows no more of it.
+	SlotGone Slot[Mark] = "gone"
 )
 
 // A payment's slots.
@@ -34,6 +36,8 @@ const (
 	// SlotSale is the checkout session that took the payment.
 	SlotSale    Slot[PaymentReport] = "session"
 	SlotPaidFor Slot[PaidFor]       = "paid_for"
+	// SlotPaidAt is when it was first announced as paid, where its object shows no such time.
+	SlotPaidAt Slot[Mark] = "paid_at"
 	// SlotRefundTotal is the newest running total of the refunds. SlotRefundPeak is
 	// the highest, as its tier, and is kept only for a stack that is rolled back.
 	SlotRefundTotal Slot[Sum]  = "refund_total"

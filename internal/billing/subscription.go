@@ -30,7 +30,7 @@ type Line struct {
 }
 
 func (p Policy) subscription(r Resolved, now time.Time) Subscription {
-	snapshot, checkout := r.withTerm(SlotSnapshot.In(r.Record)), SlotCheckout.In(r.Record)
+	snapshot, checkout := r.Snapshot(), SlotCheckout.In(r.Record)
 	state, at := snapshot.Value, snapshot.At
 	if !snapshot.Held {
 		state.Status, state.Metadata, at = Incomplete, checkout.Value.Metadata, checkout.At
@@ -69,12 +69,17 @@ func (p Policy) subscription(r Resolved, now time.Time) Subscription {
 		}
 	}
 
+	if state.Status == Canceled && state.Since != 0 {
+		// A granted pass keeps its place until it is revoked, so a paid one behind it loses no time.
+		g.limit(DeniedCancelAt, state.CancelAt)
+	}
 	g.deny(DeniedReplaced, r.replaced())
 	g.deny(DeniedStatus, !state.Status.Live() || state.Status == PastDue && !p.PastDueAccess && !state.OwnGrace)
 	g.deny(DeniedFirstPayment, checkout.Value.Status == Failed && !r.everSettled())
 	g.deny(DeniedQuantity, none)
 	g.deny(DeniedNoPlan, len(holds) == 0)
-	g.deny(DeniedUnmapped, p.DenyUnmapped && !slices.ContainsFunc(holds, func(h Holding) bool { return p.Plans.Known(h.Name) }))
+	known := func(h Holding) bool { return p.Plans.Known(h.Name) }
+	g.deny(DeniedUnmapped, p.DenyUnmapped && !slices.ContainsFunc(holds, known))
 	// The period end alone sets no limit: a late renewal must not lock anyone out.
 	g.limit(DeniedCancelAt, state.CancelAt)
 	if state.Pause == PauseVoid {

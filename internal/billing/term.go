@@ -47,7 +47,13 @@ func (r Record) Unconfirmed() (start Time, is bool) {
 }
 
 // Snapshot returns a subscription's snapshot as its other facts complete it.
-func (r Record) Snapshot() Known[Snapshot] { return r.withTerm(SlotSnapshot.In(r)) }
+func (r Record) Snapshot() Known[Snapshot] {
+	snapshot := r.withTerm(SlotSnapshot.In(r))
+	if gone := SlotGone.In(r); snapshot.Held && gone.At > snapshot.At {
+		snapshot.Value.Status, snapshot.Value.ProviderStatus, snapshot.At = Expired, "", gone.At
+	}
+	return snapshot
+}
 
 // withTerm takes the plan and the period from the latest term, if there is one. A
 // CancelAt in such a snapshot says only that the subscription will not renew.

@@ -144,3 +144,17 @@ func (r Record) Dependents() (keys []Key) {
 	}
 	return keys
 }
+
+// Heirs returns those of a record's [Record.Dependents] that may bear on access: the
+// subscriptions that follow a subscription, and the purchases that were made with it.
+func (r Record) Heirs() []Key {
+	if r.Key.Kind != KindSubscription {
+		return nil
+	}
+	// One with no customer lists every renewal too, and those pile up.
+	_, indexed := r.CustomerKey()
+	purchases := indexed || SlotOneTime.In(r).Held
+	return slices.DeleteFunc(r.Dependents(), func(key Key) bool {
+		return key.Kind == KindInvoice || key.Kind == KindPayment && !purchases
+	})
+}

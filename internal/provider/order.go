@@ -1,6 +1,10 @@
 package provider
 
-import "github.com/payhook-dev/payhook/internal/billing"
+import (
+	"time"
+
+	"github.com/payhook-dev/payhook/internal/billing"
+)
 
 // PutOrder stores a payment that shows its own running total of refunds, and
 // returns the rank that it gave it. whole means that the provider calls the
@@ -20,6 +24,19 @@ func (e *Event) PutOrder(payment billing.Record, v billing.PaymentReport, whole 
 	}
 	billing.SlotPayment.Put(payment, rank, v)
 	return rank
+}
+
+// AnnouncesPaid dates a sale by an event that says it has just been paid, as its object
+// shows only when it was made. Most are paid as they are made, and keep that time, which
+// a sync finds too. One that waited for its money counts from the event.
+func (e *Event) AnnouncesPaid(payment billing.Record, v billing.PaymentReport, made billing.Time) {
+	if v.Status != billing.Succeeded || len(v.Items) == 0 {
+		return
+	}
+	if made == 0 || e.At.Std().Sub(made.Std()) > time.Hour {
+		made = e.At
+	}
+	billing.SlotPaidAt.Put(payment, billing.Earliest(made), billing.Mark{})
 }
 
 // InvoiceRank ranks an invoice's status by time. Paid and void are final, and on

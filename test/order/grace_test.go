@@ -33,7 +33,8 @@ func TestGracesEndRightInEveryOrder(t *testing.T) {
 			},
 		},
 		{
-			name: "nor does it on a provider that sends no earlier state", settings: grace, want: graceFrom(now - 6*day),
+			name:     "nor does it on a provider that sends no earlier state",
+			settings: grace, want: graceFrom(now - 6*day),
 			events: events{
 				body.Membership(now-40*day, "past_due"), body.Membership(now-30*day, "active"),
 				body.Membership(now-6*day, "past_due"), body.Membership(now-day, "past_due"),
@@ -54,11 +55,13 @@ func TestGracesEndRightInEveryOrder(t *testing.T) {
 		{
 			name: "or end in one", settings: grace, want: graceFrom(now - day),
 			events: events{
-				updated(now-30*day, "past_due"), updated(now-30*day, "active").Was(wasPastDue), updated(now-day, "past_due"),
+				updated(now-30*day, "past_due"), updated(now-30*day, "active").Was(wasPastDue),
+				updated(now-day, "past_due"),
 			},
 		},
 		{
-			name: "a spell that only an import saw runs from the period's start", settings: grace, want: graceFrom(now - 5*day),
+			name:     "a spell that only an import saw runs from the period's start",
+			settings: grace, want: graceFrom(now - 5*day),
 			events: events{updated(now-day, "past_due", thisMonth).With(m{"type": stripe.ImportedType})},
 		},
 		{

@@ -159,7 +159,8 @@ func (r *race) operate() {
 	if !found || r.IntN(6) == 0 {
 		key := billing.Key{Kind: billing.KindSubscription, Provider: billing.Manual, ID: fmt.Sprint(now)}
 		patch = billing.SlotSnapshot.Put(billing.NewPatch(key), billing.Rank{At: now}, billing.Snapshot{
-			Status: billing.Active, Plan: pick(r, []string{"pro", "gift", "month", "tokens", "more"}), CancelAt: now + billing.Time(r.IntN(99e6)),
+			Status: billing.Active, Plan: pick(r, []string{"pro", "gift", "month", "tokens", "more"}),
+			CancelAt: now + billing.Time(r.IntN(99e6)),
 		}).Name(billing.SlotUser, billing.Rank{At: now}, user)
 	}
 	r.store.apply(store.Write{Patches: []billing.Record{patch}, Now: r.clock.Now})

@@ -32,6 +32,8 @@ func bought(id, entry string, second int, more ...m) body.Event {
 
 func readBySync(kind string, object m) body.Event { return body.Stripe("sync."+kind, now, object) }
 
+var paddlePass = m{"items": []m{body.PaddleOnce("pri_month")}, "billed_at": body.ISO(now - 40*day)}
+
 var tiered = m{"items": m{"data": []m{{"quantity": 0, "price": m{"id": "price_pro", "billing_scheme": "tiered"}}}}}
 
 func TestStoriesOfWhatIsSoldEndRightInEveryOrder(t *testing.T) {
@@ -47,8 +49,9 @@ func TestStoriesOfWhatIsSoldEndRightInEveryOrder(t *testing.T) {
 		{name: "a tiered price may bill a flat fee", events: events{created(0, "active", tiered)}, want: want{me: pro}},
 		{
 			name: "an add-on alone makes nobody active", catalog: sold,
-			events: events{created(0, "active", seats("price_more", 2), metadata("plan", "pro"), m{"customer": "cus_1"}),
-				body.Customer(0, "u1")},
+			events: events{
+				created(0, "active", seats("price_more", 2), metadata("plan", "pro")), body.Customer(0, "u1"),
+			},
 			want: want{me: body.Join(free, m{
 				"plans": []string{}, "add_ons": []string{"more"}, "features": []string{"archive"}, "status": nil,
 				"limits": m{"projects": 23},
@@ -57,7 +60,8 @@ func TestStoriesOfWhatIsSoldEndRightInEveryOrder(t *testing.T) {
 		{
 			name: "an add-on leaves the plan to the other item", catalog: sold,
 			events: events{
-				created(0, "active", seats("price_more", 1, "price_unmapped", 4)), body.Checkout("completed", 0, metadata("plan", "team")),
+				created(0, "active", seats("price_more", 1, "price_unmapped", 4)),
+				body.Checkout("completed", 0, metadata("plan", "team")),
 			},
 			want: want{me: m{"plans": []string{"team"}, "add_ons": []string{"more"}, "limits": m{"seats": 4}}},
 		},
@@ -89,12 +93,39 @@ func TestStoriesOfWhatIsSoldEndRightInEveryOrder(t *testing.T) {
 			name: "a pass that a sync found runs from its charge", catalog: sold,
 			events: events{
 				readBySync("checkout.session", m{
-					"id": "cs_1", "mode": "payment", "payment_status": "paid", "payment_intent": "pi_1", "client_reference_id": "u1",
-					"payment_link": "plink_month", "created": body.Start + now - 3*day,
+					"id": "cs_1", "mode": "payment", "payment_status": "paid", "payment_intent": "pi_1",
+					"client_reference_id": "u1",
+					"payment_link":        "plink_month", "created": body.Start + now - 3*day,
 				}),
-				readBySync("charge", m{"id": "ch_1", "status": "succeeded", "payment_intent": "pi_1", "created": body.Start + now - 2*day}),
+				readBySync("charge", m{
+					"id": "ch_1", "status": "succeeded", "payment_intent": "pi_1", "created": body.Start + now - 2*day,
+				}),
 			},
 			want: want{me: m{"valid_until": body.ISO(now + 28*day)}},
+		},
+		{
+			name: "a pass on an invoice runs from its payment", catalog: sold,
+			events: events{
+				body.PaddleTransaction("paid", now-day, "paid", paddlePass),
+				body.PaddleTransaction("completed", now-day+9, "completed", paddlePass),
+				body.PaddleTransaction("updated", now, "completed", paddlePass),
+			},
+			want: want{me: m{"valid_until": body.ISO(now + 29*day)}},
+		},
+		{
+			name: "so does an order that waited for its money", catalog: sold,
+			events: events{
+				body.PolarOrder("created", 0, "pending", 0, m{"product_id": "pri_month"}),
+				body.PolarOrder("paid", now-day, "paid", 0, m{"product_id": "pri_month"}),
+				body.PolarOrder("refunded", now, "partially_refunded", 10, m{"product_id": "pri_month"}),
+			},
+			want: want{me: m{"valid_until": body.ISO(now + 29*day)}},
+		},
+		{
+			name: "one that was paid at once runs from when a sync would say", catalog: sold,
+			settings: []string{"PAYHOOK_PLANS", "order_variant_9=month"},
+			events:   events{body.LemonOrder("created", now-day+5, "paid", 9, m{"created_at": body.ISO(now - day)})},
+			want:     want{me: m{"valid_until": body.ISO(now + 29*day)}},
 		},
 		{
 			name: "no quantity overflows", catalog: sold,

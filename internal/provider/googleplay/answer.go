@@ -108,7 +108,7 @@ func answer(root payload.Node, decoded *provider.Event) {
 		slotAcknowledged.Put(patchOf(decoded, e.key), e.Rank(), billing.Mark{})
 		return
 	case root.Get("lapsed").True() && e.key.Kind == billing.KindSubscription:
-		billing.SlotSnapshot.Put(patchOf(decoded, e.key), e.Rank(), billing.Snapshot{Status: billing.Expired})
+		billing.SlotGone.Put(patchOf(decoded, e.key), e.Rank(), billing.Mark{})
 	case refused.Set():
 		root.Fail("Google answered %s: it knows no such purchase in %s", refused.Text(), e.reading.Package)
 	case e.key.Kind == billing.KindSubscription:

@@ -44,7 +44,7 @@ func Overdue(r billing.Record, now billing.Time) bool {
 	if r.Key.Kind == billing.KindPayment {
 		return slotRead.In(r).Value.Pending
 	}
-	snapshot := billing.SlotSnapshot.In(r)
+	snapshot := r.Snapshot()
 	status := snapshot.Value.Status
 	return snapshot.Held && status != billing.Expired && status != billing.Canceled &&
 		snapshot.Value.PeriodEnd <= now && !billing.SlotReplaced.In(r).Held

@@ -30,6 +30,9 @@ func order(e event) {
 	if v.Status == billing.Succeeded {
 		v.PaidAt = e.Created // an order is made when it is paid, and shows no other time
 	}
+	if e.Type == "order_created" {
+		e.AnnouncesPaid(patch, v, e.Created)
+	}
 	if status.Text() == "fraudulent" {
 		v.FailureReason = status.Text()
 	}

@@ -32,6 +32,9 @@ func transaction(e event) {
 	v := e.report()
 	rank := billing.Rank{Tier: transactionTiers[v.Status], At: e.At}
 	billing.SlotPayment.Put(patch, rank, v).Name(billing.SlotUser, rank, user)
+	if v.PaidAt == 0 && (e.Type == "transaction.paid" || e.Type == "transaction.completed") {
+		e.AnnouncesPaid(patch, v, v.MadeAt)
+	}
 
 	// A first payment names its subscription only once it is completed.
 	subscription := e.object.Get("subscription_id").ID()

@@ -41,6 +41,9 @@ func order(e event) {
 		v.Items = e.items(prices)
 		e.keptBenefits(patch)
 	}
+	if e.Type == "order.paid" {
+		e.AnnouncesPaid(patch, v, e.Created)
+	}
 	user := e.name(patch, e.PutOrder(patch, v, status.Text() == "refunded"))
 	if strings.HasPrefix(reason, "subscription_") {
 		e.invoice(patch, v, user)

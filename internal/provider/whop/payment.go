@@ -2,6 +2,7 @@ package whop
 
 import (
 	"cmp"
+	"maps"
 	"strings"
 
 	"github.com/payhook-dev/payhook/internal/billing"
@@ -50,7 +51,11 @@ func payment(e event) {
 	switch {
 	case member == "" || v.Status != billing.Succeeded:
 	case oneTimePlan || len(v.Items) > 0:
-		billing.SlotOneTime.Put(e.Patch(billing.KindSubscription, member), billing.Earliest(paidAt), billing.Mark{})
+		membership := e.Patch(billing.KindSubscription, member)
+		billing.SlotOneTime.Put(membership, billing.Earliest(paidAt), billing.Mark{})
+		if user == "" { // so that no read finds a pass gone from the membership, and misses the payment
+			maps.Copy(membership.Facts, billing.AddDependent(membership.Key, patch.Key).Facts)
+		}
 	case !v.Membership && provider.OrZero(v.Amount) > 0:
 		provider.FirstPaid(e.Patch(billing.KindSubscription, member), paidAt, v.Origin, user)
 		e.Renewal = reason == "subscription_cycle"

@@ -62,7 +62,8 @@ func (r *Recent) remember(patches []billing.Record) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	for _, patch := range patches {
-		r.records[patch.Key] = billing.Record{Key: patch.Key, Facts: billing.Merge(r.records[patch.Key].Facts, patch.Facts)}
+		facts := billing.Merge(r.records[patch.Key].Facts, patch.Facts)
+		r.records[patch.Key] = billing.Record{Key: patch.Key, Facts: facts}
 		for slot, fact := range patch.Facts {
 			r.bytes += len(slot) + len(fact.Values[0])
 		}

@@ -28,10 +28,12 @@ func TestARepeatIsStoredAloneForAMinute(t *testing.T) {
 	testkit.Has(t, send(paid), []string{"duplicate", "PutItem"})
 	testkit.Has(t, send(body.Invoice("paid", 1, "paid")), []string{"applied", "TransactWriteItems"})
 	stored := testkit.Must(store.Store{Backend: aws.Direct}.Event(t.Context(), "stripe/"+repeat.Body["id"].(string)))
-	testkit.Has(t, stored, body.M{"record": "invoice/stripe/in_1", "why": "it added nothing to what was already stored"})
+	testkit.Has(t, stored,
+		body.M{"record": "invoice/stripe/in_1", "why": "it added nothing to what was already stored"})
 
 	clock.Advance(time.Minute)
-	testkit.Has(t, send(body.Invoice("payment_succeeded", 1, "paid")), []string{"stale", "TransactWriteItems", "PutItem"})
+	testkit.Has(t, send(body.Invoice("payment_succeeded", 1, "paid")),
+		[]string{"stale", "TransactWriteItems", "PutItem"})
 }
 
 type down struct{ store.Backend }

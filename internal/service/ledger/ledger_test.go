@@ -65,7 +65,8 @@ func announce(t *testing.T, db store.Backend) { announceUnder(t, db, testkit.Set
 
 func announceUnder(t *testing.T, db store.Backend, policy billing.Policy) {
 	now := new(testkit.Clock).Now
-	n := notify.Notifier{Store: store.Store{Backend: db}, Policy: policy, Log: telemetry.New(io.Discard, "", now), Now: now}
+	log := telemetry.New(io.Discard, "", now)
+	n := notify.Notifier{Store: store.Store{Backend: db}, Policy: policy, Log: log, Now: now}
 	testkit.Must(n.Announce(t.Context(), "u1"))
 }
 
@@ -77,6 +78,31 @@ func TestATypicalReadTakesTwoRounds(t *testing.T) {
 	w := &watched{Reader: db}
 	testkit.Has(t, read(t, w), m{"plan": "pro"})
 	testkit.Has(t, w.calls, m{"records": 1, "owned": 2})
+}
+
+func TestAnAnnouncementFromBeforeACatalogueCostsNoRound(t *testing.T) {
+	db, earlier := testkit.NewEmbedded(t), testkit.Settings().Policy
+	testkit.Ingest(t, db, new(testkit.Clock), body.Subscription("created", 0, "active"), body.Checkout("completed", 0))
+	earlier.Plans = testkit.Must(earlier.Plans.With(billing.Catalog{
+		{Kind: billing.Plan, Name: "pro", Features: []string{"withdrawn"}},
+	}))
+	announceUnder(t, db, earlier)
+	w := &watched{Reader: db}
+	testkit.Has(t, read(t, w), m{"plan": "pro"})
+	testkit.Has(t, w.calls, m{"records": 1, "owned": 2})
+}
+
+func TestAPurchaseIsFoundThroughItsSubscriptionBeforeAnyAnnouncement(t *testing.T) {
+	db, policy := testkit.NewEmbedded(t), testkit.Settings().Policy
+	testkit.Ingest(t, db, new(testkit.Clock),
+		body.Whop("membership.activated", 0,
+			m{"id": "mem_1", "status": "completed", "plan_id": "plan_tokens", "metadata": m{"user_id": "u1"}}),
+		body.WhopSale(0, m{"plan": m{"id": "plan_tokens"}, "metadata": nil}))
+	policy.Plans = testkit.Must(policy.Plans.With(billing.Catalog{
+		{Kind: billing.Pack, Name: "pack", SoldAs: []string{"plan_tokens"}, Credits: map[string]int64{"tokens": 5}},
+	}))
+	l := ledger.Ledger{Store: db, Policy: policy, Now: new(testkit.Clock).Now}
+	testkit.Has(t, testkit.Must(l.Entitlements(t.Context(), "u1")), m{"credits": m{"tokens": 5}})
 }
 
 func TestEightHundredCustomersTakeThreeRounds(t *testing.T) {
@@ -94,8 +120,8 @@ func TestEightHundredCustomersTakeThreeRounds(t *testing.T) {
 	w := &watched{Reader: aws.DB}
 	testkit.Has(t, read(t, w), m{"plan": "pro"})
 	testkit.Has(t, w.calls, m{"records": 2, "owned": 3})
-	// Two in the first round, 8 batches and 16 statements in the second, and two in the third.
-	testkit.Has(t, len(aws.TakeCalls()), 28)
+	// Two in the first round, 8 batches and 16 statements of 5 pages in the second, and two in the third.
+	testkit.Has(t, len(aws.TakeCalls()), 92)
 }
 
 func TestASubscriptionThatMovesDuringTheReadIsFound(t *testing.T) {

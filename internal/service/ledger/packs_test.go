@@ -21,7 +21,8 @@ func TestAThousandPacksTakeTheUsualTwoRounds(t *testing.T) {
 	}))
 	for n := range 1000 {
 		longest := fmt.Sprintf("pi_%0*d", billing.MaxIDBytes-3, n)
-		world.Apply(testkit.Write(body.Purchase("completed", n, m{"payment_intent": longest, "metadata": m{"plan": "pack"}}), s, clock))
+		bought := body.Purchase("completed", n, m{"payment_intent": longest, "metadata": m{"plan": "pack"}})
+		world.Apply(testkit.Write(bought, s, clock))
 	}
 	for patches := range slices.Chunk(slices.Collect(maps.Values(world)), 100) {
 		testkit.Must(aws.Direct.Commit(t.Context(), store.Write{Patches: patches, Now: clock.Now}))

@@ -79,9 +79,11 @@ func (l Ledger) round(
 	return listed, group.Wait()
 }
 
-// asAnnounced reports whether the records give the access that was last announced, and that is some.
+// asAnnounced reports whether the records give the plans that were last announced, and
+// those are some. The rest of an announcement may be from before a change of catalogue.
 func (l Ledger) asAnnounced(set billing.Set, user string, access store.Access) bool {
-	return access.Current.Active && l.Policy.Entitlements(user, set.Of(user), l.Now()).Equal(access.Current)
+	told, e := access.Current, l.Policy.Entitlements(user, set.Of(user), l.Now())
+	return told.Active && e.Active && slices.Equal(e.Plans, told.Plans) && e.Until() == told.Until()
 }
 
 // customers returns the customers among keys that were not asked about before.
@@ -114,8 +116,8 @@ func (s search) unread(set billing.Set, listed []billing.Key) []billing.Key {
 		listed = append(listed, set.Needs(r)...)
 		if (s.all || r.Key.Kind == billing.KindCustomer) && set.Resolve(r).User().ID == s.user {
 			listed = append(listed, r.Dependents()...)
-		} else if next := r.Successors(); len(next) > 0 && set.Resolve(r).User().ID == s.user {
-			listed = append(listed, next...)
+		} else if heirs := r.Heirs(); len(heirs) > 0 && set.Resolve(r).User().ID == s.user {
+			listed = append(listed, heirs...)
 		}
 	}
 	return slices.DeleteFunc(listed, set.Has)

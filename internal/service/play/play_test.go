@@ -327,7 +327,8 @@ func TestGoneEndsASubscriptionThatHadRunOut(t *testing.T) {
 	r.google.Fail("tokens/t1", http.StatusGone)
 	r.notify("subscription", "t1")
 	r.work(0, 1)
-	testkit.Has(t, r.view("subscription/googleplay/t1"), m{"status": "expired", "user_id": "u1"})
+	testkit.Has(t, r.view("subscription/googleplay/t1"),
+		m{"status": "expired", "active": false, "user_id": "u1", "plan": "pro", "livemode": true})
 }
 
 func TestClaims(t *testing.T) {
