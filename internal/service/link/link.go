@@ -112,6 +112,11 @@ func (s Service) relink(
 // record returns the one record that name stands for, unless it is a grant.
 func (s Service) record(ctx context.Context, name string) (billing.Record, error) {
 	found, err := s.Existing(ctx, directory.KeysFor(name))
+	// A subscription may share its id with its own first payment, which follows it.
+	found = slices.DeleteFunc(slices.Clone(found), func(r billing.Record) bool {
+		paidFor := standsFor(r)
+		return paidFor != r.Key && slices.ContainsFunc(found, func(o billing.Record) bool { return o.Key == paidFor })
+	})
 	switch {
 	case err != nil:
 		return billing.Record{}, err

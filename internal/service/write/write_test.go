@@ -17,6 +17,7 @@ import (
 	"github.com/payhook-dev/payhook/internal/platform/telemetry"
 	"github.com/payhook-dev/payhook/internal/platform/web"
 	"github.com/payhook-dev/payhook/internal/service/action"
+	"github.com/payhook-dev/payhook/internal/service/directory"
 	"github.com/payhook-dev/payhook/internal/service/link"
 	"github.com/payhook-dev/payhook/internal/service/write"
 	"github.com/payhook-dev/payhook/internal/store"
@@ -231,10 +232,12 @@ func TestAnIDThatTwoKindsHaveNeedsItsKind(t *testing.T) {
 }
 
 func TestAnIDThatASubscriptionSharesWithItsOwnPaymentIsNotInDoubt(t *testing.T) {
-	r, guest := newRig(t, testkit.NewEmbedded(t)), m{"custom_data": nil}
+	r, guest := newRig(t, testkit.NewEmbedded(t)), m{"custom_data": nil, "customer_id": 2}
 	testkit.Ingest(t, r.Store, r.clock,
 		body.LemonSubscription("created", 0, "active", guest), body.LemonOrder("created", 0, "paid", 7, guest))
 	testkit.Has(t, r.post("/claims", m{"user_id": "ann", "provider": "lemonsqueezy", "id": "1"}), m{"active": true})
+	links := link.Service{Directory: directory.Directory{Store: r.Store, Now: r.Now}}
+	testkit.Has(t, testkit.Must(links.Linkable(t.Context(), "1", "bob")).Key, "subscription/lemonsqueezy/1")
 }
 
 func TestAPolarCheckoutIsClaimedByItsID(t *testing.T) {
