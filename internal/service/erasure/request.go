@@ -11,6 +11,7 @@ import (
 
 	"github.com/payhook-dev/payhook/internal/billing"
 	"github.com/payhook-dev/payhook/internal/platform/parallel"
+	"github.com/payhook-dev/payhook/internal/service/action"
 	"github.com/payhook-dev/payhook/internal/store"
 )
 
@@ -210,11 +211,15 @@ func (s Service) planUsersEvents(ctx context.Context, e *Plan) error {
 		if err == nil && !erase {
 			erase, err = e.judge.event(ctx, event, s.read(event))
 		}
+		moves := event.Type == action.EventLink || event.Type == action.EventUnlink
+		if err == nil && erase && moves {
+			err = s.planMove(ctx, e, event)
+		}
 		if err != nil {
 			return err
 		}
 		if erase {
-			e.ownEvents[key] = false
+			e.ownEvents[key] = moves // it goes after the events that it leads to
 		}
 	}
 	return nil

@@ -22,17 +22,20 @@ func TestARepeatIsStoredAloneForAMinute(t *testing.T) {
 		}
 		return actions
 	}
-	paid, repeat := body.Invoice("paid", 0, "paid"), body.Invoice("payment_succeeded", 0, "paid")
+	invoice := func(kind string, second int) body.Event {
+		return body.Invoice(kind, second, "paid", body.M{"parent": nil})
+	}
+	paid, repeat := invoice("paid", 0), invoice("payment_succeeded", 0)
 	testkit.Has(t, send(paid), []string{"applied", "TransactWriteItems"})
 	testkit.Has(t, send(repeat), []string{"stale", "PutItem"})
 	testkit.Has(t, send(paid), []string{"duplicate", "PutItem"})
-	testkit.Has(t, send(body.Invoice("paid", 1, "paid")), []string{"applied", "TransactWriteItems"})
+	testkit.Has(t, send(invoice("paid", 1)), []string{"applied", "TransactWriteItems"})
 	stored := testkit.Must(store.Store{Backend: aws.Direct}.Event(t.Context(), "stripe/"+repeat.Body["id"].(string)))
 	testkit.Has(t, stored,
 		body.M{"record": "invoice/stripe/in_1", "why": "it added nothing to what was already stored"})
 
 	clock.Advance(time.Minute)
-	testkit.Has(t, send(body.Invoice("payment_succeeded", 1, "paid")),
+	testkit.Has(t, send(invoice("payment_succeeded", 1)),
 		[]string{"stale", "TransactWriteItems", "PutItem"})
 }
 

@@ -3,14 +3,17 @@ package notify_test
 import (
 	"context"
 	"errors"
+	"fmt"
 	"strings"
 	"testing"
 	"time"
 
 	"github.com/payhook-dev/payhook/internal/billing"
 	"github.com/payhook-dev/payhook/internal/platform/telemetry"
+	"github.com/payhook-dev/payhook/internal/service/action"
 	"github.com/payhook-dev/payhook/internal/service/directory"
 	"github.com/payhook-dev/payhook/internal/service/erasure"
+	"github.com/payhook-dev/payhook/internal/service/link"
 	"github.com/payhook-dev/payhook/internal/store"
 	"github.com/payhook-dev/payhook/internal/testkit"
 	"github.com/payhook-dev/payhook/internal/testkit/body"
@@ -118,6 +121,32 @@ func TestARecordThatPassedToAnotherUserKeepsNoErasedID(t *testing.T) {
 	testkit.Has(t, a.after(renewal)[changed], []m{{"user_id": "heir", "status": "past_due"}})
 	testkit.Has(t, m{"named": a.record(sub1).Named(), "erased": a.isErased(renewal)},
 		m{"named": []string{"heir"}, "erased": true})
+}
+
+func TestAPurchaseThatMovedNamesItsErasedUserNowhere(t *testing.T) {
+	for from, to := range map[string]string{"u1": "heir", "donor": "u1"} {
+		a := newApp(t)
+		a.after(body.Subscription("created", 0, "active", m{"metadata": m{"user_id": from}}))
+		links := link.Service{
+			Directory: directory.Directory{Store: a.Store, Policy: a.Policy, Now: a.clock.Now},
+			Log:       action.Log{Store: a.Store, Retention: time.Hour, Now: a.clock.Now},
+		}
+		testkit.Must(links.Claim(t.Context(), sub1, to, true))
+		a.after()
+		told := store.Delivery{ID: "ntf_1", Record: sub1, User: to, Body: []byte(`{"previous_user_id":"` + from + `"}`)}
+		testkit.OK(t, a.Store.SaveDelivery(t.Context(), told))
+		a.erase()
+		a.after()
+		left := fmt.Sprint(a.record(sub1), string(testkit.Must(a.Store.Delivery(t.Context(), told.ID)).Body))
+		for _, listed := range testkit.Must(store.Collect(a.Store.Events(t.Context(), store.Range{}))) {
+			e := testkit.Must(a.Store.Event(t.Context(), listed.Key()))
+			left += fmt.Sprintln(e.Why, e.User, string(e.Body))
+		}
+		if strings.Contains(left, `"u1"`) || strings.Contains(left, " u1") {
+			t.Errorf("from %s to %s, there is still %s", from, to, left)
+		}
+		testkit.Has(t, a.record(sub1).OwnUser().ID, map[string]string{"heir": "heir"}[to])
+	}
 }
 
 func TestASubscriptionThatIsBoughtAgainUnderItsOldIDCounts(t *testing.T) {
