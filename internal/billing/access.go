@@ -103,9 +103,9 @@ func joined(passes []held) (runs []held) {
 		return cmp.Or(cmp.Compare(a.Name, b.Name), cmp.Compare(a.From, b.From), cmp.Compare(a.Until, b.Until))
 	})
 	for _, h := range passes {
-		last := len(runs) - 1
-		if last >= 0 && runs[last].Name == h.Name && runs[last].provider == h.provider && runs[last].status == h.status {
-			runs[last].Until = max(runs[last].Until, h.Until)
+		i := len(runs) - 1
+		if i >= 0 && runs[i].Name == h.Name && runs[i].provider == h.provider && runs[i].status == h.status {
+			runs[i].Until = max(runs[i].Until, h.Until)
 		} else {
 			runs = append(runs, h)
 		}
