@@ -24,12 +24,14 @@ demo: build ## shuffled, repeated and forged events, and the access that results
 dev: build ## the local server
 	bin/payhook dev
 
-# The race detector makes the long tests of sizes and orders ten times slower, so they run without it.
+# The race detector makes the long tests of commands, sizes and orders ten times slower, so they run without it.
+LONG = ./internal/operator/cli ./internal/service/ledger
 test: export GORACE = atexit_sleep_ms=0
 test: ## every test, on DynamoDB Local
 	go -C client test -race -count=1 ./...
-	scripts/with-services go test -race -short -count=1 -timeout 30m ./internal/...
-	scripts/with-services go test -count=1 -timeout 30m ./test/... ./internal/store
+	scripts/with-services go test -race -short -count=1 -timeout 30m \
+		$$(go list ./internal/... | grep -vF $(LONG:./%=-e /%))
+	scripts/with-services go test -count=1 -timeout 30m ./test/... ./internal/store $(LONG)
 	go -C test/browser test -count=1 -v ./... # -v, so that it says if it found no browser
 
 test-deployed: build ## the stack, deployed by the SAM CLI to the AWS emulator MiniStack

@@ -89,7 +89,8 @@ func outcomes(t *testing.T, s store.Store) {
 		store.Duplicate, store.Failed,
 	})
 
-	testkit.Has(t, view(t, s, sub1), m{"status": "past_due", "version": 1, "event_id": newer.Body["id"]})
+	// The older event is noted, as the last time that the subscription was paid up.
+	testkit.Has(t, view(t, s, sub1), m{"status": "past_due", "version": 2, "event_id": newer.Body["id"]})
 	kept := testkit.Must(s.Event(t.Context(), fmt.Sprint("stripe/", older.Body["id"])))
 	testkit.Has(t, kept, m{
 		"outcome":      "stale",
