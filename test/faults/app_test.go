@@ -4,11 +4,14 @@ package faults
 
 import (
 	"encoding/json"
+	"fmt"
 	"net/http"
 	"slices"
 	"strings"
 	"sync"
 	"time"
+
+	"github.com/payhook-dev/payhook/internal/testkit"
 )
 
 // access is what the read API and entitlements.changed have in common.
@@ -17,6 +20,17 @@ type access struct {
 	Plan       any
 	Plans      []string
 	ValidUntil any `json:"valid_until"`
+
+	Features         []string
+	AddOns           []string `json:"add_ons"`
+	Limits, Credits  map[string]int64
+	Status, Provider any
+}
+
+// accessIn returns the access in anything whose JSON has it.
+func accessIn(value any) (a access) {
+	testkit.Must(0, json.Unmarshal(testkit.Must(json.Marshal(value)), &a))
+	return a
 }
 
 // app listens to the notifications.
@@ -44,9 +58,9 @@ func (a *app) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 		Timestamp time.Time
 		Data      struct {
 			access
-			Provider, ID string
-			User         string `json:"user_id"`
-			Version      int
+			ID      string
+			User    string `json:"user_id"`
+			Version int
 		}
 	}
 	if json.NewDecoder(r.Body).Decode(&n) != nil {
@@ -63,7 +77,7 @@ func (a *app) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 		}
 	case "subscription.started", "payment.succeeded", "invoice.paid":
 		kind, _, _ := strings.Cut(n.Type, ".")
-		if record := kind + "/" + n.Data.Provider + "/" + n.Data.ID; !slices.Contains(a.ids[record], n.ID) {
+		if record := fmt.Sprintf("%s/%s/%s", kind, n.Data.Provider, n.Data.ID); !slices.Contains(a.ids[record], n.ID) {
 			a.ids[record], a.delays = append(a.ids[record], n.ID), append(a.delays, a.heard.Sub(n.Timestamp))
 		}
 	}

@@ -9,6 +9,7 @@ import (
 	"flag"
 	"fmt"
 	"maps"
+	"os"
 	"os/exec"
 	"path/filepath"
 	"slices"
@@ -19,11 +20,13 @@ import (
 	"github.com/payhook-dev/payhook/internal/store"
 	"github.com/payhook-dev/payhook/internal/testkit"
 	"github.com/payhook-dev/payhook/internal/testkit/fakestripe"
+	"github.com/payhook-dev/payhook/internal/testkit/model"
 )
 
 var (
 	soak       = flag.Bool("soak", false, "run 100,000 deliveries from 32 senders")
 	deliveries = flag.Int("deliveries", 0, "run this many deliveries instead")
+	limit      = flag.Duration("limit", 0, "start no more histories after this long, and check what was sent")
 	seed       = flag.Uint64("seed", 1, "seed of the histories, their order and the faults")
 )
 
@@ -63,18 +66,22 @@ func TestFaults(t *testing.T) {
 		t.Fatalf("%v\n%s", err, out)
 	}
 	old := restoreRelease(t, aws.Direct)
-	all := append([]story{{deliveries: old.Rest}}, stories(size.deliveries, size.period)...)
+	all := append(old.stories(), stories(size.deliveries, size.period)...)
 
 	var faults tally
 	aws.Intercept(faulty(&faults, aws.DB.Tables.Events, size.timeOutOneIn))
 	app := newApp(old.Announced)
-	s := serve(t, payhook, aws, app)
+	catalog := filepath.Join(t.TempDir(), "plans.toml")
+	testkit.OK(t, os.WriteFile(catalog, []byte(model.Catalog), 0o600))
+	s := serve(t, payhook, aws, app, "PAYHOOK_CATALOG="+catalog, "PAYHOOK_PAST_DUE_ACCESS="+model.Grace)
 	// Before any traffic, so that it cannot make up for a notification that goes missing.
 	s.run("announce", "--all")
-	acknowledged := play(t, s, size, all)
+	all, acknowledged := play(t, s, size, all)
 
 	awaitGoogle(t, store.Store{Backend: aws.Direct.DB})
+	awaitErasures(t, store.Store{Backend: aws.Direct.DB}, all)
 	app.await(func() bool { return true }) // the checks' own reads would hold the notifier back
+	t.Logf("settled %s after the last acknowledgement", time.Since(acknowledged).Round(time.Second))
 	x := conclude(t, aws.Direct, old, all)
 	x.checkApp(s, app)
 	x.checkEvents()
@@ -82,6 +89,9 @@ func TestFaults(t *testing.T) {
 	x.checkCommands()
 	x.checkSync()
 	x.checkGoogle(s)
+	x.checkSold()
+	x.checkWrites(s)
+	x.checkErasures(aws.Direct)
 
 	app.Lock()
 	defer app.Unlock()
@@ -94,8 +104,8 @@ func TestFaults(t *testing.T) {
 }
 
 // play runs the stories beside the upgrade's replay and the syncs, and returns
-// when the last delivery was acknowledged.
-func play(t *testing.T, s *server, size size, all []story) (acknowledged time.Time) {
+// those that it had time for, and when the last delivery was acknowledged.
+func play(t *testing.T, s *server, size size, all []story) ([]story, time.Time) {
 	var senders, commands sync.WaitGroup
 	defer commands.Wait()
 	commands.Go(func() { s.run("replay", "--all") })
@@ -120,7 +130,12 @@ func play(t *testing.T, s *server, size size, all []story) (acknowledged time.Ti
 	for _, story := range all {
 		total += len(story.deliveries)
 	}
-	for _, story := range all {
+	for n := range all {
+		if *limit > 0 && time.Since(started) > *limit {
+			all = all[:n]
+			break
+		}
+		story := &all[n]
 		stripe.Put(story.account...)
 		// A story's events stay close together, so that senders contend for its records.
 		var firstHalf sync.WaitGroup
@@ -139,12 +154,17 @@ func play(t *testing.T, s *server, size size, all []story) (acknowledged time.Ti
 				s.restart()
 				askForSync()
 				t.Logf("killed the server after %d deliveries, at %s", sent, time.Since(started).Round(time.Second))
+			} else if sent%1000 == 0 {
+				t.Logf("%d of %d deliveries, at %s", sent, total, time.Since(started).Round(time.Second))
 			}
 		}
 		commands.Go(func() {
 			firstHalf.Wait()
 			for _, args := range story.commands {
 				s.run(append(args, "--note", note(args))...)
+			}
+			if story.calls != nil {
+				story.calls(s, story)
 			}
 		})
 	}
@@ -157,7 +177,7 @@ func play(t *testing.T, s *server, size size, all []story) (acknowledged time.Ti
 			t.Errorf("%s was answered as processed %d times", id, count)
 		}
 	}
-	return time.Now()
+	return all, time.Now()
 }
 
 // note marks a command's event.

@@ -42,7 +42,7 @@ func (x *outcome) checkGoogle(s *server) {
 			}
 			checked++
 			want := body.M{"status": truth["status"], "active": truth["active"], "user_id": truth["user_id"]}
-			if fault := testkit.Mismatch(want, x.clean.Read(x.policy, key)); fault != "" {
+			if fault := testkit.Mismatch(want, modelled(x.clean, key)); fault != "" {
 				x.Errorf("%s%s", key, fault)
 			}
 		}

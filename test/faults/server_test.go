@@ -11,6 +11,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -38,10 +39,12 @@ type server struct {
 	google       *fakegoogle.Google
 	// answers counts the webhooks' statuses, and pushed holds the ids of Google's notifications.
 	answers, pushed tally
+	// written counts the answers of the write routes.
+	written tally
 }
 
 // serve starts a server that notifies app. `go test -artifacts` keeps its log.
-func serve(t *testing.T, binary string, aws *testkit.AWS, app *app) *server {
+func serve(t *testing.T, binary string, aws *testkit.AWS, app *app, env ...string) *server {
 	endpoint := httptest.NewServer(app)
 	t.Cleanup(endpoint.Close)
 	s := &server{
@@ -49,20 +52,21 @@ func serve(t *testing.T, binary string, aws *testkit.AWS, app *app) *server {
 		flags: []string{"--data", t.TempDir(), "--dynamodb", aws.URL, "--tables", aws.Direct.Prefix},
 		env: []string{
 			"PAYHOOK_PLANS=" + testkit.Plans, "PAYHOOK_NOTIFY_URL=" + endpoint.URL, "STRIPE_API_KEY=" + fakestripe.Key,
-			"PAYHOOK_RETENTION_DAYS=36500", // or DynamoDB Local would one day expire the release's items
+			"PAYHOOK_RETENTION_DAYS=36500", // the release's items must not pass for expired
 			"PAYHOOK_APPSTORE_APPS=" + fakeappstore.Apps, "PAYHOOK_APPSTORE_ROOT=" + fakeappstore.RootFile(t),
-			"AWS_EC2_METADATA_DISABLED=true",
+			"PAYHOOK_WRITE_TOKEN=" + writeToken, "AWS_EC2_METADATA_DISABLED=true",
 		},
 		log: testkit.Must(os.Create(filepath.Join(t.ArtifactDir(), "server.log"))),
 	}
 	s.google = fakegoogle.New(time.Now)
-	s.env = append(s.env, s.google.Env()...)
+	s.env = slices.Concat(s.env, s.google.Env(), env)
 	t.Cleanup(func() {
 		s.kill()
 		s.google.Close()
 		testkit.OK(t, s.log.Close())
 	})
 	s.restart()
+	s.access("nobody") // the commands take the catalogue from a server that has started
 	return s
 }
 
@@ -101,22 +105,27 @@ func (s *server) run(args ...string) {
 	}
 }
 
-// call retries until it gets a 200, as providers do, and decodes the answer.
-func (s *server) call(method, path string, header func() http.Header, text []byte, answer any) {
+// try repeats a request, as providers do, until it gets an answer other than 503.
+func (s *server) try(method, path string, header func() http.Header, text []byte) (int, []byte) {
 	for range 3000 {
 		status, reply, err := sample.Call(s.t.Context(), method, "http://"+s.addr+path, header(), text)
-		if method == http.MethodPost {
+		if strings.HasPrefix(path, "/webhooks/") {
 			s.answers.add(fmt.Sprint(status))
 		}
 		if err == nil && status != http.StatusServiceUnavailable {
-			if status != http.StatusOK || json.Unmarshal(reply, answer) != nil {
-				s.t.Errorf("%s answered %d %s", path, status, reply)
-			}
-			return
+			return status, reply
 		}
 		time.Sleep(50 * time.Millisecond)
 	}
-	s.t.Errorf("%s never answered", path)
+	return 0, nil
+}
+
+// call decodes an answer, which must be a 200.
+func (s *server) call(method, path string, header func() http.Header, text []byte, answer any) {
+	status, reply := s.try(method, path, header, text)
+	if status != http.StatusOK || json.Unmarshal(reply, answer) != nil {
+		s.t.Errorf("%s answered %d %s", path, status, reply)
+	}
 }
 
 func (s *server) send(e body.Event) (answer webhook.Answer) {

@@ -3,12 +3,14 @@
 package faults
 
 import (
+	"fmt"
 	"maps"
 	"math/rand/v2"
 	"slices"
 	"strings"
 
 	"github.com/payhook-dev/payhook/internal/billing"
+	"github.com/payhook-dev/payhook/internal/provider/appstore"
 	"github.com/payhook-dev/payhook/internal/provider/googleplay"
 	"github.com/payhook-dev/payhook/internal/provider/providers"
 	"github.com/payhook-dev/payhook/internal/testkit"
@@ -36,10 +38,21 @@ type story struct {
 	// linked is the record that they link, and linkedTo its link's user in the end.
 	linked   billing.Key
 	linkedTo string
+
+	// calls is what the app does meanwhile, and history how the user's history then tells of it.
+	calls   func(*server, *story)
+	history []string
+	// sold is the truth about a user who buys from the catalogue.
+	sold   map[string]body.M
+	erased bool
 }
 
+// claimed reports whether it is the app that links the record.
+func (s *story) claimed() bool { return s.linked.ID != "" && s.calls != nil }
+
 // stories returns enough for so many deliveries, and for every provider to have some.
-// Of each run of period users, seven have more than webhooks.
+// Of each run of period users, seven have more than webhooks. After them come a buyer
+// from the catalogue, a user who is erased, and claims of three providers' purchases.
 func stories(deliveries, period int) (all []story) {
 	rng := rand.New(rand.NewPCG(*seed, 0))
 	for n := 0; deliveries > 0 || n < period; n++ {
@@ -50,8 +63,10 @@ func stories(deliveries, period int) (all []story) {
 		case 0:
 			s.list(h)
 			s.withhold(h)
+			s.grant(false)
 		case 1:
 			s.list(h) // the sync and the webhooks race
+			s.grant(true)
 		case 2:
 			s.commands, s.granted = [][]string{grant}, true
 		case 3:
@@ -63,11 +78,21 @@ func stories(deliveries, period int) (all []story) {
 				s.commands, s.linkedTo = append(s.commands, []string{"unlink", s.linked.String()}), ""
 			}
 		}
-		all, deliveries = append(all, s), deliveries-len(s.deliveries)
+		added := []story{s}
+		if n%period == 6 {
+			own := 1<<48 + *seed<<32 + uint64(n)
+			added = append(added, shopper(own, rng), leaver(own, rng))
+			for i, provider := range []string{"stripe", appstore.Name, googleplay.Name} {
+				added = append(added, claimants(fmt.Sprintf("%d%d", own, i), provider, (n/period+i)%3 == 0))
+			}
+		}
+		for _, s := range added {
+			all, deliveries = append(all, s), deliveries-len(s.deliveries)
+		}
 	}
 	for _, name := range providers.Names() {
 		heard := func(s story) bool {
-			return slices.ContainsFunc(s.deliveries, func(e body.Event) bool { return e.Provider == name })
+			return !s.erased && slices.ContainsFunc(s.deliveries, func(e body.Event) bool { return e.Provider == name })
 		}
 		if !slices.ContainsFunc(all, heard) {
 			all = append(all, storyOf(name, rng))

@@ -3,7 +3,6 @@
 package faults
 
 import (
-	"encoding/json"
 	"maps"
 	"slices"
 	"strings"
@@ -13,7 +12,6 @@ import (
 
 	"github.com/payhook-dev/payhook/internal/billing"
 	"github.com/payhook-dev/payhook/internal/provider/providers"
-	"github.com/payhook-dev/payhook/internal/service/ledger"
 	"github.com/payhook-dev/payhook/internal/store"
 	"github.com/payhook-dev/payhook/internal/testkit"
 )
@@ -44,14 +42,11 @@ func (x *outcome) checkApp(s *server, app *app) {
 		if a, heard := app.access[user]; heard {
 			return a
 		}
-		return access{Plan: x.policy.FreePlan, Plans: []string{}}
+		return accessIn(x.policy.NoAccess())
 	}
 	due, final := x.due(), map[string]access{}
 	for user := range x.users {
-		var a access
-		afterShortGrants := x.entitlements(user, time.Now().Add(time.Minute))
-		testkit.OK(x, json.Unmarshal(testkit.Must(json.Marshal(afterShortGrants)), &a))
-		final[user] = a
+		final[user] = accessIn(x.entitlements(user, time.Now().Add(time.Minute))) // after the short grants
 	}
 	app.await(func() bool {
 		maps.DeleteFunc(final, func(user string, a access) bool { return cmp.Equal(a, kept(user)) })
@@ -138,7 +133,7 @@ func (x *outcome) checkRecords() {
 			x.Errorf("%s has %d versions from %d events, %d applied", key, versions, x.writes[key], applied[key])
 		}
 	}
-	l := ledger.Ledger{Store: x.store, Policy: x.policy, Now: new(testkit.Clock).Now}
+	l := x.ledger(testkit.Epoch)
 	for user := range x.users {
 		same(user, x.entitlements(user, testkit.Epoch), testkit.Must(l.Entitlements(x.Context(), user)))
 	}
@@ -179,9 +174,9 @@ func (x *outcome) checkSync() {
 	healed := 0
 	for _, s := range x.stories {
 		for key, truth := range s.missed {
-			if fault := testkit.Mismatch(truth, x.clean.Read(x.policy, key)); fault != "" {
+			if fault := testkit.Mismatch(truth, modelled(x.clean, key)); fault != "" {
 				x.Errorf("the sync left %s wrong: %s", key, fault)
-			} else if testkit.Mismatch(truth, x.unsynced.Read(x.policy, key)) != "" {
+			} else if testkit.Mismatch(truth, modelled(x.unsynced, key)) != "" {
 				healed++
 			}
 		}
