@@ -79,3 +79,19 @@ func TestTheProviderOfAPassChangesWithItsTurn(t *testing.T) {
 	}
 	equal(t, "the turns", turns, []any{new("a"), Time(2001), new("b"), Time(3001), new("a"), Time(4001)})
 }
+
+// A buyer may choose a quantity, and a product that wrapped round could be any number.
+func TestAVastQuantityGivesTheMostThereIs(t *testing.T) {
+	var p Policy
+	p.Plans, _ = p.Plans.With(Catalog{
+		{Kind: AddOn, Name: "more", Limits: map[string]Limit{"seats": 4}},
+		{Kind: Pack, Name: "pack", Credits: map[string]int64{"tokens": 4}},
+		{Kind: Pass, Name: "pass", Plan: "pro", Lasts: 4 * time.Microsecond},
+	})
+	const vast = 1 << 62
+	holds := []Holding{{Name: "more", Quantity: vast}, {Name: "pack", Quantity: vast}, {Name: "pass", Quantity: vast}}
+	now := Time(2).Std()
+	a := p.Access(p.Line([]Grant{{Active: true, Holds: holds, Since: 1}}, now), now)
+	equal(t, "the access", []any{a.Limits["seats"], a.Credits["tokens"], a.Until()},
+		[]any{int64(Unlimited), int64(Unlimited), EndOfTime})
+}
