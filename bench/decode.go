@@ -29,7 +29,8 @@ func decode(ctx context.Context, _ string) {
 	apple := testkit.Must(signer.New("benchmark"))
 	notification := testkit.Must(apple.Seal(body.Apple("DID_RENEW", 0, 1, body.AppleTransaction(0)).Bytes()))
 	block, _ := pem.Decode(apple.RootPEM())
-	verifier := appstore.NewVerifier(appstore.Apps{"com.example.app": 1234567890}, s.Tolerance, testkit.Must(x509.ParseCertificate(block.Bytes)))
+	root := testkit.Must(x509.ParseCertificate(block.Bytes))
+	verifier := appstore.NewVerifier(appstore.Apps{"com.example.app": 1234567890}, s.Tolerance, root)
 	ways := []struct {
 		name string
 		work func()

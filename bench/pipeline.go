@@ -64,8 +64,12 @@ func newPipeline(ctx context.Context, scratch, checkout string, posts bool) *pip
 
 // settle runs the functions until they have nothing left to do, and times each invocation.
 func (p *pipeline) settle(ctx context.Context, took *timings) {
-	// No stored event is passed on. The template does pass those that changed no record.
-	filtered := func(r events.DynamoDBEventRecord) bool { _, isEvent := r.Change.Keys["event_id"]; return isEvent }
+	// Of the stored events, the template passes on those that changed no record.
+	filtered := func(r events.DynamoDBEventRecord) bool {
+		_, isEvent := r.Change.Keys["event_id"]
+		_, idle := r.Change.NewImage["idle"]
+		return isEvent && (!idle || r.EventName != "INSERT")
+	}
 	check(p.streams.Drain(ctx, func(ctx context.Context, records []events.DynamoDBEventRecord) (int, error) {
 		if batch := slices.DeleteFunc(slices.Clone(records), filtered); len(batch) > 0 {
 			took.measure(func() { invoke(ctx, p.notify, events.DynamoDBEvent{Records: batch}, noFailures) })
