@@ -761,7 +761,7 @@ components:
           description: When it ends. It must be in the future.
         note:
           type: string
-          description: Shows in the user's history.
+          description: Shows in the user's history. A pass or a pack is given once for each different note.
 
     Claim:
       type: object

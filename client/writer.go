@@ -33,7 +33,7 @@ type Grant struct {
 	Plan string
 	// Until is when the grant ends. If it is zero, the grant sets no end.
 	Until time.Time
-	// Note shows in the user's history.
+	// Note shows in the user's history. A pass or a pack is given once for each different note.
 	Note string
 }
 

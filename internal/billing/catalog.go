@@ -43,8 +43,8 @@ type Entry struct {
 	Credits map[string]int64 `json:"credits,omitempty"`
 }
 
-// usedUp reports whether an entry is bought again and again, rather than kept.
-func (e Entry) usedUp() bool { return e.Kind == Pass || e.Kind == Pack }
+// UsedUp reports whether an entry is bought again and again, rather than kept.
+func (e Entry) UsedUp() bool { return e.Kind == Pass || e.Kind == Pack }
 
 // Limit is a number up to [Unlimited], or [ByQuantity].
 type Limit int64

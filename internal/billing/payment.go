@@ -81,7 +81,7 @@ func (p Policy) payment(r Resolved, now time.Time) Payment {
 	named, items := r.offer()
 	holds := p.Plans.bought(items, Holding{Name: named, Quantity: units(sale.Quantity, state.Quantity)})
 	if state.Membership {
-		holds = slices.DeleteFunc(holds, func(h Holding) bool { return !p.Plans.Entry(h.Name).usedUp() })
+		holds = slices.DeleteFunc(holds, func(h Holding) bool { return !p.Plans.Entry(h.Name).UsedUp() })
 	}
 	ambiguous := own.Ambiguous || disagree || len(members) >= MaxMembers
 

@@ -48,7 +48,7 @@ func (p Policy) subscription(r Resolved, now time.Time) Subscription {
 	}
 	holds := p.Plans.subscribed(ordered, named)
 	if SlotOneTime.In(r.Record).Held { // its payments give those
-		holds = slices.DeleteFunc(holds, func(h Holding) bool { return p.Plans.Entry(h.Name).usedUp() })
+		holds = slices.DeleteFunc(holds, func(h Holding) bool { return p.Plans.Entry(h.Name).UsedUp() })
 	}
 	header := p.header(r, at, snapshot.Ambiguous, state.Metadata)
 	g := p.grant(r.Record, header, holds, now)

@@ -13,7 +13,7 @@ export interface Grant {
   plan: string;
   /** When it ends: a date, or RFC 3339. */
   until?: Date | string;
-  /** Shows in the user's history. */
+  /** Shows in the user's history. A pass or a pack is given once for each different note. */
   note?: string;
 }
 

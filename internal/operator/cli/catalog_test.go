@@ -94,6 +94,7 @@ func TestAnyEntryCanBeGranted(t *testing.T) {
 		"payhook revoke u1 year", "grant of tokens_100 adds 100 tokens")
 	r.run("revoke", "u1", "year")
 	testkit.Has(t, r.access("u1"), m{"active": false, "credits": m{"tokens": 100}})
+	says(t, r.run("grant", "u1", "tokens_100", "--note", "outage"), "and 200 tokens")
 }
 
 func TestUsersCountsEveryPlanOfARecord(t *testing.T) {

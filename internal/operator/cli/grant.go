@@ -25,7 +25,7 @@ func grantCommand(sh *shell) *cobra.Command {
 		Long: "Give a user a plan without payment, as a subscription of the provider manual.\n" +
 			"PLAN may also be an add-on, a pass or a pack of the catalogue.\n\n" +
 			"With neither --for nor --until, it lasts until it is revoked. Granting the same plan\n" +
-			"again replaces the end.",
+			"again replaces the end. Passes and packs add up, if each has a different --note.",
 		Example: "  payhook grant alice pro --for 30d --note 'ticket 4711'\n" +
 			"  payhook grant bob team --until 2031-01-31",
 		Args: func(c *cobra.Command, _ []string) (err error) {
@@ -48,7 +48,7 @@ func grantCommand(sh *shell) *cobra.Command {
 			}
 			if old := granted.Replaced; old != nil && granted.Until != nil &&
 				(old.Until == nil || granted.Until.Before(*old.Until)) {
-				granted.Warnings = append(granted.Warnings, cutShort(stack, *old))
+				granted.Warnings = append(granted.Warnings, cutShort(stack, *old, terms.Note))
 			}
 			for _, warning := range granted.Warnings {
 				fmt.Fprintln(sh.Err, "Warning:", text.Line(warning))
@@ -72,17 +72,17 @@ func sayGranted(sh *shell, g grant.Result, entry billing.Entry, length text.Span
 	switch {
 	case length != text.Span{}:
 		term = " for " + length.String() + ", " + lasting(g.Granted)
-	case g.Until != nil || entry.Kind == billing.Plan || entry.Kind == billing.AddOn:
+	case g.Until != nil || !entry.UsedUp():
 		term = " " + lasting(g.Granted)
 	case entry.Kind == billing.Pass:
 		term = ", which is " + entry.Plan + " for " + text.Span{Rest: entry.Lasts}.String()
 	}
 	switch sh.say("Granted %s to %s%s", g.Plan, g.UserID, term+"."); {
 	case g.Replaced == nil:
-	case entry.Kind == billing.Plan:
-		sh.say("That replaces their grant %s.", lasting(*g.Replaced))
+	case entry.UsedUp():
+		sh.say("They had that grant already, and it counts once. To give another, use a different --note.")
 	default:
-		sh.say("They had a grant of that already, and it counts once.")
+		sh.say("That replaces their grant %s.", lasting(*g.Replaced))
 	}
 	sh.say("They now have %s.", explain.Describe(g.Access))
 }
@@ -95,10 +95,13 @@ func lasting(g grant.Granted) string {
 }
 
 // cutShort says how to get back a grant that a shorter one has replaced.
-func cutShort(s *stack.Stack, old grant.Granted) string {
+func cutShort(s *stack.Stack, old grant.Granted, note string) string {
 	var flags []string
 	if old.Until != nil {
 		flags = []string{"--until", text.Show(old.Until)}
+	}
+	if note != "" && s.Settings.Policy.Plans.Entry(old.Plan).UsedUp() {
+		flags = append(flags, "--note", note)
 	}
 	return fmt.Sprintf("this cuts short their grant %s; to undo: %s",
 		lasting(old), s.Flags.About("grant", []string{old.UserID, old.Plan}, flags...))

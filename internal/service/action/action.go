@@ -22,6 +22,9 @@ const (
 	EventForget = "operator.forget"
 )
 
+// MaxPatches is how many one action can carry. It leaves room in DynamoDB's 100 actions for the event.
+const MaxPatches = 90
+
 // Action is the body of an operator's event. Its JSON is part of the stored format.
 type Action struct {
 	Type           string      `json:"type"`

@@ -17,8 +17,6 @@ import (
 )
 
 const (
-	// erasedPerWrite leaves room in DynamoDB's 100 actions for the event.
-	erasedPerWrite = 90
 	// A notifier that may be running is waited for this long, and looked for this often.
 	notifierPatience, notifierPoll = 1500 * time.Millisecond, 50 * time.Millisecond
 	// clockSkew is how far the notifier's clock may be behind this one.
@@ -234,8 +232,8 @@ func (s Service) eraseRecords(ctx context.Context, e *Plan, note string) error {
 	for _, r := range records {
 		patches = append(patches, e.erase(r, e.own[r.Key]))
 	}
-	last := max(0, len(patches)-erasedPerWrite)
-	for batch := range slices.Chunk(patches[:last], erasedPerWrite) {
+	last := max(0, len(patches)-action.MaxPatches)
+	for batch := range slices.Chunk(patches[:last], action.MaxPatches) {
 		if _, err := s.Store.Commit(ctx, store.Write{Patches: batch, Now: s.Now}); err != nil {
 			return err
 		}

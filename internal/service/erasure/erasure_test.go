@@ -83,7 +83,7 @@ func TestAnInterruptedErasureIsFinishedByTheNext(t *testing.T) {
 				body.Stripe("identity.verified", 0, body.M{"email": "old@example.com"}),
 				body.Stripe("payment_method.attached", 0, body.M{"customer": "cus_1", "line1": "street"}))
 			var invoices []billing.Record
-			for n := range erasedPerWrite {
+			for n := range action.MaxPatches {
 				fields := body.M{"id": fmt.Sprint("in_", n), "metadata": body.M{"to": "street"}}
 				e := body.Invoice("paid", 0, "paid", fields)
 				invoices = append(invoices, testkit.Write(e, testkit.Settings(), clock).Patches[0])

@@ -7,6 +7,7 @@ import (
 	"encoding/json"
 	"fmt"
 	"reflect"
+	"slices"
 	"strings"
 	"time"
 
@@ -54,10 +55,15 @@ type Revoked struct {
 	Access billing.Access `json:"access"`
 }
 
-// grantKey is the same for every grant of a plan to a user, so a second one
-// replaces the first. The id outlives an erasure, so it must not hold the user's.
-func grantKey(user, plan string) billing.Key {
-	id := "grant_" + store.Digest(user + "\x00" + plan)[:24]
+// key is the same for every grant of a plan to a user, so a second one replaces the
+// first. Passes and packs add up, so for them only the same note makes the same grant.
+// The id outlives an erasure, so it must not hold the user's.
+func (s Service) key(t Terms) billing.Key {
+	name := t.User + "\x00" + t.Plan
+	if t.Note != "" && s.Policy.Plans.Entry(t.Plan).UsedUp() {
+		name += "\x00" + t.Note
+	}
+	id := "grant_" + store.Digest(name)[:24]
 	return billing.Key{Kind: billing.KindSubscription, Provider: billing.Manual, ID: id}
 }
 
@@ -99,19 +105,21 @@ func (s Service) Grant(ctx context.Context, t Terms) (result Result, err error) 
 		return result, action.Refuse("the grant would end at %s, which has passed: to end one, use `payhook revoke`",
 			t.Until.UTC().Format(time.RFC3339))
 	}
-	key := grantKey(t.User, t.Plan)
+	key := s.key(t)
 	set, _, err := s.Announced(ctx, t.User, key)
 	if err != nil {
 		return result, err
 	}
 
 	state := billing.Snapshot{Status: billing.Active, Plan: t.Plan}
-	did := fmt.Sprintf("granted %s to %s with no end", t.Plan, t.User)
+	entry, did := s.Policy.Plans.Entry(t.Plan), fmt.Sprintf("granted %s to %s", t.Plan, t.User)
 	if !t.Until.IsZero() {
 		state.CancelAt = billing.TimeOf(t.Until)
-		did = fmt.Sprintf("granted %s to %s until %s", t.Plan, t.User, t.Until.UTC().Format(time.RFC3339))
+		did += " until " + t.Until.UTC().Format(time.RFC3339)
+	} else if !entry.UsedUp() {
+		did += " with no end"
 	}
-	if s.Policy.Plans.Entry(t.Plan).Kind == billing.Pass {
+	if entry.Kind == billing.Pass {
 		state.Since = billing.TimeOf(s.Now())
 	}
 	if t.Note != "" {
@@ -167,14 +175,13 @@ func (s Service) Revoke(ctx context.Context, user, plan, note string) (Revoked, 
 	// The owner index may not yet have a grant of a moment ago.
 	var keys []billing.Key
 	for _, name := range append(s.Policy.Plans.Names(), plan) {
-		keys = append(keys, grantKey(user, name))
+		keys = append(keys, s.key(Terms{User: user, Plan: name}))
 	}
 	set, _, err := s.Announced(ctx, user, keys...)
 	if err = cmp.Or(err, action.CheckNote(note)); err != nil {
 		return result, err
 	}
 
-	a := action.Action{Type: action.EventRevoke, UserID: user, Note: note}
 	var patches []billing.Record
 	var others []string
 	before := s.Policy.Entitlements(user, set.Of(user), s.Now())
@@ -182,23 +189,40 @@ func (s Service) Revoke(ctx context.Context, user, plan, note string) (Revoked, 
 		switch g := s.running(r.Record, before); {
 		case g == nil:
 		case plan != "" && g.Plan != plan:
-			others = append(others, g.Plan)
+			others = including(others, g.Plan)
 		default:
 			state := billing.SlotSnapshot.In(r.Record).Value
 			state.Status, state.CancelAt = billing.Canceled, billing.TimeOf(s.Now())
 			patch := s.grantPatch(r.Record, user, state)
 			set[r.Key], _ = r.Apply(patch)
 			patches, result.Items = append(patches, patch), append(result.Items, grantOf(set[r.Key]))
-			a.Record, a.Plans = r.Key, append(a.Plans, g.Plan)
 		}
 	}
 	result.Access = s.Policy.Entitlements(user, set.Of(user), s.Now()).Access
-	switch {
-	case len(patches) > 0:
-		did := fmt.Sprintf("revoked the grant of %s to %s", strings.Join(a.Plans, " and "), user)
-		err = s.Log.Commit(ctx, a, user, did, patches...)
-	case len(others) > 0:
-		err = action.Refuse("%s has no grant of %q, but has one of: %s", user, plan, strings.Join(others, ", "))
+	if len(patches) == 0 && len(others) > 0 {
+		return result, action.Refuse("%s has no grant of %q, but has one of: %s", user, plan, strings.Join(others, ", "))
 	}
-	return result, err
+	return result, s.commitEnds(ctx, action.Action{Type: action.EventRevoke, UserID: user, Note: note}, patches)
+}
+
+// commitEnds stores the patches that end grants, with an event for each write that they take.
+func (s Service) commitEnds(ctx context.Context, a action.Action, patches []billing.Record) error {
+	for batch := range slices.Chunk(patches, action.MaxPatches) {
+		a.Plans = nil
+		for _, patch := range batch {
+			a.Record, a.Plans = patch.Key, including(a.Plans, grantOf(patch).Plan)
+		}
+		did := fmt.Sprintf("revoked the grant of %s to %s", strings.Join(a.Plans, " and "), a.UserID)
+		if err := s.Log.Commit(ctx, a, a.UserID, did, batch...); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func including(plans []string, plan string) []string {
+	if slices.Contains(plans, plan) {
+		return plans
+	}
+	return append(plans, plan)
 }

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"net/http"
 	"slices"
+	"strconv"
 	"strings"
 	"sync"
 	"testing"
@@ -169,14 +170,48 @@ func TestAGrantIsAnsweredWithItInAndIsSafeToRepeat(t *testing.T) {
 	}
 }
 
-func sellingPasses(t *testing.T) rig {
-	r := newRig(t, testkit.NewEmbedded(t))
+func sellingPasses(t *testing.T) rig { return selling(t, testkit.NewEmbedded(t)) }
+
+func selling(t *testing.T, db store.Backend) rig {
+	r := newRig(t, db)
 	r.Settings.Policy.Plans = testkit.Must(r.Settings.Policy.Plans.With(billing.Catalog{
 		{Kind: billing.Plan, Name: "free"},
 		{Kind: billing.Plan, Name: "pro"},
 		{Kind: billing.Pass, Name: "day", Plan: "pro", Lasts: 24 * time.Hour},
+		{Kind: billing.Pack, Name: "ten", Credits: map[string]int64{"tokens": 10}},
 	}))
 	return r
+}
+
+func TestPassesAndPacksAddUpOnceForEachNote(t *testing.T) {
+	r := sellingPasses(t)
+	for _, note := range []string{"referral 1", "referral 2", "referral 1", "", ""} {
+		for _, name := range []string{"day", "ten"} {
+			r.post("/grants", m{"user_id": "ann", "plan": name, "note": note})
+		}
+		r.post("/grants", m{"user_id": "bob", "plan": "pro", "note": note})
+		r.clock.Advance(time.Minute)
+	}
+	testkit.Has(t, r.post("/grants", m{"user_id": "ann", "plan": "ten"}),
+		m{"credits": m{"tokens": 30}, "valid_until": testkit.Epoch.Add(72 * time.Hour)})
+	testkit.Has(t, r.post("/grants", m{"user_id": "bob", "plan": "pro"}), m{"subscriptions": []m{{"plan": "pro"}}})
+	if said := r.history("ann"); len(said) != 6 || !slices.Contains(said, "the app granted day to ann") {
+		t.Errorf("the history is %q", said)
+	}
+}
+
+func TestMoreGrantsThanOneTransactionHoldsAreRevoked(t *testing.T) {
+	testkit.OnBothStores(t, func(t *testing.T, s store.Store) {
+		r, quick := selling(t, s.Backend), selling(t, lagging{s.Backend})
+		for n := range 101 {
+			quick.post("/grants", m{"user_id": "ann", "plan": "ten", "note": strconv.Itoa(n)})
+		}
+		testkit.Has(t, r.post("/grants", m{"user_id": "ann", "plan": "day"}), m{"credits": m{"tokens": 1010}})
+		r.clock.Advance(time.Second)
+		testkit.Has(t, r.as(token, "DELETE /grants?user_id=ann&plan=ten", ""), m{"http": 200})
+		testkit.Has(t, r.post("/grants", m{"user_id": "ann", "plan": "day"}), m{"plan": "pro", "credits": m{"tokens": 0}})
+		testkit.Has(t, r.history("ann")[0], "the app revoked the grant of ten to ann")
+	})
 }
 
 func TestTheCataloguesFreePlanIsNoGrant(t *testing.T) {

@@ -12,7 +12,10 @@ class Writer:
         self._stack = Stack(url, token, "write token", timeout)
 
     def grant(self, user_id: str, plan: str, *, until: datetime | None = None, note: str | None = None) -> Entitlements:
-        """Gives a plan, or any other entry of the catalogue, without payment. `until` needs a time zone."""
+        """Gives a plan, or any other entry of the catalogue, without payment. `until` needs a time zone.
+
+        A pass or a pack is given once for each different `note`.
+        """
         values = {"user_id": user_id, "plan": plan, "until": until, "note": note}
         return self._stack.ask(Entitlements, "POST", "/grants", values)
 
