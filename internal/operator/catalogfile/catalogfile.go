@@ -12,6 +12,7 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
+	"unicode"
 
 	"github.com/pelletier/go-toml/v2"
 	"github.com/pelletier/go-toml/v2/unstable"
@@ -66,8 +67,8 @@ func Parse(name string, document []byte) (billing.Catalog, error) {
 			line, _ = at.Position()
 		}
 		lines := strings.Split(string(document), "\n")
-		if line <= len(lines) && strings.ContainsAny(lines[line-1], "“”‘’") {
-			cause = `it has curly quotes: write straight ones, as in "pro"`
+		if line <= len(lines) {
+			cause = cmp.Or(pasted(lines[line-1]), cause)
 		}
 		return nil, fmt.Errorf("%s:%d: %s", name, line, text.Line(cause))
 	}
@@ -102,6 +103,19 @@ func Parse(name string, document []byte) (billing.Catalog, error) {
 		return nil, errors.Join(faults...)
 	}
 	return catalog, nil
+}
+
+// pasted names what a web page or a word processor has left in a line, if anything.
+func pasted(line string) string {
+	if strings.ContainsAny(line, "“”‘’") {
+		return `it has curly quotes: write straight ones, as in "pro"`
+	}
+	for _, r := range line {
+		if r != ' ' && unicode.In(r, unicode.Zs, unicode.Cf) {
+			return fmt.Sprintf("it has the invisible character %U: type the line again", r)
+		}
+	}
+	return ""
 }
 
 // keyLines returns the line of each table and key in a sound document, by a path

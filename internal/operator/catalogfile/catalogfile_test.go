@@ -83,6 +83,8 @@ var spoiled = [][3]string{
 	{`name = "team"`, `name = "team "`, `:13: "team " has a space`},
 	{`name = "team"`, `name = ""`, `:13: name must have from 1`},
 	{`name = "team"`, `name = “team”`, `:13: it has curly quotes`},
+	{`name = "team"`, "name =\u00a0\"team\"", `:13: it has the invisible character U+00A0`},
+	{`name = "team"`, "\u200bname = \"team\"", `:13: it has the invisible character U+200B`},
 	{`name = "team"`, `name = team`, `:13: `},
 	{`name = "team"`, "name = \"team\"\nname = \"a\"", `:14: `},
 	{`"price_team"`, `"price_pro"`, `:14: "price_pro" is sold twice: it is also "pro" on line 7`},
