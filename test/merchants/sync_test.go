@@ -25,37 +25,45 @@ var onlyHeard = regexp.MustCompile(
 	`"order_created"|"benefit_grant\.|"transaction.payment_failed"|"past_due".*"type":"membership\.`)
 
 func TestASyncEndsOnTheTruthWhicheverEventsWereLost(t *testing.T) {
-	onEach(t, func(r *rig) {
-		r.account.PageSize = 7
-		rng, want, lost := rand.New(rand.NewPCG(1, 1)), map[string]m{}, events{}
-		for seed := uint64(0); len(want) < 40; seed++ {
-			history := model.New(seed)
-			for _, e := range history.Events {
-				if e.Provider != r.Provider.Name {
-					continue
-				}
-				if r.account.Hold(e); onlyHeard.Match(e.Bytes()) || rng.IntN(3) == 0 {
-					r.receive(e)
-				} else {
-					lost = append(lost, e)
-				}
-			}
-			for key, view := range history.Want {
-				if strings.Contains(key, "/"+r.Provider.Name+"/") {
-					want[key] = view
-				}
-			}
-		}
-		if report := r.sync(); report.Added == 0 || report.Repaired == 0 || report.Unreadable > 0 {
-			r.Fatalf("the sync found %+v", report.Tally)
-		}
-		for _, late := range []events{nil, lost} {
-			r.receive(late...)
-			for key, view := range want {
-				r.shows(key, view)
-			}
-		}
+	t.Run("embedded", func(t *testing.T) { onEach(t, endsOnTheTruth) })
+	t.Run("dynamodb", func(t *testing.T) {
+		onEach(t, func(r *rig) {
+			r.syncer.Store.Backend = testkit.NewDynamo(r.T).DB
+			endsOnTheTruth(r)
+		})
 	})
+}
+
+func endsOnTheTruth(r *rig) {
+	r.account.PageSize = 7
+	rng, want, lost := rand.New(rand.NewPCG(1, 1)), map[string]m{}, events{}
+	for seed := uint64(0); len(want) < 40; seed++ {
+		history := model.New(seed)
+		for _, e := range history.Events {
+			if e.Provider != r.Provider.Name {
+				continue
+			}
+			if r.account.Hold(e); onlyHeard.Match(e.Bytes()) || rng.IntN(3) == 0 {
+				r.receive(e)
+			} else {
+				lost = append(lost, e)
+			}
+		}
+		for key, view := range history.Want {
+			if strings.Contains(key, "/"+r.Provider.Name+"/") {
+				want[key] = view
+			}
+		}
+	}
+	if report := r.sync(); report.Added == 0 || report.Repaired == 0 || report.Unreadable > 0 {
+		r.Fatalf("the sync found %+v", report.Tally)
+	}
+	for _, late := range []events{nil, lost} {
+		r.receive(late...)
+		for key, view := range want {
+			r.shows(key, view)
+		}
+	}
 }
 
 func TestWhatWasHeardIsLeftAlone(t *testing.T) {
