@@ -25,7 +25,7 @@ var baseline = flag.String("baseline", "", "another checkout, whose functions la
 func main() {
 	parts := map[string]func(ctx context.Context, scratch string){
 		"lambda": lambda, "read": read, "push": push, "burst": burst, "cost": cost, "decode": decode,
-		"scale": scale, "sync": stripeSync, "users": users, "rows": rows, "erase": erase,
+		"scale": scale, "sync": syncs, "users": users, "rows": rows, "erase": erase,
 	}
 	flag.Parse()
 	scratch := testkit.Must(os.MkdirTemp("", "payhook-bench-"))

@@ -6,35 +6,41 @@ import (
 	"context"
 	"encoding/json"
 	"fmt"
+	"maps"
+	"net/http/httptest"
 	"os"
 	"os/exec"
 	"path/filepath"
+	"slices"
 	"strings"
 	"time"
 
 	"github.com/payhook-dev/payhook/internal/service/sync"
 	"github.com/payhook-dev/payhook/internal/testkit"
 	"github.com/payhook-dev/payhook/internal/testkit/body"
+	"github.com/payhook-dev/payhook/internal/testkit/fakemerchant"
 	"github.com/payhook-dev/payhook/internal/testkit/fakestripe"
 )
 
-// stripeSync runs the built command on the embedded store, against a stand-in
-// that answers at once. Each run's least time is its requests at 20 a second.
-func stripeSync(ctx context.Context, scratch string) {
+// syncs runs the built command on the embedded store, against stand-ins that
+// answer at once. A run's least time is its requests at the provider's rate.
+func syncs(ctx context.Context, scratch string) {
 	binary := filepath.Join(scratch, "payhook")
 	build := exec.CommandContext(ctx, "go", "build", "-o", binary, "./cmd/payhook")
 	build.Dir, build.Stderr = testkit.Root(), os.Stderr
 	check(build.Run())
 
-	header("payhook sync stripe",
-		"Subscriptions", "Run", "Objects", "Stored", "Requests", "CPU s", "Wall s", "Memory MB")
-	for _, count := range []int{10_000, 100_000} {
-		account, data := stripeAccount(count), filepath.Join(scratch, fmt.Sprint("sync-", count))
+	header("payhook sync",
+		"Provider", "Subscriptions", "Run", "Objects", "Stored", "Requests", "CPU s", "Wall s", "Memory MB")
+	twice := func(provider string, count int, account *httptest.Server, key string) {
+		data := filepath.Join(scratch, "sync")
 		for _, run := range []string{"first", "second"} {
 			var out strings.Builder
 			command := exec.CommandContext(ctx, binary,
-				"sync", "stripe", "--json", "--data", data, "--api-base", account.URL)
-			command.Env, command.Stdout = []string{"STRIPE_API_KEY=" + fakestripe.Key}, &out
+				"sync", provider, "--json", "--data", data, "--api-base", account.URL)
+			command.Stdout, command.Env = &out, []string{
+				strings.ToUpper(provider) + "_API_KEY=" + key, "PAYHOOK_WHOP_COMPANY=" + fakemerchant.Company,
+			}
 			started := time.Now()
 			memory := runSampled(command)
 			took, state := time.Since(started), command.ProcessState
@@ -42,15 +48,37 @@ func stripeSync(ctx context.Context, scratch string) {
 			var report sync.Report
 			check(json.Unmarshal([]byte(out.String()), &report))
 			stored := report.Added + report.Repaired
-			if report.NoUser > 0 || run == "first" && stored != report.Checked || run == "second" && stored > 0 {
-				panic(fmt.Sprintf("the %s run found %+v", run, report))
+			if report.Checked < count || stored != map[string]int{"first": report.Checked}[run] {
+				panic(fmt.Sprintf("the %s run of %s found %+v", run, provider, report))
 			}
 			cpu := state.UserTime() + state.SystemTime()
-			row(count, run, report.Checked, stored, report.Requests, cpu.Seconds(), took.Seconds(), memory)
+			row(provider, count, run, report.Checked, stored, report.Requests, cpu.Seconds(), took.Seconds(), memory)
 		}
 		account.Close()
 		check(os.RemoveAll(data))
 	}
+	for _, provider := range slices.Sorted(maps.Keys(merchantSubscription)) {
+		for _, count := range []int{2_000, 20_000} {
+			account := fakemerchant.New(provider, time.Now)
+			account.PageSize = 200
+			for n := range count {
+				account.Hold(merchantSubscription[provider](body.M{"id": fmt.Sprint(n + 1)}))
+			}
+			twice(provider, count, account.Server, fakemerchant.Key)
+		}
+	}
+	for _, count := range []int{10_000, 100_000} {
+		twice("stripe", count, stripeAccount(count).Server, fakestripe.Key)
+	}
+}
+
+var merchantSubscription = map[string]func(id body.M) body.Event{
+	"paddle": func(id body.M) body.Event { return body.PaddleSubscription("updated", 0, "active", id) },
+	"polar":  func(id body.M) body.Event { return body.PolarSubscription("updated", 0, "active", id) },
+	"whop":   func(id body.M) body.Event { return body.Membership(0, "active", id) },
+	"lemonsqueezy": func(id body.M) body.Event {
+		return body.LemonSubscription("updated", 0, "active", id, body.M{"order_id": id["id"]})
+	},
 }
 
 // runSampled runs a command, and returns the peak of its own memory in MB. That

@@ -55,12 +55,14 @@ type Server struct {
 	mu       sync.Mutex
 	now      func() time.Time
 	objects  map[string][]m
+	places   map[string]int
 	requests []string
 }
 
 // New starts a provider's API on loopback.
 func New(provider string, now func() time.Time) *Server {
-	s := &Server{dialect: dialects[provider], PageSize: 2, now: now, objects: map[string][]m{}}
+	s := &Server{dialect: dialects[provider], PageSize: 2, now: now}
+	s.objects, s.places = map[string][]m{}, map[string]int{}
 	s.Server = httptest.NewServer(http.HandlerFunc(s.serve))
 	return s
 }
@@ -69,9 +71,11 @@ func New(provider string, now func() time.Time) *Server {
 func (s *Server) Put(list string, object m) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if i := slices.IndexFunc(s.objects[list], func(o m) bool { return idOf(o) == idOf(object) }); i >= 0 {
+	name := list + "/" + idOf(object)
+	if i, held := s.places[name]; held {
 		s.objects[list][i] = object
 	} else {
+		s.places[name] = len(s.objects[list])
 		s.objects[list] = append(s.objects[list], object)
 	}
 }
