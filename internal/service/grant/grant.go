@@ -200,7 +200,8 @@ func (s Service) Revoke(ctx context.Context, user, plan, note string) (Revoked, 
 	}
 	result.Access = s.Policy.Entitlements(user, set.Of(user), s.Now()).Access
 	if len(patches) == 0 && len(others) > 0 {
-		return result, action.Refuse("%s has no grant of %q, but has one of: %s", user, plan, strings.Join(others, ", "))
+		held := strings.Join(others, ", ")
+		return result, action.Refuse("%s has no grant of %q, but has one of: %s", user, plan, held)
 	}
 	return result, s.commitEnds(ctx, action.Action{Type: action.EventRevoke, UserID: user, Note: note}, patches)
 }

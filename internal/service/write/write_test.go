@@ -209,7 +209,8 @@ func TestMoreGrantsThanOneTransactionHoldsAreRevoked(t *testing.T) {
 		testkit.Has(t, r.post("/grants", m{"user_id": "ann", "plan": "day"}), m{"credits": m{"tokens": 1010}})
 		r.clock.Advance(time.Second)
 		testkit.Has(t, r.as(token, "DELETE /grants?user_id=ann&plan=ten", ""), m{"http": 200})
-		testkit.Has(t, r.post("/grants", m{"user_id": "ann", "plan": "day"}), m{"plan": "pro", "credits": m{"tokens": 0}})
+		testkit.Has(t, r.post("/grants", m{"user_id": "ann", "plan": "day"}),
+			m{"plan": "pro", "credits": m{"tokens": 0}})
 		testkit.Has(t, r.history("ann")[0], "the app revoked the grant of ten to ann")
 	})
 }
