@@ -53,7 +53,7 @@ invoke: ## EVENT, signed afresh, through `sam local invoke`
 invoke-emulator: ## the same without SAM or Docker
 	scripts/with-services go run ./test/invoke $(EVENT)
 
-# DynamoDB Local slows as its streams fill, so each part gets a new one.
+# Each part gets a new DynamoDB Local, so that no part's figures depend on another's.
 bench: ## the figures in docs/contributing/benchmarks.md and docs/cost.md
 	for part in $(BENCH); do scripts/with-services go -C bench run . -baseline '$(BASELINE)' $$part || exit; done
 
