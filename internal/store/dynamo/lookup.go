@@ -45,16 +45,32 @@ func (db *DB) Find(ctx context.Context, term string) ([]billing.Key, error) {
 	return keysOf(items, "entry")
 }
 
-// Index implements [store.Backend].
-func (db *DB) Index(ctx context.Context, key billing.Key, term string, listed bool) (err error) {
-	if listed {
-		put := db.indexAction(key, term).Put
-		_, err = db.Client.PutItem(ctx, &dynamodb.PutItemInput{TableName: put.TableName, Item: put.Item})
-	} else {
-		_, err = db.Client.DeleteItem(ctx, &dynamodb.DeleteItemInput{
-			TableName: &db.Tables.Lookup, Key: lookupKey(termList(term), key.String()),
-		})
+// insist repeats a write that has no condition, while it meets a transaction or is cancelled for a passing reason.
+func insist(ctx context.Context, write func() error) error {
+	for round := 0; ; round++ {
+		err := write()
+		if err == nil {
+			return nil
+		}
+		if _, _, fatal := examine(err, nil); fatal != nil || round >= maxRetries || pause(ctx, round) != nil {
+			return err
+		}
 	}
+}
+
+// Index implements [store.Backend].
+func (db *DB) Index(ctx context.Context, key billing.Key, term string, listed bool) error {
+	err := insist(ctx, func() (err error) {
+		if listed {
+			put := db.indexAction(key, term).Put
+			_, err = db.Client.PutItem(ctx, &dynamodb.PutItemInput{TableName: put.TableName, Item: put.Item})
+		} else {
+			_, err = db.Client.DeleteItem(ctx, &dynamodb.DeleteItemInput{
+				TableName: &db.Tables.Lookup, Key: lookupKey(termList(term), key.String()),
+			})
+		}
+		return err
+	})
 	if err != nil {
 		return fmt.Errorf("index %s: %w", key, err)
 	}
@@ -69,11 +85,13 @@ func (db *DB) Mark(ctx context.Context, m store.Marker) error {
 	if !m.ExpiresAt.IsZero() {
 		update, values[":expires"] = update+", expires_at = :expires", num(m.ExpiresAt.Unix())
 	}
-	_, err := db.Client.TransactWriteItems(ctx, &dynamodb.TransactWriteItemsInput{
-		TransactItems: []types.TransactWriteItem{{Update: &types.Update{
-			TableName: &db.Tables.Lookup, Key: lookupKey(markerList(m.Group), m.Name), UpdateExpression: &update,
-			ExpressionAttributeNames: map[string]string{"#format": "format"}, ExpressionAttributeValues: values,
-		}}},
+	actions := []types.TransactWriteItem{{Update: &types.Update{
+		TableName: &db.Tables.Lookup, Key: lookupKey(markerList(m.Group), m.Name), UpdateExpression: &update,
+		ExpressionAttributeNames: map[string]string{"#format": "format"}, ExpressionAttributeValues: values,
+	}}}
+	err := insist(ctx, func() error {
+		_, err := db.Client.TransactWriteItems(ctx, &dynamodb.TransactWriteItemsInput{TransactItems: actions})
+		return err
 	})
 	if err != nil {
 		return fmt.Errorf("write the %s marker: %w", m.Group, err)
