@@ -3,7 +3,6 @@
 package faults
 
 import (
-	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -15,16 +14,45 @@ import (
 	"github.com/payhook-dev/payhook/internal/testkit/body"
 )
 
-// awaitGoogle returns once every purchase has been read and acknowledged.
-func awaitGoogle(t *testing.T, s store.Store) {
-	unsettled := func(r billing.Record) bool {
-		p, is := googleplay.PurchaseOf(r)
-		return is && !p.Settled()
+// erasedPurchases returns the records of Google Play's purchases by users who are erased.
+func erasedPurchases(all []story) map[billing.Key]bool {
+	keys := map[billing.Key]bool{}
+	for _, s := range all {
+		for _, e := range s.deliveries {
+			if s.erased && e.Provider == googleplay.Name {
+				for _, patch := range testkit.Write(e, testkit.Settings(), new(testkit.Clock)).Patches {
+					keys[patch.Key] = true
+				}
+			}
+		}
 	}
-	testkit.Eventually(t, "the reads from Google", func() bool {
-		time.Sleep(time.Second) // each look reads the whole table
-		return !slices.ContainsFunc(testkit.Must(store.Collect(s.AllRecords(t.Context()))), unsettled)
-	})
+	return keys
+}
+
+// awaitGoogle returns once every purchase has been read and acknowledged, or names those that never are.
+// An erased user gets nothing for a purchase, so it may stay unacknowledged, and Google then refunds it.
+func awaitGoogle(t *testing.T, s store.Store, all []story) {
+	erased := erasedPurchases(all)
+	for limit := time.Now().Add(2 * time.Minute); ; time.Sleep(time.Second) { // each look reads the whole table
+		var unsettled []googleplay.Purchase
+		refunded := 0
+		for _, r := range testkit.Must(store.Collect(s.AllRecords(t.Context()))) {
+			switch p, is := googleplay.PurchaseOf(r); {
+			case !is || p.Settled():
+			case erased[p.Key] && !p.Unread:
+				refunded++
+			default:
+				unsettled = append(unsettled, p)
+			}
+		}
+		if len(unsettled) == 0 {
+			t.Logf("%d purchases of erased users are left for Google to refund", refunded)
+			return
+		} else if time.Now().After(limit) {
+			t.Errorf("these purchases were not settled: %+v", unsettled)
+			return
+		}
+	}
 }
 
 // checkGoogle finds every notification stored, and each subscription as Google last had it.

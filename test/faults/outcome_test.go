@@ -97,6 +97,10 @@ func conclude(t *testing.T, db testkit.Dynamo, old release, all []story) *outcom
 		}
 	}
 
+	for key := range erasedPurchases(all) {
+		delete(x.clean, key) // only some of the events that made it still have a body
+	}
+
 	for _, s := range all {
 		x.users[s.user] = billing.Set{}
 		if key := s.linked; key.ID != "" {

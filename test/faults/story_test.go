@@ -55,7 +55,7 @@ func (s *story) claimed() bool { return s.linked.ID != "" && s.calls != nil }
 // from the catalogue, a user who is erased, and claims of three providers' purchases.
 func stories(deliveries, period int) (all []story) {
 	rng := rand.New(rand.NewPCG(*seed, 0))
-	for n := 0; deliveries > 0 || n < period; n++ {
+	for n, previous := 0, ""; deliveries > 0 || n < period; n++ {
 		h := model.New(*seed<<32 + uint64(n))
 		s := story{user: strings.TrimPrefix(h.User, billing.UserPrefix), deliveries: h.Deliveries(rng), truth: h.Want}
 		grant := []string{"grant", s.user, "team"}
@@ -74,12 +74,12 @@ func stories(deliveries, period int) (all []story) {
 		case 4:
 			s.commands = [][]string{append(grant, "--for", "5s")}
 		case 5, 6:
-			if s.link(rng, all[n-1].user); role == 6 && s.commands != nil {
+			if s.link(rng, previous); role == 6 && s.commands != nil {
 				s.commands, s.linkedTo = append(s.commands, []string{"unlink", s.linked.String()}), ""
 			}
 		}
 		added := []story{s}
-		if n%period == 6 {
+		if previous = s.user; n%period == 6 {
 			own := 1<<48 + *seed<<32 + uint64(n)
 			added = append(added, shopper(own, rng), leaver(own, rng))
 			for i, provider := range []string{"stripe", appstore.Name, googleplay.Name} {
