@@ -18,7 +18,7 @@ var errNoDocument = errors.New(
 // that one file is one member however it was indented.
 func (p parser) documents(value string) ([]string, error) {
 	value = strings.Trim(value, "\uFEFF \t\r\n")
-	if _, rest, named := strings.Cut(value, p.Variable()+"="); named {
+	if _, rest, named := strings.Cut(value, p.Variable()+"="); named && !json.Valid([]byte(value)) {
 		value = rest
 	}
 	if !json.Valid([]byte(value)) {

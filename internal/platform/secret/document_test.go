@@ -1,6 +1,7 @@
 package secret_test
 
 import (
+	"encoding/json"
 	"errors"
 	"slices"
 	"testing"
@@ -16,6 +17,7 @@ func TestADocumentIsReadWhole(t *testing.T) {
 		"\uFEFF{\r\n  \"a\": \"x, #y\\n\"\n}\n": {one},
 		"export STORE_API_KEY='" + one + "'":    {one},
 		`"{\"b\":1}"`:                           {two},
+		`{"a":"STORE_API_KEY=1"}`:               {`{"a":"STORE_API_KEY=1"}`},
 		"eyJiIjoxfQ==":                          {two},
 		"[" + one + "," + two + "]":             {one, two},
 		`["{\"b\":1}"]`:                         {two},
@@ -32,4 +34,22 @@ func TestADocumentIsReadWhole(t *testing.T) {
 			t.Errorf("%q gives %v, want %v", value, err, want)
 		}
 	}
+}
+
+// FuzzDocument checks that whatever is taken is an object, and is read the same once it has been stored.
+func FuzzDocument(f *testing.F) {
+	spec := secret.Spec{Name: "store-api", Document: true}
+	f.Add(`export STORE_API_KEY='{"a":"x, #y\n"}'`)
+	f.Add(`["eyJiIjoxfQ==","{\"b\":1}"]`)
+	f.Fuzz(func(t *testing.T, value string) {
+		members, _ := secret.Parse(spec, value)
+		for _, member := range members {
+			if err := json.Unmarshal([]byte(member), new(map[string]json.RawMessage)); err != nil {
+				t.Fatalf("%q gave %q: %v", value, member, err)
+			}
+			if again, err := secret.Parse(spec, member); !slices.Equal(again, []string{member}) {
+				t.Fatalf("%q is read again as %q, %v", member, again, err)
+			}
+		}
+	})
 }
