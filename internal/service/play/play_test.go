@@ -7,6 +7,7 @@ import (
 	"net/http"
 	"slices"
 	"strings"
+	gosync "sync"
 	"testing"
 	"time"
 
@@ -43,6 +44,8 @@ type rig struct {
 	queued  map[billing.Key]time.Time
 	// full makes every write fail.
 	full bool
+	// turn guards queued, as a sync commits side by side.
+	turn gosync.Mutex
 }
 
 func newRig(t *testing.T, s store.Store) *rig {
@@ -72,6 +75,8 @@ func (r *rig) Commit(ctx context.Context, w store.Write) (store.Result, error) {
 		return store.Result{}, errors.New("the store is full")
 	}
 	follow := play.Follower(func(_ context.Context, key billing.Key, _ int64) error {
+		r.turn.Lock()
+		defer r.turn.Unlock()
 		r.queued[key] = r.clock.Now()
 		return nil
 	})
