@@ -95,3 +95,53 @@ func TestAVastQuantityGivesTheMostThereIs(t *testing.T) {
 	equal(t, "the access", []any{a.Limits["seats"], a.Credits["tokens"], a.Until()},
 		[]any{int64(Unlimited), int64(Unlimited), EndOfTime})
 }
+
+// sold has one entry of each kind that is kept, and a pass of each plan.
+var sold = func() (p Policy) {
+	mapping, _ := ParsePlans("price_pro=pro")
+	var err error
+	if p.Plans, err = mapping.With(Catalog{
+		{Kind: Plan, Name: "pro", SoldAs: []string{"price_pro", "prod_pro"}},
+		{Kind: Plan, Name: "team", SoldAs: []string{"prod_team"}},
+		{Kind: AddOn, Name: "audit", SoldAs: []string{"price_audit", "prod_audit"}, Limits: map[string]Limit{"n": 0}},
+		{Kind: Pass, Name: "pro_pass", Plan: "pro", Lasts: time.Millisecond},
+		{Kind: Pass, Name: "team_pass", Plan: "team", Lasts: 2 * time.Millisecond},
+	}); err != nil {
+		panic(err) // a key that both sell as the same thing is no clash
+	}
+	return p
+}()
+
+func TestAnItemsMostExactIDDecidesUnlessBothArePlans(t *testing.T) {
+	for item, want := range map[Item]string{
+		{Price: "price_pro", Product: "prod_team"}:   "team",
+		{Price: "price_pro", Product: "prod_audit"}:  "pro",
+		{Price: "price_audit", Product: "prod_team"}: "audit",
+	} {
+		equal(t, item.Price+" of "+item.Product, sold.Plans.mapped(item), want)
+	}
+}
+
+func TestAnAddOnCountsOnceThoughTheMetadataNamesItToo(t *testing.T) {
+	holds := sold.Plans.subscribed([]Item{{Price: "price_audit"}, {Price: "other"}}, Holding{Name: "audit", Quantity: 1})
+	equal(t, "the holdings", holds, []Holding{{Name: "audit", Quantity: 1}, {Name: "other", Quantity: 1}})
+}
+
+func TestAnAddOnIsHeldAloneUntilItsOwnEnd(t *testing.T) {
+	grants := []Grant{{Active: true, Holds: []Holding{{Name: "audit", Quantity: 1, Until: 20}}}}
+	held := func(now Time) []any {
+		a := sold.Access(grants, now.Std())
+		return []any{a.Any(), a.Active, a.Until()}
+	}
+	equal(t, "before", held(19), []any{true, false, Time(20)})
+	equal(t, "after", held(20), []any{false, false, Time(0)})
+}
+
+func TestPassesOfTwoPlansRunSideBySide(t *testing.T) {
+	now := Time(2).Std()
+	a := sold.Access(sold.Line([]Grant{
+		{Active: true, Since: 1, Holds: []Holding{{Name: "team_pass", Quantity: 1}}},
+		{Active: true, Since: 1, Holds: []Holding{{Name: "pro_pass", Quantity: 1}}},
+	}, now), now)
+	equal(t, "the access", []any{a.Plans, a.Until()}, []any{[]string{"pro", "team"}, Time(1001)})
+}

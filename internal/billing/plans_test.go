@@ -5,7 +5,7 @@ import (
 	"testing"
 )
 
-var twoPlans, _ = ParsePlans("price_b=pro,price_a=pro,price_c=team")
+var twoPlans, _ = ParsePlans("price_b=pro,price_a=pro,price_c=team,price_a=pro")
 
 func TestAMappingIsReadAsWrittenOrRefused(t *testing.T) {
 	equal(t, "the ids", maps.Collect(twoPlans.ByPlan()),

@@ -90,9 +90,17 @@ func TestEachItemKeepsItsQuantityAndEachPriceShowsOnce(t *testing.T) {
 func TestAnswersThatDifferInOneFieldAreNotEqual(t *testing.T) {
 	for _, other := range []Access{
 		{Active: true}, {Plan: new("free")}, {Plans: []string{"pro"}}, {ValidUntil: Time(1).orNull()},
+		{Features: []string{"sso"}}, {AddOns: []string{"audit"}},
 	} {
 		if other.Equal(Access{}) {
 			t.Errorf("%+v equals no access", other)
 		}
 	}
+}
+
+func TestASpellThatBeginsInTheInstantOfAPaymentRunsFromThen(t *testing.T) {
+	r := recordOf(KindSubscription, said(SlotSnapshot, 7, Snapshot{Status: PastDue, PeriodStart: 2}))
+	equal(t, "with no sighting", r.PastDueSince(), 2)
+	r.Facts = Merge(r.Facts, said(SlotStanding, 7, Mark{}))
+	equal(t, "paid up in that instant", r.PastDueSince(), 7)
 }

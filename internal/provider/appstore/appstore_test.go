@@ -283,3 +283,14 @@ func TestApps(t *testing.T) {
 		}
 	}
 }
+
+func TestATypeStandsInForAMissingStatus(t *testing.T) {
+	for kind, want := range map[string]string{
+		"SUBSCRIBED": "1", "DID_RENEW": "1", "DID_FAIL_TO_RENEW GRACE_PERIOD": "4",
+		"DID_FAIL_TO_RENEW": "3", "GRACE_PERIOD_EXPIRED": "3", "REVOKE": "5",
+	} {
+		t.Run(kind, func(t *testing.T) {
+			inEveryOrder(t, subscription, m{"provider_status": want}, apple(kind, 0, 0, nil))
+		})
+	}
+}

@@ -189,6 +189,21 @@ func TestHistoriesInEveryOrder(t *testing.T) {
 				user: {"plans": []string{"pro", "team"}, "valid_until": soon}, old: {"cancel_at": nil},
 			},
 		},
+		"an add-on that is to be removed at the renewal": {
+			events: events{subscription(0, "t1", "ACTIVE",
+				lines(line("price_pro"), line("price_team", m{"expiryTime": soon, "deferredItemRemoval": m{}})))},
+			want: map[string]m{user: {"plans": []string{"pro", "team"}, "valid_until": soon}},
+		},
+		"an item that is to be replaced lasts until Google says so": {
+			events: events{subscription(0, "t1", "ACTIVE", lines(line("price_pro"),
+				line("price_team", ending, m{"expiryTime": soon, "deferredItemReplacement": m{"productId": "other"}})))},
+			want: map[string]m{user: {"plans": []string{"pro", "team"}, "valid_until": nil}},
+		},
+		"but not once the subscription is canceled": {
+			events: events{subscription(0, "t1", "CANCELED", lines(line("price_pro"),
+				line("price_team", m{"expiryTime": soon, "deferredItemReplacement": m{"productId": "other"}})))},
+			want: map[string]m{user: {"plans": []string{"pro", "team"}, "valid_until": soon}},
+		},
 		"subscribed again in the Play Store": {
 			events: events{
 				subscription(1, "t2", "ACTIVE", nobody, outside(m{"expiredExternalAccountIdentifiers": identifiers})),

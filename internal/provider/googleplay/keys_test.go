@@ -5,6 +5,17 @@ import (
 	"testing"
 )
 
+func TestOnlyRSAKeysAreTaken(t *testing.T) {
+	for _, key := range []string{
+		`{"kty":"EC","n":"sXch","e":"AQAB"}`, `{"kty":"RSA","n":"?","e":"AQAB"}`,
+		`{"kty":"RSA","n":"sXch","e":"?"}`, `{"kty":"RSA","n":"sXch","e":"__________8"}`,
+	} {
+		if keys, err := parseKeys(strings.NewReader(`{"keys":[` + key + `]}`)); err == nil {
+			t.Errorf("%s gave %v", key, keys)
+		}
+	}
+}
+
 // FuzzKeys checks that a key set is either refused, or gives keys that a token can be checked against.
 func FuzzKeys(f *testing.F) {
 	f.Add(`{"keys":[{"kid":"1","kty":"RSA","n":"sXch","e":"AQAB"},{"kid":"2","kty":"EC"}]}`)

@@ -72,6 +72,7 @@ func TestHeadersAndBodies(t *testing.T) {
 		"a forged answer":     {valid, answer.Bytes(), signature.ErrInvalid},
 		"one beside a push":   {valid, answer.With(body.PlayNotice("", "t1").Body).Bytes(), signature.ErrInvalid},
 		"an unreadable body":  {valid, []byte("{"), ""},
+		"no package":          {valid, body.PlayPush(m{"packageName": nil}).Bytes(), ""},
 	} {
 		if err := verifier().Verify(t.Context(), c.header, c.body, testkit.Epoch); codeOf(t, err) != c.want {
 			t.Errorf("%s: got %v, want %q", name, err, c.want)

@@ -168,3 +168,57 @@ func TestAUserWhoWasErasedByTheLastReleaseStaysSo(t *testing.T) {
 	testkit.Has(t, len(a.after(body.Subscription("updated", afterwards, "active"))[changed]), 0)
 	testkit.Has(t, len(a.record(sub1).Named()), 0)
 }
+
+func TestALinkAfterAnErasureStands(t *testing.T) {
+	a := newApp(t)
+	a.after(body.Subscription("created", 0, "active", body.NoUser))
+	a.erase()
+	a.after()
+	a.commit(a.record(sub1).Link("u1", billing.TimeOf(a.clock.Now())))
+	testkit.Has(t, a.after()[changed], []m{{"user_id": "u1", "active": true}})
+}
+
+func TestANewInvoiceOfAnErasedSubscriptionIsErasedThoughItNamesTheUser(t *testing.T) {
+	a := newApp(t)
+	a.after(body.Subscription("created", 0, "active"))
+	a.erase()
+	a.after()
+	last := body.Invoice("paid", afterwards, "paid",
+		m{"created": body.Start + afterwards, "metadata": m{"user_id": "u1"}})
+	testkit.Has(t, a.after(last)["invoice.paid"], []m{{"user_id": nil}})
+	testkit.Has(t, a.isErased(last), true)
+}
+
+func TestARecordWhoseEventIsGoneIsJudgedByItsFacts(t *testing.T) {
+	for second, announced := range map[int]int{0: 0, afterwards: 1} {
+		a := newApp(t)
+		a.erase()
+		a.after()
+		a.commit(testkit.Write(body.Subscription("created", second, "active"), testkit.Settings(), a.clock).Patches...)
+		testkit.Has(t, len(a.after()[changed]), announced)
+	}
+}
+
+func TestAnIgnoredEventIsErasedOnlyIfItIsTheErasedUsers(t *testing.T) {
+	a, other := newApp(t), m{"user_id": "u2"}
+	a.after(body.Subscription("created", 0, "active"),
+		body.Subscription("created", 0, "active", m{"id": "sub_2", "customer": "cus_2", "metadata": other}))
+	a.erase()
+	a.after()
+	for name, c := range map[string]struct {
+		second int
+		object m
+		erased bool
+	}{
+		"an old one that names them":      {0, m{"metadata": m{"user_id": "u1"}}, true},
+		"their customer's":                {afterwards, m{"customer": "cus_1"}, true},
+		"their subscription's":            {afterwards, m{"subscription": "sub_1", "metadata": other}, true},
+		"another user's, on the customer": {afterwards, m{"customer": "cus_1", "metadata": other}, false},
+		"another user's subscription's":   {afterwards, m{"customer": "cus_1", "subscription": "sub_2"}, false},
+		"a stranger's":                    {0, m{"customer": "cus_3"}, false},
+	} {
+		e := body.Stripe("quote.finalized", c.second, body.Join(m{"id": "qt_1"}, c.object))
+		a.after(e)
+		testkit.Has(t, m{name: a.isErased(e)}, m{name: c.erased})
+	}
+}

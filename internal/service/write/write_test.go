@@ -259,6 +259,18 @@ func TestAClaimTakesOnlyWhatProvesAPurchase(t *testing.T) {
 	}
 }
 
+func TestWhatIsNotThisSellersPurchaseCannotBeClaimed(t *testing.T) {
+	r := newRig(t, testkit.NewEmbedded(t))
+	guestsPurchases(r)
+	testkit.Ingest(t, r.Store, r.clock,
+		body.Subscription("created", 0, "active", body.NoUser, m{"id": "sub_theirs"}).With(m{"account": "acct_1"}),
+		body.Invoice("paid", 0, "paid", m{"id": "in_2", "parent": nil, "subscription": "sub_mentioned"}))
+	for _, claim := range []m{{"id": "sub_theirs"}, {"id": "sub_mentioned"}, {"id": "cs_1", "kind": "payment"}} {
+		answer := r.post("/claims", m{"user_id": "ann", "provider": "stripe"}, claim)
+		testkit.Has(t, m{fmt.Sprint(claim): answer["http"]}, m{fmt.Sprint(claim): 404})
+	}
+}
+
 func TestAnIDThatTwoKindsHaveNeedsItsKind(t *testing.T) {
 	r, claim := newRig(t, testkit.NewEmbedded(t)), m{"user_id": "ann", "provider": "stripe", "id": "7"}
 	testkit.Ingest(t, r.Store, r.clock, body.Subscription("created", 0, "active", body.NoUser, m{"id": "7"}),

@@ -150,10 +150,12 @@ func forgeries() (ways []forgery, roots []*x509.Certificate) {
 		edited(name+" certificates", "certificates, not 3",
 			func(t *jwt.Token) any { t.Header["x5c"] = chain; return ours.Key })
 	}
-	edited("an unreadable certificate", "cannot be read", func(t *jwt.Token) any {
-		t.Header["x5c"] = []any{x5c[0], "AAAA", x5c[2]}
-		return ours.Key
-	})
+	for name, chain := range map[string][]any{
+		"leaf": {"AAAA", x5c[1], x5c[2]}, "intermediate": {x5c[0], "AAAA", x5c[2]},
+	} {
+		edited("an unreadable "+name, "cannot be read",
+			func(t *jwt.Token) any { t.Header["x5c"] = chain; return ours.Key })
+	}
 	for method, key := range map[jwt.SigningMethod]any{
 		jwt.SigningMethodNone: jwt.UnsafeAllowNoneSignatureType, jwt.SigningMethodHS256: ours.Chain[0].Raw,
 	} {
