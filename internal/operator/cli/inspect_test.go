@@ -158,9 +158,8 @@ func TestAWrongSigningSecretIsShown(t *testing.T) {
 
 		r.deliver(e)
 		says(t, r.run("doctor"), "accepted since", "No problem found")
-		r.awaitAnnounced("u1", m{"provider": "stripe"})
-		r.clock.Advance(73 * time.Hour)
-		if shown := r.run("doctor"); strings.Contains(shown, "refused") {
+		r.clock.Advance(73 * time.Hour) // a delivery that is under way now looks overdue, which doctor may say
+		if shown := r.doctor(); strings.Contains(shown, "refused") || !strings.Contains(shown, "development default") {
 			t.Errorf("an old refusal is still shown:\n%s", shown)
 		}
 	})
