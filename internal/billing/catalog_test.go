@@ -101,9 +101,10 @@ var sold = func() (p Policy) {
 	mapping, _ := ParsePlans("price_pro=pro")
 	var err error
 	if p.Plans, err = mapping.With(Catalog{
-		{Kind: Plan, Name: "pro", SoldAs: []string{"price_pro", "prod_pro"}},
+		{Kind: Plan, Name: "pro", SoldAs: []string{"price_pro", "prod_pro"}, Features: []string{"log"}},
 		{Kind: Plan, Name: "team", SoldAs: []string{"prod_team"}},
-		{Kind: AddOn, Name: "audit", SoldAs: []string{"price_audit", "prod_audit"}, Limits: map[string]Limit{"n": 0}},
+		{Kind: AddOn, Name: "audit", SoldAs: []string{"price_audit", "prod_audit"}, Features: []string{"log"}},
+		{Kind: AddOn, Name: "backup", Features: []string{"backup"}, Limits: map[string]Limit{"copies": 0}},
 		{Kind: Pass, Name: "pro_pass", Plan: "pro", Lasts: time.Millisecond},
 		{Kind: Pass, Name: "team_pass", Plan: "team", Lasts: 2 * time.Millisecond},
 	}); err != nil {
@@ -144,4 +145,23 @@ func TestPassesOfTwoPlansRunSideBySide(t *testing.T) {
 		{Active: true, Since: 1, Holds: []Holding{{Name: "pro_pass", Quantity: 1}}},
 	}, now), now)
 	equal(t, "the access", []any{a.Plans, a.Until()}, []any{[]string{"pro", "team"}, Time(1001)})
+}
+
+func TestFeaturesAndAddOnsAreSortedAndShownOnce(t *testing.T) {
+	holds := []Holding{{Name: "audit"}, {Name: "backup"}, {Name: "pro"}, {Name: "audit"}}
+	a := sold.Access([]Grant{{Active: true, Holds: holds}}, Time(1).Std())
+	equal(t, "the lists", [][]string{a.Features, a.AddOns}, [][]string{{"backup", "log"}, {"audit", "backup"}})
+}
+
+func TestASalesMappedItemsOutrankWhatItNames(t *testing.T) {
+	holds := sold.Plans.bought([]Item{{Price: "price_pro"}}, Holding{Name: "team", Quantity: 1})
+	equal(t, "the holdings", holds, []Holding{{Name: "pro", Quantity: 1}})
+}
+
+func TestASubscriptionEndsWithTheLastOfItsItems(t *testing.T) {
+	active := func(until Time) bool {
+		items := []Item{{Price: "price_audit", Until: 5}, {Price: "price_pro", Until: until}}
+		return subscriptionOf(sold, said(SlotSnapshot, 1, Snapshot{Status: Active, Items: items})).Active
+	}
+	equal(t, "access at 10", []bool{active(9), active(11), active(0)}, []bool{false, true, true})
 }

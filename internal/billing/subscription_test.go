@@ -104,3 +104,9 @@ func TestASpellThatBeginsInTheInstantOfAPaymentRunsFromThen(t *testing.T) {
 	r.Facts = Merge(r.Facts, said(SlotStanding, 7, Mark{}))
 	equal(t, "paid up in that instant", r.PastDueSince(), 7)
 }
+
+func TestAPaidCheckoutRevivesNoSubscriptionThatHasEnded(t *testing.T) {
+	paid := said(SlotCheckout, 2, Checkout{Status: Succeeded})
+	unpaid := said(SlotSnapshot, 1, Snapshot{Status: Unpaid})
+	equal(t, "the status", subscriptionOf(Policy{}, unpaid, paid).Status, Unpaid)
+}

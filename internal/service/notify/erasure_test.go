@@ -222,3 +222,17 @@ func TestAnIgnoredEventIsErasedOnlyIfItIsTheErasedUsers(t *testing.T) {
 		testkit.Has(t, m{name: a.isErased(e)}, m{name: c.erased})
 	}
 }
+
+func TestAnEventThatNamesAnErasedUserIsErasedThoughItsRecordIsAnothers(t *testing.T) {
+	a := newApp(t)
+	a.after(body.Subscription("created", 0, "active"))
+	a.erase()
+	a.after()
+	e := body.Subscription("created", afterwards, "active", m{
+		"id": "sub_2", "customer": "cus_2", "created": body.Start + afterwards,
+		"metadata": m{"user_id": "u2", "userId": "u1"},
+	})
+	stale := e.With(m{"id": "evt_again"})
+	testkit.Has(t, a.after(e, stale)[changed], []m{{"user_id": "u2", "active": true}})
+	testkit.Has(t, a.isErased(stale), true)
+}
