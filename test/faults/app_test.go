@@ -83,6 +83,13 @@ func (a *app) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	}
 }
 
+// quiet returns how long the app has heard nothing.
+func (a *app) quiet() time.Duration {
+	a.Lock()
+	defer a.Unlock()
+	return time.Since(a.heard)
+}
+
 // await returns once the app is complete and nothing more is coming, or else once
 // it has heard nothing for a minute. complete is called with the app locked.
 func (a *app) await(complete func() bool) {

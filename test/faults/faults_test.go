@@ -79,8 +79,7 @@ func TestFaults(t *testing.T) {
 	all, acknowledged := play(t, s, size, all)
 
 	app.await(func() bool { return true }) // the notifier may be minutes behind, and it starts the work below
-	t.Logf("the notifier caught up after %s", time.Since(acknowledged).Round(time.Second))
-	awaitGoogle(t, store.Store{Backend: aws.Direct.DB}, all)
+	awaitGoogle(t, store.Store{Backend: aws.Direct.DB}, app, all)
 	awaitErasures(t, store.Store{Backend: aws.Direct.DB}, all)
 	app.await(func() bool { return true }) // the checks' own reads would hold the notifier back
 	t.Logf("settled %s after the last acknowledgement", time.Since(acknowledged).Round(time.Second))

@@ -31,26 +31,30 @@ func erasedPurchases(all []story) map[billing.Key]bool {
 
 // awaitGoogle returns once every purchase has been read and acknowledged, or names those that never are.
 // An erased user gets nothing for a purchase, so it may stay unacknowledged, and Google then refunds it.
-func awaitGoogle(t *testing.T, s store.Store, all []story) {
+func awaitGoogle(t *testing.T, s store.Store, app *app, all []story) {
 	erased := erasedPurchases(all)
-	for limit := time.Now().Add(2 * time.Minute); ; time.Sleep(time.Second) { // each look reads the whole table
-		var unsettled []googleplay.Purchase
-		refunded := 0
-		for _, r := range testkit.Must(store.Collect(s.AllRecords(t.Context()))) {
-			switch p, is := googleplay.PurchaseOf(r); {
-			case !is || p.Settled():
-			case erased[p.Key] && !p.Unread:
-				refunded++
-			default:
-				unsettled = append(unsettled, p)
+	unsettled := func(records []billing.Record) (keys []billing.Key) {
+		for _, r := range records {
+			if p, is := googleplay.PurchaseOf(r); is && !p.Settled() && (p.Unread || !erased[p.Key]) {
+				keys = append(keys, r.Key)
 			}
 		}
-		if len(unsettled) == 0 {
-			t.Logf("%d purchases of erased users are left for Google to refund", refunded)
+		return keys
+	}
+	// A read can name another purchase, so the last look is at the whole table. Those before it
+	// are not, as a scan holds DynamoDB Local up, and with it the notifier that is waited for.
+	for {
+		left := unsettled(testkit.Must(store.Collect(s.AllRecords(t.Context()))))
+		if len(left) == 0 {
 			return
-		} else if time.Now().After(limit) {
-			t.Errorf("these purchases were not settled: %+v", unsettled)
-			return
+		}
+		for moved := time.Now(); len(left) > 0; time.Sleep(time.Second) {
+			if still := unsettled(testkit.Must(s.Records(t.Context(), left...))); len(still) < len(left) {
+				left, moved = still, time.Now()
+			} else if min(time.Since(moved), app.quiet()) > 2*time.Minute {
+				t.Errorf("these purchases were not settled: %v", left)
+				return
+			}
 		}
 	}
 }
