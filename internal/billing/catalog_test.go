@@ -124,7 +124,8 @@ func TestAnItemsMostExactIDDecidesUnlessBothArePlans(t *testing.T) {
 }
 
 func TestAnAddOnCountsOnceThoughTheMetadataNamesItToo(t *testing.T) {
-	holds := sold.Plans.subscribed([]Item{{Price: "price_audit"}, {Price: "other"}}, Holding{Name: "audit", Quantity: 1})
+	items := []Item{{Price: "price_audit"}, {Price: "other"}}
+	holds := sold.Plans.subscribed(items, Holding{Name: "audit", Quantity: 1})
 	equal(t, "the holdings", holds, []Holding{{Name: "audit", Quantity: 1}, {Name: "other", Quantity: 1}})
 }
 

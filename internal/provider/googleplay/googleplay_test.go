@@ -196,7 +196,8 @@ func TestHistoriesInEveryOrder(t *testing.T) {
 		},
 		"an item that is to be replaced lasts until Google says so": {
 			events: events{subscription(0, "t1", "ACTIVE", lines(line("price_pro"),
-				line("price_team", ending, m{"expiryTime": soon, "deferredItemReplacement": m{"productId": "other"}})))},
+				line("price_team", ending,
+					m{"expiryTime": soon, "deferredItemReplacement": m{"productId": "other"}})))},
 			want: map[string]m{user: {"plans": []string{"pro", "team"}, "valid_until": nil}},
 		},
 		"but not once the subscription is canceled": {
