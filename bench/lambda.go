@@ -36,7 +36,7 @@ func lambda(ctx context.Context, scratch string) {
 		var all []*contender
 		for _, c := range builds {
 			c.stack = newStack(ctx, scratch)
-			c.stack.stopStreams(ctx)
+			c.stack.setStreams(ctx, false)
 			c.stack.Intercept(latency(cost))
 			all = append(all, &c)
 		}

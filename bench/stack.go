@@ -106,13 +106,16 @@ func (s *stack) close(ctx context.Context) {
 	check(s.log.Close())
 }
 
-// stopStreams keeps DynamoDB Local's writes quick. On each, it scans the stream
-// records of all tables up to this table's first.
-func (s *stack) stopStreams(ctx context.Context) {
+// setStreams stops or restarts the tables' streams. DynamoDB Local writes faster without:
+// on each write, it scans the stream records of all tables up to this table's first.
+func (s *stack) setStreams(ctx context.Context, on bool) {
 	for _, table := range s.tables {
-		if table.StreamSpecification != nil {
+		if spec := table.StreamSpecification; spec != nil {
+			if !on {
+				spec = &types.StreamSpecification{StreamEnabled: new(false)}
+			}
 			testkit.Must(s.db.Client.UpdateTable(ctx, &dynamodb.UpdateTableInput{
-				TableName: table.TableName, StreamSpecification: &types.StreamSpecification{StreamEnabled: new(false)},
+				TableName: table.TableName, StreamSpecification: spec,
 			}))
 		}
 	}
