@@ -9,7 +9,6 @@ import (
 	"iter"
 	"path/filepath"
 	"slices"
-	"sync"
 	"sync/atomic"
 	"time"
 
@@ -18,6 +17,7 @@ import (
 	"github.com/payhook-dev/payhook/internal/aws/stream"
 	"github.com/payhook-dev/payhook/internal/billing"
 	"github.com/payhook-dev/payhook/internal/operator/local"
+	"github.com/payhook-dev/payhook/internal/platform/parallel"
 	"github.com/payhook-dev/payhook/internal/platform/telemetry"
 	"github.com/payhook-dev/payhook/internal/service/directory"
 	"github.com/payhook-dev/payhook/internal/service/erasure"
@@ -87,15 +87,10 @@ func filledFile(ctx context.Context, scratch string, count int) *filled {
 func filledTables(ctx context.Context, s *stack, count int) *filled {
 	s.setStreams(ctx, false)
 	for writes := range batches(count) {
-		var group sync.WaitGroup
-		for part := range slices.Chunk(writes, len(writes)/4) {
-			group.Go(func() {
-				for _, w := range part {
-					testkit.Must(s.db.Commit(ctx, w))
-				}
-			})
-		}
-		group.Wait()
+		check(parallel.Each(ctx, nil, "", writes, func(w *store.Write) error {
+			_, err := s.db.Commit(ctx, *w)
+			return err
+		}))
 	}
 	s.setStreams(ctx, true)
 	streams := testkit.Must(local.NewTail(ctx, s.conn, s.db))
